@@ -1,0 +1,1 @@
+"""The model file and the MATLAB package that reads it."""

@@ -1,0 +1,45 @@
+"""Reduced-order linear parameter-varying models, learned from records of a nonlinear plant."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pyrolpv.data.dataset import Dataset as Dataset
+    from pyrolpv.errors import DataError as DataError
+    from pyrolpv.errors import DivergenceWarning as DivergenceWarning
+    from pyrolpv.errors import FitError as FitError
+    from pyrolpv.errors import FitWarning as FitWarning
+    from pyrolpv.errors import OptionError as OptionError
+    from pyrolpv.model.model import Model as Model
+    from pyrolpv.model.projection import Projection as Projection
+    from pyrolpv.model.structure import Structure as Structure
+
+__version__ = "0.1.0"
+
+# Names are imported on first use, so that the command line starts at once.
+_HOMES = {
+    "Dataset": "pyrolpv.data.dataset",
+    "DataError": "pyrolpv.errors",
+    "DivergenceWarning": "pyrolpv.errors",
+    "FitError": "pyrolpv.errors",
+    "FitWarning": "pyrolpv.errors",
+    "OptionError": "pyrolpv.errors",
+    "Model": "pyrolpv.model.model",
+    "Projection": "pyrolpv.model.projection",
+    "Structure": "pyrolpv.model.structure",
+}
+_PACKAGES = ("analysis", "plants")
+
+__all__ = [*_HOMES, *_PACKAGES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return importlib.import_module(f"pyrolpv.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'pyrolpv' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

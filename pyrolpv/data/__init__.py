@@ -1,0 +1,1 @@
+"""Experiments, their checks, and readers of users' files."""

@@ -1,0 +1,293 @@
+"""Records of a plant: one or many experiments, or unordered transitions."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pyrolpv.data.arrays import Array, Snapshots, as_signal, as_snapshots, readonly
+from pyrolpv.data.names import checked_names, column_names
+from pyrolpv.errors import DataError, positive_number
+
+Names = str | Iterable[str] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Experiment:
+    """One record of N samples.
+
+    Attributes:
+        x: (N, n_x) or (N+1, n_x) states, or None.
+        u: (N, n_u) inputs; n_u may be 0.
+        y: (N, n_y) outputs; n_y may be 0.
+        x_next: (N, n_x) successors of unordered states, or None for a record in time order.
+    """
+
+    x: Snapshots | None
+    u: Array
+    y: Array
+    x_next: Snapshots | None = None
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def __repr__(self) -> str:
+        return f"<Experiment of {len(self)} samples>"
+
+
+class Dataset:
+    """State, input and output records of a plant, in its own units.
+
+    Each signal is a (time, channels) array, or a list of them with one for each experiment. One
+    axis is one channel. DataFrames bring their column names. The arrays are never changed.
+
+    Args:
+        x: States, N or N+1 rows. Without them `fit` builds a state from past samples (`lags`).
+            Memory-mapped, HDF5 and Dask arrays are not loaded, and arrays over 64 MiB not copied.
+        u: Inputs, N rows; u[k] acts between x[k] and x[k+1]. Left out for an autonomous system.
+        y: Outputs, N rows. Left out, only the state is modelled.
+        dt: Sample time in seconds. Left out, a model counts time in samples (dt = 1).
+        x_names, u_names, y_names: A name for each channel; by default x1, x2, ...
+
+    >>> Dataset(u=[0, 1, 1, 0], y=[0.0, 0.0, 0.5, 0.8], dt=0.1, y_names="level")
+    <Dataset: 4 samples in 1 experiment, 0 states, 1 input, 1 output, dt = 0.1 s>
+    """
+
+    def __init__(
+        self,
+        *,
+        x: Any = None,
+        u: Any = None,
+        y: Any = None,
+        dt: float | None = None,
+        x_names: Names = None,
+        u_names: Names = None,
+        y_names: Names = None,
+    ) -> None:
+        if x is None and y is None:
+            raise DataError("There is nothing to model: give states x, outputs y, or both.")
+        given = {key: value for key, value in dict(x=x, u=u, y=y).items() if value is not None}
+        records = _by_experiment(given)
+        self._experiments = tuple(
+            _experiment(record, f" of experiment {index}" if len(records) > 1 else "")
+            for index, record in enumerate(records)
+        )
+        self._dt = None if dt is None else positive_number("dt", dt)
+        self._names = {
+            key: checked_names(key, _names_of(key, names, records), self._width(key))
+            for key, names in dict(x=x_names, u=u_names, y=y_names).items()
+        }
+
+    @classmethod
+    def from_transitions(
+        cls,
+        *,
+        x: Any,
+        x_next: Any,
+        u: Any = None,
+        y: Any = None,
+        dt: float | None = None,
+        x_names: Names = None,
+        u_names: Names = None,
+        y_names: Names = None,
+    ) -> Self:
+        """Samples in any order: row k of `x` and `u` gave row k of `x_next` and `y`.
+
+        All four have N rows. With no record to simulate, only one-step error can be measured.
+        """
+        if x is None or x_next is None:
+            raise DataError("Transitions need both x and x_next.")
+        data = cls(x=x, u=u, y=y, dt=dt, x_names=x_names, u_names=u_names, y_names=y_names)
+        if len(data.experiments) > 1:
+            raise DataError("Transitions are one array for each signal: stack the experiments.")
+        only, after = data.experiments[0], as_snapshots("x_next", x_next)
+        _names_of("x", None, [{"x": x}, {"x": x_next}])
+        if after.shape != data.x.shape or after.shape[0] != len(only):
+            hint = (
+                " It looks transposed." if after.shape[::-1] == data.x.shape != after.shape else ""
+            )
+            raise DataError(
+                f"x_next has shape {after.shape} and x has {data.x.shape}, but both need the "
+                f"same columns and one row for each of the {len(only)} samples.{hint}"
+            )
+        data._experiments = (Experiment(only.x, only.u, only.y, after),)
+        return data
+
+    @property
+    def experiments(self) -> tuple[Experiment, ...]:
+        """The records, each with its `x`, `u` and `y`."""
+        return self._experiments
+
+    @property
+    def dt(self) -> float | None:
+        """Sample time in seconds, if it was given."""
+        return self._dt
+
+    @property
+    def ordered(self) -> bool:
+        """False for unordered transitions."""
+        return self._experiments[0].x_next is None
+
+    @property
+    def x(self) -> Snapshots:
+        """The states of a single experiment, (N or N+1, n_x), or None."""
+        return self._only("x")
+
+    @property
+    def u(self) -> Array:
+        """The inputs of a single experiment, (N, n_u)."""
+        return self._only("u")
+
+    @property
+    def y(self) -> Array:
+        """The outputs of a single experiment, (N, n_y)."""
+        return self._only("y")
+
+    @property
+    def x_names(self) -> Sequence[str]:
+        return self._names["x"]
+
+    @property
+    def u_names(self) -> Sequence[str]:
+        return self._names["u"]
+
+    @property
+    def y_names(self) -> Sequence[str]:
+        return self._names["y"]
+
+    @property
+    def n_states(self) -> int:
+        return len(self.x_names)
+
+    @property
+    def n_inputs(self) -> int:
+        return len(self.u_names)
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.y_names)
+
+    @property
+    def n_samples(self) -> int:
+        """The sum of N over the experiments."""
+        return sum(map(len, self._experiments))
+
+    def __repr__(self) -> str:
+        size = counted(self.n_samples, "unordered transition")
+        if self.ordered:
+            runs = counted(len(self._experiments), "experiment")
+            size = f"{counted(self.n_samples, 'sample')} in {runs}"
+        widths = {"state": self.n_states, "input": self.n_inputs, "output": self.n_outputs}
+        parts = [size, *(counted(width, noun) for noun, width in widths.items())]
+        parts.append("dt not given" if self.dt is None else f"dt = {self.dt:g} s")
+        return f"<Dataset: {', '.join(parts)}>"
+
+    def _only(self, key: str) -> Any:
+        if len(self._experiments) > 1:
+            raise AttributeError(f"There are several experiments: use data.experiments[i].{key}.")
+        return getattr(self._experiments[0], key)
+
+    def _width(self, key: str) -> int:
+        arrays = [getattr(experiment, key) for experiment in self._experiments]
+        widths = [0 if array is None else array.shape[1] for array in arrays]
+        for index, width in enumerate(widths):
+            if width != widths[0]:
+                flipped = len({array.shape[0] for array in arrays if array is not None}) == 1
+                raise DataError(
+                    f"{key} has {widths[0]} channels in experiment 0, but {width} in experiment "
+                    f"{index}." + (" Is it transposed? A row is a sample." if flipped else "")
+                )
+        return widths[0]
+
+
+def counted(number: int, noun: str) -> str:
+    """For example "1 input" or "2,200 samples"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _holds_experiments(key: str, value: Any) -> bool | None:
+    """Whether `value` is several experiments; None for a list that could as well be rows."""
+    if not isinstance(value, list | tuple):
+        return getattr(value, "ndim", 0) == 3
+    if not value:
+        raise DataError(f"{key} is empty.")
+    first = value[0]
+    if isinstance(first, list | tuple):
+        if first and hasattr(first[0], "__len__") and not isinstance(first[0], str):
+            return True
+    elif getattr(first, "ndim", 0) != 1:
+        return getattr(first, "ndim", 0) > 1
+    if not all(hasattr(item, "__len__") for item in value):
+        return False
+    lengths = {len(item) for item in value}
+    if len(value) <= min(lengths):
+        return True
+    if len(lengths) > 1:
+        return len(value) <= max(lengths)
+    return False if isinstance(first, list | tuple) else None
+
+
+def _by_experiment(given: dict[str, Any]) -> list[dict[str, Any]]:
+    several = {key: _holds_experiments(key, value) for key, value in given.items()}
+    if set(several.values()) == {None}:
+        key, value = next(iter(given.items()))
+        raise DataError(
+            f"{key} is a list of {len(value)} arrays of length {len(value[0])}, which could be "
+            f"samples or experiments. Pass np.array({key}) for samples, or give each experiment "
+            "the shape (time, 1)."
+        )
+    if not any(several.values()):
+        return [given]
+    lists = {key: [v] if several[key] is False else list(v) for key, v in given.items()}
+    if len({len(items) for items in lists.values()}) > 1:
+        counts = ", ".join(f"{key} has {len(items)}" for key, items in lists.items())
+        raise DataError(
+            f"The signals differ in their number of experiments: {counts}. "
+            "A single experiment is one array, with a row a sample."
+        )
+    return [dict(zip(lists, items, strict=True)) for items in zip(*lists.values(), strict=True)]
+
+
+def _experiment(record: dict[str, Any], where: str) -> Experiment:
+    arrays = {
+        key: (as_snapshots if key == "x" else as_signal)(key + where, value)
+        for key, value in record.items()
+    }
+    shapes = {key: tuple(array.shape) for key, array in arrays.items()}
+    if not any(shapes[key][1] for key in ("x", "y") if key in shapes):
+        raise DataError(f"There is nothing to model: x and y{where} have no channels.")
+    length = _common_length(shapes)
+    if length is None:
+        raise DataError(_mismatch(shapes, where))
+    if length == 0:
+        raise DataError(f"There are no samples in {' and '.join(shapes)}{where}.")
+    absent = readonly(np.empty((length, 0)))
+    x = arrays["x"] if shapes.get("x", (0, 0))[1] else None
+    return Experiment(x, arrays.get("u", absent), arrays.get("y", absent))
+
+
+def _common_length(shapes: dict[str, tuple[int, ...]]) -> int | None:
+    lengths = {shape[0] for key, shape in shapes.items() if key != "x"} or {shapes["x"][0]}
+    length = lengths.pop()
+    agree = not lengths and shapes.get("x", (length,))[0] in (length, length + 1)
+    return length if agree else None
+
+
+def _mismatch(shapes: dict[str, tuple[int, ...]], where: str) -> str:
+    found = ", ".join(f"{key} is {shape}" for key, shape in shapes.items())
+    message = f"The lengths{where} do not match: {found}. u and y need N rows, and x N or N+1."
+    wide = [key for key, shape in shapes.items() if shape[0] < shape[1]]
+    for keys in [*([key] for key in wide), wide, *([key] for key in shapes)]:
+        if _common_length(shapes | {key: shapes[key][::-1] for key in keys}):
+            fix = " and ".join(f"{key}.T" for key in keys)
+            return f"{message} The data looks transposed: pass {fix}, with a row a sample."
+    return message
+
+
+def _names_of(key: str, names: Names, records: list[dict[str, Any]]) -> Names:
+    carried = {column_names(record.get(key)) for record in records} - {None}
+    if len(carried) > 1:
+        first, second, *_ = sorted(map(str, carried))
+        raise DataError(f"The tables given for {key} differ in their columns: {first}, {second}.")
+    return carried.pop() if names is None and carried else names

@@ -1,0 +1,40 @@
+"""Whether a second data set describes the same signals as a first."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pyrolpv.data.dataset import Dataset, counted
+from pyrolpv.errors import DataError
+
+
+class Layout(NamedTuple):
+    """The channels and the sample time that data has to match."""
+
+    x_names: Sequence[str]
+    u_names: Sequence[str]
+    y_names: Sequence[str]
+    dt: float | None
+
+
+def check_matches(data: object, layout: Layout, owner: str, *, needs_y: bool = False) -> None:
+    """Refuse `data` unless it has the channels and sample time of `owner`.
+
+    Signals that the owner lacks are ignored, and so is a missing y where there are states.
+    """
+    if not isinstance(data, Dataset):
+        raise DataError(f"Expected a pyrolpv.Dataset, not {type(data).__name__}.")
+    pairs = {"input": (data.u_names, layout.u_names)}
+    if layout.x_names:
+        pairs["state"] = (data.x_names, layout.x_names)
+    if layout.y_names and (data.y_names or needs_y or not layout.x_names):
+        pairs["output"] = (data.y_names, layout.y_names)
+    for noun, (found, wanted) in pairs.items():
+        if len(found) != len(wanted):
+            raise DataError(
+                f"The data has {counted(len(found), noun)}, but {owner} has {len(wanted)}."
+            )
+        if found != wanted and set(found) == set(wanted):
+            raise DataError(f"The data has its {noun}s in the order {found}, but {owner} {wanted}.")
+    if data.dt and layout.dt and not math.isclose(data.dt, layout.dt, rel_tol=1e-3):
+        raise DataError(f"The data has dt = {data.dt:g} s, but {owner} has {layout.dt:g} s.")

@@ -1,0 +1,71 @@
+"""What pyrolpv raises and warns of, and the checks that options share."""
+
+import difflib
+import importlib
+import math
+import numbers
+from collections.abc import Collection
+from types import ModuleType
+
+
+class DataError(ValueError):
+    """An array or a data file cannot be used as given."""
+
+
+class OptionError(ValueError):
+    """An option is unknown, out of range, or does not suit the data or the model."""
+
+
+class FitError(RuntimeError):
+    """Training could not produce the model that was asked for."""
+
+
+class FitWarning(UserWarning):
+    """Training ended with a model that deserves a second look."""
+
+
+class DivergenceWarning(RuntimeWarning):
+    """A simulation left every plausible bound."""
+
+
+def whole_number(name: str, value: object, minimum: int) -> int:
+    """Return the option `value` as an int of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise OptionError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def positive_number(name: str, value: object) -> float:
+    """Return the option `value` as a finite float above zero."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        if 0 < number < math.inf:
+            return number
+    raise OptionError(f"{name} must be a positive, finite number, not {value!r}.")
+
+
+def flag(name: str, value: object) -> bool:
+    """Return the option `value` as a bool; text such as "no" would silently count as true."""
+    if not isinstance(value, Collection) and value in (True, False):
+        return bool(value)
+    raise OptionError(f"{name} must be True or False, not {value!r}.")
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    """Return the option `value`, which must be among `choices`."""
+    if isinstance(value, str) and value in choices:
+        return value
+    close = difflib.get_close_matches(str(value), list(choices), n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise OptionError(f"Unknown {name} {value!r}: use {', '.join(map(repr, choices))}.{hint}")
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}, which could not be imported. "
+            f'In the pyrolpv folder, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,1 @@
+"""The fitted model: projection, network, affine matrices, simulation and scores."""

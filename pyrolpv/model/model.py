@@ -1,0 +1,227 @@
+"""The reduced-order LPV model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrolpv.data.arrays import Array, as_rows
+from pyrolpv.data.dataset import Dataset, counted
+from pyrolpv.data.lags import stack
+from pyrolpv.errors import DataError
+from pyrolpv.model import scoring, simulation, systems
+from pyrolpv.model.immutable import Immutable
+from pyrolpv.model.network import Network
+from pyrolpv.model.projection import Projection
+from pyrolpv.model.record import Training
+from pyrolpv.model.structure import Structure, split
+
+if TYPE_CHECKING:
+    import control
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Model(Immutable):
+    """A discrete-time LPV model in the units of its data. `fit` and `load` make one.
+
+        [z(k+1); y(k)] = M(p(k)) [z(k); u(k) - u_offset] + [z_offset; y_offset]
+        M(p) = M[0] + p_1 M[1] + ... + p_np M[n_p],    p(k) = μ(z(k), u(k)),    z = ψ(x)
+
+    Attributes:
+        M: (n_p+1, n_z+n_y, n_z+n_u).
+        z_offset, y_offset, u_offset: (n_z,), (n_y,) and (n_u,).
+        scheduling_map: μ, from [z; u] to p. For n_p = 0 it has no outputs.
+        projection: ψ and ψ†.
+        dt: Sample time in seconds.
+        x_names, u_names, y_names: The channels' names. A model fitted without x has no x_names.
+        p_range: (n_p, 2) lower and upper bounds of p on the training data.
+        p_rate: (n_p, 2) bounds of p(k+1) - p(k) on the training data, per sample.
+        p_samples: (samples, n_p), some of the training data's scheduling values.
+        z_range, u_range: (n_z, 2) and (n_u, 2) bounds on the training data.
+        structure: The limits under which it was fitted.
+        lyapunov: From `fit(stable=True)`, (n_z, n_z) P > 0 with A(p)ᵀ P A(p) < P on the whole of
+            `p_range`; else None.
+        training: How it was trained.
+    """
+
+    M: Array
+    z_offset: Array
+    y_offset: Array
+    u_offset: Array
+    scheduling_map: Network
+    projection: Projection
+    dt: float
+    x_names: Sequence[str]
+    u_names: Sequence[str]
+    y_names: Sequence[str]
+    p_range: Array
+    p_rate: Array
+    p_samples: Array
+    z_range: Array
+    u_range: Array
+    structure: Structure = field(default_factory=Structure)
+    lyapunov: Array | None = None
+    training: Training = field(default_factory=Training)
+
+    def __post_init__(self) -> None:
+        self._freeze("M", "z_offset", "y_offset", "u_offset", "lyapunov")
+        self._freeze("p_range", "p_rate", "p_samples", "z_range", "u_range")
+        self._set(dt=float(self.dt))
+
+    @property
+    def order(self) -> int:
+        """n_z."""
+        return len(self.z_offset)
+
+    @property
+    def n_scheduling(self) -> int:
+        """n_p."""
+        return len(self.M) - 1
+
+    @property
+    def n_states(self) -> int:
+        """n_x; 0 for a model fitted without x."""
+        return len(self.x_names)
+
+    @property
+    def n_inputs(self) -> int:
+        return len(self.u_offset)
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.y_offset)
+
+    @property
+    def lags(self) -> int:
+        """How many successive samples make up the full state; 1 for a plain x."""
+        return self.projection.lags
+
+    def encode(self, x: ArrayLike) -> Array:
+        """z = ψ(x), from (n_x,) to (n_z,) or from (samples, n_x) to (samples, n_z).
+
+        With `lags` the rows are successive samples, at rest before the first; rows that are
+        already stacked, newest sample first, are taken too. A model fitted without x takes its
+        extended state, [y(k-1), ..., y(k-lags), u(k-1), ..., u(k-lags)].
+        """
+        width = len(self.projection.Q)
+        stacked = width == self.projection.n_columns or np.shape(x)[-1:] == (width,)
+        rows, lone = as_rows("x", x, width if stacked else self.n_states)
+        if not stacked:
+            rows = stack(np.vstack([rows[:1]] * (self.lags - 1) + [rows]), self.lags)
+        z = self.projection.encode(rows)
+        return z[0] if lone else z
+
+    def decode(self, z: ArrayLike) -> Array:
+        """x = ψ†(z), from (n_z,) to (n_x,) or from (samples, n_z) to (samples, n_x).
+
+        x has the data's own columns, even with `lags`. A model fitted without x gives its
+        extended state.
+        """
+        rows, lone = as_rows("z", z, self.order)
+        x = self.projection.decode(rows, slice(self.projection.n_columns))
+        return x[0] if lone else x
+
+    def schedule(self, z: ArrayLike, u: ArrayLike | None = None) -> Array:
+        """p = μ(z, u): (n_p,) from (n_z,) and (n_u,), or (samples, n_p) from rows of each.
+
+        `u` may be left out if p does not depend on it.
+        """
+        states, lone = as_rows("z", z, self.order)
+        if u is None:
+            if self.n_scheduling and self.scheduling_map.weights[0][:, self.order :].any():
+                raise DataError("This model's scheduling depends on its input: give u.")
+            u = np.tile(self.u_offset, (len(states), 1))
+        inputs, held = as_rows("u", u, self.n_inputs)
+        if held:
+            inputs = np.tile(inputs, (len(states), 1))
+        if len(inputs) != len(states):
+            raise DataError(f"z has {len(states)} rows and u has {len(inputs)}: they must match.")
+        p = self.scheduling_map(np.hstack([states, inputs]))
+        return p[0] if lone else p
+
+    def matrices(self, p: ArrayLike = ()) -> tuple[Array, Array, Array, Array]:
+        """A, B, C and D at p (n_p,); at many p (samples, n_p), each has a leading sample axis."""
+        rows, lone = as_rows("p", p, self.n_scheduling)
+        M = self.M[0] + np.tensordot(rows, self.M[1:], axes=1)
+        return split(M[0] if lone else M, self.order)
+
+    def simulate(
+        self,
+        u: ArrayLike | None = None,
+        x0: ArrayLike | None = None,
+        *,
+        past: tuple[ArrayLike | None, ArrayLike] | None = None,
+        z0: ArrayLike | None = None,
+        steps: int | None = None,
+    ) -> simulation.Simulation:
+        """A self-scheduled free run. If it diverges it warns, and holds NaN from there on.
+
+        Args:
+            u: (N, n_u) inputs.
+            x0: (n_x,) initial state. With `lags`, one row means at rest there, and `lags` rows
+                are the latest states, oldest first. With no start given, the full state is zero.
+            past: For a model fitted without x, (u_past, y_past) with at least `lags` rows each;
+                `u` starts right after them.
+            z0: (n_z,) initial reduced state, to continue a run.
+            steps: N, for a model without inputs.
+        """
+        start = simulation.initial_state(self, x0, past, z0)
+        run = simulation.run(self, simulation.inputs(self, u, steps), start)
+        simulation.warn_if_diverged(run)
+        return run
+
+    def simulate_batch(
+        self,
+        u: Sequence[ArrayLike] | Array | None = None,
+        x0: Sequence[ArrayLike] | Array | None = None,
+        *,
+        past: Sequence[tuple[ArrayLike | None, ArrayLike]] | None = None,
+        z0: Sequence[ArrayLike] | Array | None = None,
+        steps: int | None = None,
+    ) -> list[simulation.Simulation]:
+        """`simulate` for many runs, on all cores: each argument but `steps` has an entry a run."""
+        runs = simulation.run_batch(self, {"u": u, "x0": x0, "past": past, "z0": z0}, steps)
+        for run in runs:
+            simulation.warn_if_diverged(run)
+        return runs
+
+    def score(self, data: Dataset, *, warmup: int = 0) -> scoring.Score:
+        """RMSE and BFR of a free run through each experiment of `data`.
+
+        The first `warmup` samples, or as many as `lags` needs, only set the initial state.
+        Unordered transitions are scored one step ahead.
+        """
+        return scoring.score(self, data, warmup)
+
+    def frozen(self, p: ArrayLike = ()) -> "control.StateSpace":
+        """A(p), B(p), C(p), D(p) with p (n_p,) held, and without the offsets.
+
+        This is what LPV synthesis sees. It is not the small-signal response: see `linearize`.
+        A model without outputs has z for its output.
+        """
+        return systems.frozen(self, p)
+
+    def linearize(self, z: ArrayLike, u: ArrayLike = ()) -> "control.StateSpace":
+        """The Jacobian linearisation at z (n_z,) and u (n_u,), in which p moves with them."""
+        return systems.linearized(self, z, u)
+
+    def _summary(self) -> dict[str, Any]:
+        offsets = np.concatenate([self.z_offset, self.y_offset, self.u_offset]).any()
+        return {
+            "inputs": ", ".join(self.u_names) or "none",
+            "outputs": ", ".join(self.y_names) or "none",
+            "projection": repr(self.projection).removeprefix("<Projection: ")[:-1],
+            "scheduling": repr(self.scheduling_map)[1:-1].lower() if self.n_scheduling else "",
+            "offsets": "free" if offsets else "zero",
+            "structure": self.structure if self.structure != Structure() else "",
+            "stability": "" if self.lyapunov is None else "certified on the scheduling box",
+            "method": self.training.method,
+        }
+
+    def __repr__(self) -> str:
+        sizes = counted(self.n_scheduling, "scheduling variable")
+        lines = [f"LPV model of order {self.order} with {sizes}, dt = {self.dt:g} s"]
+        lines += [f"  {key:<11} {value}" for key, value in self._summary().items() if value]
+        return "\n".join(lines + [f"  {'note':<11} {note}" for note in self.training.notes])

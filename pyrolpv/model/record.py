@@ -1,0 +1,75 @@
+"""How a model was trained."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyrolpv import plotting
+from pyrolpv.data.arrays import Array
+from pyrolpv.model.immutable import Immutable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Stage(Immutable):
+    """One run of an optimiser.
+
+    Attributes:
+        name: What was minimised.
+        loss: (iterations,) training cost, in normalised units.
+        validation: Relative error on the held-out data afterwards; NaN if it was not measured.
+        kept: Whether the stage gave the best model up to then.
+    """
+
+    name: str
+    loss: Array = field(repr=False)
+    validation: float = np.nan
+    kept: bool = True
+
+    def __post_init__(self) -> None:
+        self._freeze("loss")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Training(Immutable):
+    """The method, its settings as text, its stages in order, and what it had to tell the user."""
+
+    method: str = ""
+    settings: Mapping[str, str] = field(default_factory=dict)
+    stages: tuple[Stage, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        self._set(settings=MappingProxyType(dict(self.settings)))
+
+    # A mapping proxy cannot be copied or sent to another process as it is.
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"settings": dict(self.settings)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+        self.__post_init__()
+
+    def plot(self) -> "Figure":
+        """The loss of each stage, and its error on the held-out data."""
+        return plotting.training_loss(
+            [stage.name for stage in self.stages],
+            [stage.loss for stage in self.stages],
+            np.array([stage.validation for stage in self.stages]),
+            [stage.kept for stage in self.stages],
+        )
+
+    def __repr__(self) -> str:
+        lines = [f"Training, method {self.method!r}"]
+        width = max((len(stage.name) for stage in self.stages), default=0)
+        for stage in self.stages:
+            line = f"  {stage.name:<{width}}  {len(stage.loss):>5} iterations"
+            if not np.isnan(stage.validation):
+                line += f"  held-out error {stage.validation:<9.3g}{' kept' * stage.kept}"
+            lines.append(line)
+        return "\n".join([*lines, *self.notes])

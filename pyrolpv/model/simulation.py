@@ -1,0 +1,220 @@
+"""Free runs: where they start, and what they give."""
+
+import os
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrolpv import plotting
+from pyrolpv.data.arrays import Array, as_rows
+from pyrolpv.data.dataset import Dataset, counted
+from pyrolpv.data.lags import extended_state, stack
+from pyrolpv.data.names import numbered
+from pyrolpv.errors import DataError, DivergenceWarning, OptionError, whole_number
+from pyrolpv.model.systems import one_sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pyrolpv.model.model import Model
+
+#: A run has diverged when z is this many times as large as in training and at its start.
+DIVERGENCE_FACTOR = 1e6
+#: How far, as a share of the box's width, p may be outside and still count as inside.
+BOX_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """A free run of N steps, in the units of the data.
+
+    Attributes:
+        model: What was simulated.
+        u: (N, n_u) inputs.
+        y: (N, n_y) outputs.
+        z: (N+1, n_z) reduced states.
+        p: (N, n_p) scheduling values.
+        diverged_at: The step from which everything is NaN, or None.
+    """
+
+    model: "Model"
+    u: Array
+    y: Array
+    z: Array
+    p: Array
+    diverged_at: int | None
+
+    @cached_property
+    def x(self) -> Array:
+        """(N+1, n_x) decoded states, computed when first asked for."""
+        projection = self.model.projection
+        with np.errstate(invalid="ignore"):
+            return projection.decode(self.z, slice(projection.n_columns))
+
+    @property
+    def t(self) -> Array:
+        """(N,) times of u, y and p, in seconds."""
+        return np.arange(len(self.u), dtype=np.float64) * self.model.dt
+
+    @property
+    def diverged(self) -> bool:
+        return self.diverged_at is not None
+
+    @property
+    def outside_box(self) -> float:
+        """The share of the steps, from 0 to 1, at which p was not inside `model.p_range`."""
+        low, high = self.model.p_range.T
+        slack = BOX_TOLERANCE * (high - low)
+        inside = ((self.p >= low - slack) & (self.p <= high + slack)).all(axis=1)
+        return float(1 - inside.mean())
+
+    def plot(self, data: Dataset | None = None) -> "Figure":
+        """The outputs (without any, the first states), inputs and scheduling against time.
+
+        Args:
+            data: The single experiment that this run imitates, to draw beside it.
+        """
+        model, count = self.model, len(self.u)
+        names = model.y_names or model.x_names[: plotting.MOST_PANELS]
+        shown = self.y
+        if not model.n_outputs:
+            shown = model.projection.decode(self.z[:count], slice(len(names)))
+        measured = None
+        if data is not None:
+            if not isinstance(data, Dataset) or len(data.experiments) > 1 or not data.ordered:
+                raise DataError("A run is drawn beside a Dataset of one experiment.")
+            source, width = (
+                (data.y, model.n_outputs) if model.n_outputs else (data.x, model.n_states)
+            )
+            if source is None or source.shape not in ((count, width), (count + 1, width)):
+                raise DataError(f"The data must have this run's {count} rows and {width} channels.")
+            measured = np.asarray(source[:count, : len(names)], dtype=np.float64)
+        extras = {
+            "input": (self.u, model.u_names),
+            "scheduling": (self.p, numbered("p", model.n_scheduling)),
+        }
+        return plotting.time_series(self.t, shown, measured, names, extras)
+
+    def __repr__(self) -> str:
+        end = "" if self.diverged_at is None else f", diverged at step {self.diverged_at}"
+        box = f"{self.outside_box:.1%} outside the scheduling box"
+        return f"<Simulation: {counted(len(self.u), 'step')}, {box}{end}>"
+
+
+def warn_if_diverged(run: Simulation) -> None:
+    if run.diverged_at is not None:
+        warnings.warn(
+            f"The simulation diverged at step {run.diverged_at} "
+            f"(t = {run.diverged_at * run.model.dt:g} s) and holds NaN from there. Check that u "
+            "and the initial state are in the range and units of the training data. Else fit "
+            "again with the default method, lags, a higher order, richer data or stable=True.",
+            DivergenceWarning,
+            stacklevel=3,
+        )
+
+
+def inputs(model: "Model", u: ArrayLike | None, steps: int | None) -> Array:
+    """The checked (N, n_u) input."""
+    if u is None:
+        if model.n_inputs:
+            raise DataError(f"This model has {counted(model.n_inputs, 'input')}: give u.")
+        if steps is None:
+            raise OptionError("This model has no inputs: give the length of the run as steps=.")
+        return np.empty((whole_number("steps", steps, 1), 0))
+    if steps is not None:
+        raise OptionError("Give u or steps, not both: the run has a step for each row of u.")
+    if not model.n_inputs and np.size(u):
+        raise DataError("This model has no inputs: give the length of the run as steps=.")
+    rows, _ = as_rows("u", u, model.n_inputs)
+    if not len(rows):
+        raise DataError("u has no samples.")
+    return rows
+
+
+def initial_state(model: "Model", x0: Any, past: Any, z0: Any) -> Array:
+    """z(0), (n_z,), from whichever of the three is given."""
+    if sum(start is not None for start in (x0, past, z0)) > 1:
+        raise OptionError("Give only one of x0, past and z0.")
+    if z0 is not None:
+        return one_sample("z0", z0, model.order)
+    if past is not None:
+        return model.projection.encode(_past_state(model, past))
+    if x0 is not None:
+        return model.projection.encode(_full_state(model, x0))
+    return model.projection.encode(np.zeros(len(model.projection.Q)))
+
+
+def _full_state(model: "Model", x0: ArrayLike) -> Array:
+    width = len(model.projection.Q)
+    if model.projection.from_past:
+        if np.size(x0) != width:
+            raise DataError(
+                "This model was fitted without x: give past=(u_past, y_past), or as x0 its "
+                f"extended state of {width} values."
+            )
+        return one_sample("x0", np.ravel(x0), width)
+    if model.lags == 1:
+        return one_sample("x0", np.ravel(x0) if np.shape(x0) == (width, 1) else x0, width)
+    rows, _ = as_rows("x0", x0, model.n_states)
+    if len(rows) == 1:
+        return np.tile(rows[0], model.lags)
+    if len(rows) != model.lags:
+        raise DataError(
+            f"x0 has {len(rows)} rows. Give one, for a start at rest, or the latest "
+            f"{model.lags} states, oldest first."
+        )
+    return stack(rows, model.lags)[0]
+
+
+def _past_state(model: "Model", past: Any) -> Array:
+    if not model.projection.from_past:
+        raise OptionError("This model was fitted with x: start it with x0, not with past.")
+    if not isinstance(past, tuple | list) or len(past) != 2:
+        raise DataError("past must be a pair, (u_past, y_past).")
+    y, _ = as_rows("y_past", past[1], model.n_outputs)
+    no_inputs = past[0] is None and not model.n_inputs
+    u = np.empty((len(y), 0)) if no_inputs else as_rows("u_past", past[0], model.n_inputs)[0]
+    if len(u) != len(y) or len(y) < model.lags:
+        raise DataError(
+            f"u_past has {len(u)} rows and y_past has {len(y)}, but they need the same number, "
+            f"at least {model.lags}."
+        )
+    return extended_state(u[-model.lags :], y[-model.lags :], model.lags)[0]
+
+
+def run(model: "Model", u: Array, z0: Array) -> Simulation:
+    """The free run from checked arguments."""
+    from pyrolpv.model.kernel import free_run  # numba is slow to import
+
+    z = np.full((len(u) + 1, model.order), np.nan)
+    y = np.full((len(u), model.n_outputs), np.nan)
+    p = np.full((len(u), model.n_scheduling), np.nan)
+    z[0] = z0
+    u = np.array(u, order="C")
+    net = model.scheduling_map
+    scaling = net.input_offset, net.input_scale, net.output_offset, net.output_scale
+    offset = np.concatenate([model.z_offset, model.y_offset])
+    limit = DIVERGENCE_FACTOR * max(np.abs(model.z_range).max(), np.abs(z0).max())
+    step = free_run(model.M, offset, model.u_offset, net.packed(), scaling, limit, u, z, y, p)
+    if step >= 0:
+        z[step] = np.nan
+    return Simulation(model, u, y, z, p, step if step >= 0 else None)
+
+
+def run_batch(model: "Model", arguments: dict[str, Any], steps: int | None) -> list[Simulation]:
+    """A run for each entry of the `arguments` that are not None."""
+    given = {name: value for name, value in arguments.items() if value is not None}
+    counts = {name: len(value) if hasattr(value, "__len__") else 0 for name, value in given.items()}
+    if len(set(counts.values())) != 1 or 0 in counts.values():
+        found = ", ".join(f"{name} has {count}" for name, count in counts.items()) or "none given"
+        raise DataError(f"Each argument needs one entry for each run: {found}.")
+    rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
+    us = [inputs(model, row.get("u"), steps) for row in rows]
+    starts = [initial_state(model, row.get("x0"), row.get("past"), row.get("z0")) for row in rows]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(run, [model] * len(rows), us, starts))

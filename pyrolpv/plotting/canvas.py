@@ -1,0 +1,27 @@
+"""What all figures share."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def panels(
+    rows: int, columns: int = 1, *, size: tuple[float, float] = (7.5, 2.0), sharex: bool = True
+) -> tuple["Figure", Any]:
+    """A figure with a (rows, columns) array of axes, each about `size` inches."""
+    from matplotlib import pyplot
+
+    inches = (size[0] * columns, size[1] * rows + 0.8)
+    figure, axes = pyplot.subplots(
+        rows, columns, figsize=inches, sharex=sharex, squeeze=False, layout="constrained"
+    )
+    for panel in axes.flat:
+        panel.grid(alpha=0.3)
+    return figure, axes
+
+
+def literal(name: str) -> str:
+    """A signal's name such that matplotlib neither typesets it nor hides it from a legend."""
+    text = name.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text

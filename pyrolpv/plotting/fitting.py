@@ -1,0 +1,90 @@
+"""Figures of a fit: singular values, training loss, and a simulation against data."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyrolpv.errors import DataError
+from pyrolpv.plotting.canvas import literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_PANELS = 6
+
+
+def singular_values(values: NDArray, order: int) -> "Figure":
+    """`values` (count,) relative to the first, with the first `order` marked as kept."""
+    if not len(values):
+        raise DataError("This projection was given, not learned: it has no singular values.")
+    figure, ((axes,),) = panels(1, size=(6.5, 3.2))
+    shown = np.maximum(values[: max(30, 2 * order)] / values[0], 1e-17)
+    index = np.arange(1, len(shown) + 1)
+    axes.semilogy(index[:order], shown[:order], "o", label=f"kept (order {order})")
+    if len(shown) > order:
+        axes.semilogy(index[order:], shown[order:], "o", mfc="none", c="0.45", label="left out")
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.set(xlabel="mode", ylabel="singular value / largest")
+    axes.legend()
+    return figure
+
+
+def training_loss(
+    names: Sequence[str], losses: Sequence[NDArray], validation: NDArray, kept: Sequence[bool]
+) -> "Figure":
+    """The stages' losses one after another and, where measured, their held-out errors."""
+    if not names:
+        raise DataError("This model has no record of its training.")
+    judged = bool(np.isfinite(validation).any())
+    figure, axes = panels(1 + judged, size=(8.5, 2.8))
+    ends = np.cumsum([len(loss) for loss in losses])
+    kinds = [name.partition(",")[0] for name in names]
+    colours = {kind: f"C{i}" for i, kind in enumerate(dict.fromkeys(kinds))}
+    lines = {}
+    for kind, loss, end in zip(kinds, losses, ends, strict=True):
+        steps, marker = np.arange(end - len(loss), end) + 1, "." if len(loss) < 3 else ""
+        (lines[kind],) = axes[0, 0].semilogy(steps, loss, c=colours[kind], marker=marker)
+    axes[0, 0].set_ylabel("training loss (normalised)")
+    axes[0, 0].legend(lines.values(), lines, loc="upper left", bbox_to_anchor=(1, 1))
+    if judged:
+        best = np.array(kept)
+        axes[1, 0].semilogy(ends[best], validation[best], "o-", c="k", label="best so far")
+        axes[1, 0].semilogy(ends[~best], validation[~best], "x", c="0.5", label="not kept")
+        axes[1, 0].set_ylabel("relative held-out error")
+        axes[1, 0].legend(loc="upper left", bbox_to_anchor=(1, 1))
+    axes[-1, 0].set_xlabel("iteration or epoch")
+    return figure
+
+
+def time_series(
+    t: NDArray,
+    simulated: NDArray,
+    measured: NDArray | None,
+    names: Sequence[str],
+    extras: Mapping[str, tuple[NDArray, Sequence[str]]],
+) -> "Figure":
+    """A panel for each column of `simulated` (N, channels), and one for each group of `extras`."""
+    groups = {title: group for title, group in extras.items() if len(group[1])}
+    figure, axes = panels(len(names) + len(groups), size=(8.5, 1.8))
+    for i, name in enumerate(names):
+        panel = axes[i, 0]
+        if measured is not None:
+            panel.plot(t, measured[:, i], c="0.65", lw=2.5, label="data")
+            low, high = measured[:, i].min(), measured[:, i].max()
+            # A run that explodes would otherwise flatten the data to a line.
+            if high > low and (np.abs(simulated[:, i] - low) > 10 * (high - low)).any():
+                panel.set_ylim(2 * low - high, 2 * high - low)
+        panel.plot(t, simulated[:, i], c="C0", lw=1.2, label="model")
+        panel.set_ylabel(literal(name))
+    axes[0, 0].legend(loc="upper left", bbox_to_anchor=(1, 1))
+    for panel, (title, (values, labels)) in zip(axes[len(names) :, 0], groups.items(), strict=True):
+        lines = panel.plot(t, values, lw=1, drawstyle="steps-post")
+        panel.set_ylabel(title)
+        columns = 1 + (len(labels) - 1) // 6
+        texts = list(map(literal, labels))
+        panel.legend(lines, texts, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
+    axes[-1, 0].set_xlabel("time (s)")
+    figure.align_ylabels()
+    return figure
