@@ -48,7 +48,10 @@ class Errors:
         if len(self.names) > _MOST_LINES:
             shown = np.sort(np.argsort(-self.channel_rmse, kind="stable")[: _MOST_LINES // 2])
             title += f" ({len(self.names):,} channels; the largest errors follow)"
-        rows = [(f"  {self.names[i]}", self.channel_rmse[i], self.channel_bfr[i]) for i in shown]
+        rows = [
+            (f"  {self.names[i]}", self.channel_rmse[i], self.channel_bfr[i])
+            for i in shown.tolist()
+        ]
         return [(title, self.rmse, self.bfr), *rows]
 
     def __repr__(self) -> str:
