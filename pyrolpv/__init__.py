@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from matlab_bridge import ModelFileError as ModelFileError
     from pyrolpv.data.dataset import Dataset as Dataset
     from pyrolpv.errors import DataError as DataError
     from pyrolpv.errors import DivergenceWarning as DivergenceWarning
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from pyrolpv.errors import OptionError as OptionError
     from pyrolpv.model.model import Model as Model
     from pyrolpv.model.projection import Projection as Projection
+    from pyrolpv.model.storage import load as load
     from pyrolpv.model.structure import Structure as Structure
 
 __version__ = "0.1.0"
@@ -25,6 +27,8 @@ _HOMES = {
     "FitWarning": "pyrolpv.errors",
     "OptionError": "pyrolpv.errors",
     "Model": "pyrolpv.model.model",
+    "ModelFileError": "matlab_bridge",
+    "load": "pyrolpv.model.storage",
     "Projection": "pyrolpv.model.projection",
     "Structure": "pyrolpv.model.structure",
 }

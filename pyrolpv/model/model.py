@@ -1,7 +1,9 @@
 """The reduced-order LPV model."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -206,6 +208,22 @@ class Model(Immutable):
     def linearize(self, z: ArrayLike, u: ArrayLike = ()) -> "control.StateSpace":
         """The Jacobian linearisation at z (n_z,) and u (n_u,), in which p moves with them."""
         return systems.linearized(self, z, u)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the .mat file that `pyrolpv.load` and MATLAB read, and return its path.
+
+        A name without an extension gets ".mat", and missing folders are made. If saving fails,
+        an old file of that name stays whole.
+        """
+        from pyrolpv.model import storage  # it imports this module
+
+        return storage.save(self, path)
+
+    def export(self, path: str | os.PathLike[str]) -> Path:
+        """`save`, and put the +pyrolpv folder beside the file: all that a MATLAB user needs."""
+        from pyrolpv.model import storage
+
+        return storage.export(self, path)
 
     def _summary(self) -> dict[str, Any]:
         offsets = np.concatenate([self.z_offset, self.y_offset, self.u_offset]).any()
