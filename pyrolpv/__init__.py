@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     from pyrolpv.model.projection import Projection as Projection
     from pyrolpv.model.storage import load as load
     from pyrolpv.model.structure import Structure as Structure
+    from pyrolpv.training.fitting import fit as fit
+    from pyrolpv.training.options import Adam as Adam
+    from pyrolpv.training.options import Autoencoder as Autoencoder
+    from pyrolpv.training.options import Layers as Layers
+    from pyrolpv.training.options import Search as Search
+    from pyrolpv.training.options import Weights as Weights
 
 __version__ = "0.1.0"
 
@@ -31,6 +37,12 @@ _HOMES = {
     "load": "pyrolpv.model.storage",
     "Projection": "pyrolpv.model.projection",
     "Structure": "pyrolpv.model.structure",
+    "fit": "pyrolpv.training.fitting",
+    "Adam": "pyrolpv.training.options",
+    "Autoencoder": "pyrolpv.training.options",
+    "Layers": "pyrolpv.training.options",
+    "Search": "pyrolpv.training.options",
+    "Weights": "pyrolpv.training.options",
 }
 _PACKAGES = ("analysis", "plants")
 

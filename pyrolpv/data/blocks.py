@@ -67,3 +67,11 @@ def project(x: Snapshots, offset: Array, matrix: Array) -> Array:
     for start, block in row_blocks(x):
         result[start : start + len(block)] = (block - offset) @ matrix
     return result
+
+
+def cross(x: Snapshots, offset: Array, matrix: Array) -> Array:
+    """(x - offset)ᵀ @ matrix, (channels, columns of matrix)."""
+    result = np.zeros((x.shape[1], matrix.shape[1]))
+    for start, block in row_blocks(x):
+        result += (block - offset).T @ matrix[start : start + len(block)]
+    return result

@@ -70,9 +70,13 @@ class Network(Immutable):
 
     def __call__(self, v: Array) -> Array:
         """(..., inputs) to (..., outputs)."""
-        h = (v - self.input_offset) / self.input_scale
-        for weight, bias, name in zip(self.weights, self.biases, self.activations, strict=True):
-            h = ACTIVATIONS[name][0](h @ weight.T + bias)
+        return self.from_first_sums((v - self.input_offset) / self.input_scale @ self.weights[0].T)
+
+    def from_first_sums(self, sums: Array) -> Array:
+        """The output, given the first layer's weighted sums before its bias."""
+        h = ACTIVATIONS[self.activations[0]][0](sums + self.biases[0])
+        for i in range(1, len(self.weights)):
+            h = ACTIVATIONS[self.activations[i]][0](h @ self.weights[i].T + self.biases[i])
         return self.output_offset + self.output_scale * h
 
     def jacobian(self, v: Array) -> Array:

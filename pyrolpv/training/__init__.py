@@ -1,0 +1,1 @@
+"""Learning a model from data. Only this package imports torch."""

@@ -1,0 +1,69 @@
+"""Coordinates in which the scheduling values fill a small box."""
+
+from itertools import permutations
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from pyrolpv.data.arrays import Array
+
+# A direction this much thinner than the widest holds rounding error, and is not stretched.
+_THINNEST = 1e-7
+
+
+def tight_axes(p: Array) -> Array:
+    """A matrix T (n_p, n_p) for which the box around the rows of p Tᵀ has a small volume.
+
+    The principal axes are the start. Adding a multiple of one row of T to another keeps the
+    determinant, so any such shear that narrows a side shrinks the box.
+    """
+    centred = p - p.mean(axis=0)
+    _, spread, axes = np.linalg.svd(np.linalg.qr(centred, mode="r"))
+    live = np.flatnonzero(spread > _THINNEST * spread.max(initial=0))
+    if len(live) < 2:
+        return axes
+    points = _outermost(centred @ axes[live].T / spread[live])
+    shear = np.eye(len(live))
+    for _ in range(3):
+        for i, j in permutations(range(len(live)), 2):
+            side, other = points @ shear[i], points @ shear[j]
+            reach = 2 * np.ptp(side) / np.ptp(other)
+            best = minimize_scalar(_width, bounds=(-reach, reach), args=(side, other))
+            if best.fun < np.ptp(side):
+                shear[i] += best.x * shear[j]
+    sheared = axes.copy()
+    sheared[live] = shear @ (axes[live] / spread[live, None])
+    sheared /= np.linalg.norm(sheared, axis=1, keepdims=True)
+    return min(sheared, axes, key=lambda T: _log_volume(centred, T))
+
+
+def to_unit_box(p: Array, axes: Array) -> tuple[Array, Array]:
+    """(T, c) such that the rows of (p - c) Tᵀ fill [-1, 1] along each row of `axes`."""
+    along = p @ axes.T
+    half = np.ptp(along, axis=0) / 2
+    half = np.maximum(half, _THINNEST * max(half.max(initial=0), np.abs(p).max(initial=0), 1e-100))
+    middle = (along.min(axis=0) + along.max(axis=0)) / 2
+    return axes / half[:, None], np.linalg.solve(axes, middle)
+
+
+def rescheduled(M: Array, T: Array, centre: Array) -> Array:
+    """The terms M' for which M'(T (p - centre)) = M(p)."""
+    constant = M[0] + np.tensordot(centre, M[1:], axes=1)
+    return np.concatenate([constant[None], np.tensordot(np.linalg.inv(T).T, M[1:], axes=1)])
+
+
+def _width(amount: float, side: Array, other: Array) -> float:
+    return float(np.ptp(side + amount * other))
+
+
+def _log_volume(p: Array, T: Array) -> float:
+    widths = np.maximum(np.ptp(p @ T.T, axis=0), _THINNEST * np.abs(p).max())
+    return float(np.log(widths).sum() - np.linalg.slogdet(T)[1])
+
+
+def _outermost(points: Array) -> Array:
+    """The points that lie farthest out in many directions: they alone decide a box."""
+    points = points[np.argsort(-np.square(points).sum(axis=1))[:20_000]]
+    directions = np.random.default_rng(0).normal(size=(points.shape[1], 300))
+    reach = points @ directions
+    return points[np.union1d(reach.argmin(axis=0), reach.argmax(axis=0))]

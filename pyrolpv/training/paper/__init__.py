@@ -1,0 +1,1 @@
+"""The method of Koelewijn, Singh, Seiler and Tóth as published, in torch."""

@@ -1,0 +1,122 @@
+"""A data set as one table of full states, inputs and outputs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyrolpv.data import blocks
+from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.data.dataset import Dataset, Experiment
+from pyrolpv.data.lags import Stacked
+from pyrolpv.model.projection import Projection
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """R rows, the experiments one after another. A transition is an experiment of two rows.
+
+    Attributes:
+        states: The full states, not yet read, in a few arrays.
+        places: The rows of the table that each of those arrays fills.
+        u, y: (R, n_u) and (R, n_y). Where a last state has none, the row before is repeated.
+        measured: (R,) False at those repeated rows.
+        spans: (experiments, 2) the first row and the number of steps.
+    """
+
+    states: list[Stacked]
+    places: list[slice]
+    u: Array
+    y: Array
+    measured: NDArray[np.bool_]
+    spans: Indices
+    lags: int
+    from_past: bool
+    ordered: bool
+
+    @classmethod
+    def of(cls, data: Dataset, lags: int) -> "Samples":
+        """The table of `data`, without the experiments that are too short for one step."""
+        if not data.ordered:
+            return cls._of_transitions(data.experiments[0])
+        first = lags - bool(data.n_states)
+        pairs = [(_full_states(record, lags), record) for record in data.experiments]
+        pairs = [(states, record) for states, record in pairs if states.shape[0] > 1]
+        counts = np.array([states.shape[0] for states, _ in pairs], dtype=np.int64)
+        starts = np.cumsum(counts) - counts
+        places = [slice(start, start + count) for start, count in zip(starts, counts, strict=True)]
+        u, y = np.empty((counts.sum(), data.n_inputs)), np.empty((counts.sum(), data.n_outputs))
+        measured = np.empty(counts.sum(), dtype=bool)
+        for (states, record), place in zip(pairs, places, strict=True):
+            k = first + np.arange(states.shape[0])
+            measured[place] = k < len(record)
+            k = np.minimum(k, len(record) - 1)
+            u[place], y[place] = record.u[k], record.y[k]
+        spans = np.column_stack([starts, counts - 1])
+        arrays = [states for states, _ in pairs]
+        return cls(arrays, places, u, y, measured, spans, lags, not data.n_states, True)
+
+    @classmethod
+    def _of_transitions(cls, record: Experiment) -> "Samples":
+        count = len(record)
+        return cls(
+            states=[Stacked([record.x], 1), Stacked([record.x_next], 1)],
+            places=[slice(0, None, 2), slice(1, None, 2)],
+            u=np.repeat(record.u, 2, axis=0),
+            y=np.repeat(record.y, 2, axis=0),
+            measured=np.tile([True, False], count),
+            spans=np.column_stack([2 * np.arange(count), np.ones(count, dtype=np.int64)]),
+            lags=1,
+            from_past=False,
+            ordered=False,
+        )
+
+    @property
+    def width(self) -> int:
+        """n_s, the size of the full state."""
+        return self.states[0].shape[1]
+
+    @cached_property
+    def steps(self) -> Indices:
+        """The rows whose successor is the next row."""
+        return np.delete(np.arange(len(self.u)), self.spans.sum(axis=1))
+
+    @property
+    def heads(self) -> list[Stacked]:
+        """The paper's X: the states at `steps`."""
+        return [s.head(s.shape[0] - 1) for s in self.states] if self.ordered else self.states[:1]
+
+    @cached_property
+    def moments(self) -> blocks.Moments:
+        """Statistics of each entry of the full state."""
+        return blocks.moments(self.states)
+
+    def project(self, offset: Array, matrix: Array) -> Array:
+        """(s - offset) @ matrix for every row, (R, columns)."""
+        result = np.empty((len(self.u), matrix.shape[1]))
+        for states, place in zip(self.states, self.places, strict=True):
+            result[place] = blocks.project(states, offset, matrix)
+        return result
+
+    def cross(self, offset: Array, table: Array) -> Array:
+        """Σ (s - offset) tableᵀ over the rows, (n_s, columns)."""
+        result = np.zeros((self.width, table.shape[1]))
+        for states, place in zip(self.states, self.places, strict=True):
+            result += blocks.cross(states, offset, table[place])
+        return result
+
+    def encode(self, projection: Projection) -> Array:
+        """ψ(s) for every row, (R, n_z)."""
+        net, n_z = projection.encoder, projection.order
+        if net is None:
+            return self.project(projection.x_offset, projection.W)
+        # The first layer is linear too, so one pass over the states serves both parts.
+        first = net.weights[0] / net.input_scale
+        both = self.project(projection.x_offset, np.hstack([projection.W, first.T]))
+        inner = both[:, n_z:] + first @ (projection.x_offset - net.input_offset)
+        return both[:, :n_z] + net.from_first_sums(inner)
+
+
+def _full_states(record: Experiment, lags: int) -> Stacked:
+    return Stacked([record.y, record.u] if record.x is None else [record.x], lags)

@@ -1,0 +1,228 @@
+"""What `fit` was asked for, checked before any training."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyrolpv.data.arrays import as_numbers
+from pyrolpv.data.dataset import Dataset, counted
+from pyrolpv.data.matching import Layout, check_matches
+from pyrolpv.errors import DataError, OptionError, flag, one_of, whole_number
+from pyrolpv.model.projection import Projection
+from pyrolpv.model.structure import Structure
+from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights, check_type
+from pyrolpv.training.samples import Samples
+
+#: The certificate has a condition for each of the box's 2^n_p vertices.
+MOST_STABLE_SCHEDULING = 8
+_FEWEST_STEPS = 10
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task:
+    """The data as tables, and `fit`'s options. `autoencoder` and `given` are never both set."""
+
+    data: Dataset
+    samples: Samples
+    validation: Samples | None
+    order: int | None
+    n_scheduling: int | None
+    autoencoder: Autoencoder | None
+    given: Projection | None
+    offsets: bool
+    method: str
+    structure: Structure
+    stable: bool
+    network: Layers
+    optimizer: Adam | Search
+    weights: Weights
+    seed: int
+    progress: bool
+
+    def settings(self) -> dict[str, str]:
+        """The options as text, for the model's record."""
+        names = "order", "n_scheduling", "offsets", "stable", "network", "optimizer", "seed"
+        texts = {name: str(getattr(self, name)) for name in names}
+        texts["projection"] = "given" if self.given else str(self.autoencoder or "linear")
+        texts["data"] = repr(self.data)[len("<Dataset: ") : -1]
+        texts["validation"] = "not given" if self.validation is None else "given"
+        for name in ("state", "dynamics"):
+            weight = getattr(self.weights, name)
+            if weight is not None:
+                texts[f"{name}_weight"] = np.array2string(weight, threshold=100)
+        return texts
+
+
+def checked_task(
+    data: Dataset,
+    *,
+    order: int | None = None,
+    n_scheduling: int | None = None,
+    projection: Any = "linear",
+    lags: int | None = None,
+    offsets: bool = True,
+    method: str = "auto",
+    structure: Structure | None = None,
+    stable: bool = False,
+    network: Layers | None = None,
+    optimizer: Adam | Search | None = None,
+    weights: Weights | None = None,
+    validation: Dataset | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> Task:
+    """See `fit` for the options."""
+    if not isinstance(data, Dataset):
+        raise DataError(f"data must be a pyrolpv.Dataset, not {type(data).__name__}.")
+    method = one_of("method", method, ("auto", "paper"))
+    if isinstance(projection, Projection) and lags is None:
+        lags = projection.lags
+    samples = _samples("data", data, lags)
+    if validation is not None:
+        layout = Layout(data.x_names, data.u_names, data.y_names, data.dt)
+        check_matches(validation, layout, "the training data", needs_y=True)
+        if (validation.n_states, validation.n_outputs) != (data.n_states, data.n_outputs):
+            raise DataError("validation has states or outputs that the training data lacks.")
+    autoencoder, given = _projection(projection, samples)
+    order = None if order is None else whole_number("order", order, 1)
+    if given is not None:
+        if order not in (None, given.order):
+            raise OptionError(f"order is {order}, but the given projection has {given.order}.")
+        order = given.order
+    if n_scheduling is not None:
+        n_scheduling = whole_number("n_scheduling", n_scheduling, 0)
+    task = Task(
+        data=data,
+        samples=samples,
+        validation=None if validation is None else _samples("validation", validation, lags),
+        order=order,
+        n_scheduling=n_scheduling,
+        autoencoder=autoencoder,
+        given=given,
+        offsets=flag("offsets", offsets),
+        method=method,
+        structure=_group("structure", structure, Structure),
+        stable=flag("stable", stable),
+        network=_group("network", network, Layers),
+        optimizer=_group(
+            f"With method={method!r}, optimizer", optimizer, Adam if method == "paper" else Search
+        ),
+        weights=_group("weights", weights, Weights),
+        seed=whole_number("seed", seed, 0),
+        progress=flag("progress", progress),
+    )
+    _check_sizes(task)
+    _check_combinations(task)
+    return task
+
+
+def rank_error(order: int, rank: int, samples: Samples) -> OptionError | DataError:
+    """The error for an order that the states cannot fill."""
+    if not rank:
+        return DataError("The states and outputs never change, so there are no dynamics to learn.")
+    more = "more lags" if samples.from_past else "lags or richer data"
+    return OptionError(
+        f"order={order} is above the rank of the state data, which is {rank}. "
+        f"Use an order of at most {rank}, or {more}."
+    )
+
+
+def _group(name: str, value: Any, kind: type) -> Any:
+    check_type(name, kind() if value is None else value, kind)
+    return kind() if value is None else value
+
+
+def _samples(name: str, data: Dataset, lags: int | None) -> Samples:
+    if lags is None and not data.n_states:
+        raise OptionError(
+            "The data has no states x, so give lags=, the number of past outputs and inputs that "
+            "make up the state. Several times the expected order is a good start."
+        )
+    lags = 1 if lags is None else whole_number("lags", lags, 1)
+    if lags > 1 and not data.ordered:
+        raise OptionError(f"lags needs records in time order, but {name} is unordered transitions.")
+    samples = Samples.of(data, lags)
+    if not samples.states:
+        raise DataError(_too_few(name, data, f"no experiment holds a step with lags={lags}"))
+    return samples
+
+
+def _too_few(name: str, data: Dataset, reason: str) -> str:
+    message = f"There are too few samples in {name}: {reason}."
+    if max(data.n_states, data.n_inputs, data.n_outputs) > max(map(len, data.experiments)):
+        message += " It has more channels than samples: is it transposed? A row is a sample."
+    return message
+
+
+def _projection(choice: Any, samples: Samples) -> tuple[Autoencoder | None, Projection | None]:
+    if isinstance(choice, Autoencoder):
+        return choice, None
+    if (
+        isinstance(choice, str)
+        or (not isinstance(choice, Projection | Sequence)
+        and not hasattr(choice, "shape"))
+    ):
+        kind = one_of("projection", choice, ("linear", "autoencoder"))
+        return (Autoencoder() if kind == "autoencoder" else None), None
+    given = choice if isinstance(choice, Projection) else _of_basis(choice, samples)
+    if (len(given.Q), given.lags, given.from_past) != (
+        samples.width,
+        samples.lags,
+        samples.from_past,
+    ):
+        raise OptionError(
+            f"{given!r} does not suit this data, whose full state has {samples.width} entries "
+            f"with lags={samples.lags}."
+        )
+    return None, given
+
+
+def _of_basis(basis: Any, samples: Samples) -> Projection:
+    Q = as_numbers("The basis", basis)
+    Q = Q[:, None] if Q.ndim == 1 else Q
+    if Q.ndim != 2 or len(Q) != samples.width or not Q.size:
+        hint = " It looks transposed." if Q.shape[1:] == (samples.width,) else ""
+        raise OptionError(f"The basis is {Q.shape}, but must be ({samples.width}, order).{hint}")
+    if not np.isfinite(Q).all() or np.linalg.matrix_rank(Q) < Q.shape[1]:
+        raise OptionError("The basis must be finite, and its columns independent.")
+    W, zero = np.linalg.pinv(Q).T, np.zeros(len(Q))
+    return Projection(Q=Q, W=W, x_offset=zero, lags=samples.lags, from_past=samples.from_past)
+
+
+def _check_sizes(task: Task) -> None:
+    data, samples, order = task.data, task.samples, task.order or 1
+    needed = max(_FEWEST_STEPS, 2 * (min(order, samples.width) + data.n_inputs + 1))
+    if len(samples.steps) < needed:
+        reason = f"it holds {counted(len(samples.steps), 'step')}, and order {order} needs {needed}"
+        raise DataError(_too_few("data", data, reason))
+    if order > samples.width:
+        raise rank_error(order, samples.width, samples)
+    task.weights._sized("state", samples.width)
+    if task.weights.dynamics is not None and task.order is None:
+        raise OptionError("The dynamics weight has n_z+n_y entries, so it needs a given order.")
+    task.weights._sized("dynamics", order + data.n_outputs)
+
+
+def _check_combinations(task: Task) -> None:
+    inputs = task.structure.scheduling_inputs(task.order or 1, task.data.u_names)
+    if task.n_scheduling != 0 and not inputs.any():
+        raise OptionError("schedule_on names only the inputs, but the data has none.")
+    if (
+        task.n_scheduling
+        and not task.structure.free_entries(1, 1, task.data.n_inputs, task.data.n_outputs)[1].any()
+    ):
+        raise OptionError("The structure keeps every matrix constant: use n_scheduling=0.")
+    if task.method == "paper":
+        if task.stable:
+            raise OptionError('stable=True is not part of method="paper": use the default method.')
+        if task.weights.state is not None and task.autoencoder is None:
+            raise OptionError('With method="paper" the state weight is for the autoencoder only.')
+    elif any(np.ndim(weight) == 2 for weight in (task.weights.state, task.weights.dynamics)):
+        raise OptionError('Weights that are full matrices need method="paper". Give diagonals.')
+    if task.stable and (task.n_scheduling or 0) > MOST_STABLE_SCHEDULING:
+        raise OptionError(
+            f"stable=True has a condition for each of 2^n_scheduling vertices, so n_scheduling "
+            f"can be at most {MOST_STABLE_SCHEDULING}."
+        )
