@@ -209,6 +209,18 @@ class Model(Immutable):
         """The Jacobian linearisation at z (n_z,) and u (n_u,), in which p moves with them."""
         return systems.linearized(self, z, u)
 
+    def to_nlsys(
+        self, *, outputs: str | Sequence[str] | None = None, name: str | None = None
+    ) -> "control.NonlinearIOSystem":
+        """The self-scheduled model, offsets included, for python-control. Its state is z.
+
+        Args:
+            outputs: Which of y, z and p it puts out, in order, such as "yz". By default y, or z
+                for a model without outputs.
+            name: The system's name in `control.interconnect`.
+        """
+        return systems.nonlinear(self, outputs, name)
+
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the .mat file that `pyrolpv.load` and MATLAB read, and return its path.
 

@@ -1,5 +1,17 @@
 """Figures from plain arrays. matplotlib is imported only when one is drawn."""
 
+from pyrolpv.plotting.box import scheduling_box
 from pyrolpv.plotting.fitting import MOST_PANELS, singular_values, time_series, training_loss
+from pyrolpv.plotting.frozen import Shades, bode, pole_map, step_responses
 
-__all__ = ["MOST_PANELS", "singular_values", "time_series", "training_loss"]
+__all__ = [
+    "MOST_PANELS",
+    "Shades",
+    "bode",
+    "pole_map",
+    "scheduling_box",
+    "singular_values",
+    "step_responses",
+    "time_series",
+    "training_loss",
+]

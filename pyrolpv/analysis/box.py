@@ -1,0 +1,91 @@
+"""The scheduling box: its vertices, the data inside it, and the sizes of the model's signals."""
+
+import itertools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyrolpv import plotting
+from pyrolpv.data.arrays import Array
+from pyrolpv.data.dataset import counted
+from pyrolpv.errors import OptionError
+from pyrolpv.model.model import Model
+from pyrolpv.model.simulation import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_VERTICES = 4096
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SchedulingBox:
+    """Where a model's scheduling values lay in training.
+
+    Attributes:
+        bounds: (n_p, 2) lower and upper bounds of p.
+        rates: (n_p, 2) bounds of p(k+1) - p(k), per sample.
+        samples: (samples, n_p), some of the training data's values.
+    """
+
+    bounds: Array
+    rates: Array
+    samples: Array
+
+    @property
+    def vertices(self) -> Array:
+        """(2^n_p, n_p) corners. More than 4,096 are refused."""
+        n_p = len(self.bounds)
+        if 2**n_p > MOST_VERTICES:
+            raise OptionError(
+                f"A box of {n_p} scheduling variables has {2**n_p:,} vertices, and at most "
+                f"{MOST_VERTICES:,} are handled. Fit with a smaller n_scheduling."
+            )
+        return np.array(list(itertools.product(*self.bounds)), dtype=np.float64)
+
+    def plot(self, run: Simulation | None = None) -> "Figure":
+        """The samples inside the box, for each pair of the first six variables.
+
+        Args:
+            run: A simulation of the same model, whose path is drawn too.
+        """
+        if not len(self.bounds):
+            raise OptionError("This model is linear: it has no scheduling box to draw.")
+        if run is None:
+            return plotting.scheduling_box(self.bounds, self.samples, None)
+        if not isinstance(run, Simulation) or run.p.shape[1] != len(self.bounds):
+            raise OptionError("run must be what this model's simulate returned.")
+        return plotting.scheduling_box(self.bounds, self.samples, run.p[: run.diverged_at])
+
+    def __repr__(self) -> str:
+        lines = [f"Scheduling box of {counted(len(self.bounds), 'variable')}"]
+        for i, (low, high, down, up) in enumerate(np.hstack([self.bounds, self.rates]), 1):
+            rate = f", changing by {down:.3g} to {up:.3g} a sample" if np.isfinite(up) else ""
+            lines.append(f"  p{i}  from {low:.3g} to {high:.3g}{rate}")
+        return "\n".join(lines)
+
+
+def scheduling_box(model: Model) -> SchedulingBox:
+    """The box over which `model` is analysed, with the training data inside it."""
+    require_model(model)
+    return SchedulingBox(model.p_range, model.p_rate, model.p_samples)
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise OptionError(
+            f"model must be what pyrolpv.fit or pyrolpv.load returned, not {type(model).__name__}."
+        )
+
+
+def spread(bounds: Array) -> Array:
+    """Half the width of each row of `bounds` (n, 2); for a signal that never moved, its size."""
+    half, size = (bounds[:, 1] - bounds[:, 0]) / 2, np.abs(bounds).max(axis=1)
+    return np.where(half > 1e-13 * size, half, np.where(size > 0, size, 1.0))
+
+
+def inside(values: Array, bounds: Array, slack: float) -> bool:
+    """Whether `values` (n,) lie in `bounds` (n, 2), widened by `slack` times their spread."""
+    extra = slack * spread(bounds)
+    return bool(((values >= bounds[:, 0] - extra) & (values <= bounds[:, 1] + extra)).all())

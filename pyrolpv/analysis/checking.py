@@ -1,0 +1,170 @@
+"""One check of whether a controller can be designed on a model."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyrolpv.analysis import certificates
+from pyrolpv.analysis.box import scheduling_box, spread
+from pyrolpv.data.arrays import Array
+from pyrolpv.errors import OptionError, flag
+from pyrolpv.model.model import Model
+
+# Beyond either of these the LMIs take more than several seconds. The work is as in `_obstacle`.
+_QUICK_VERTICES = 256
+_QUICK_WORK = 5e8
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DesignCheck:
+    """What is known of the model, not of the plant, while p stays in the scheduling box.
+
+    Attributes:
+        data_radius: The largest magnitude of a frozen pole on `model.p_samples`.
+        vertex_radius: The same at the vertices of the box; None if they are too many.
+        lyapunov: (n_z, n_z) P > 0 with A(p)ᵀ P A(p) < P on the whole box; None if none was found,
+            which does not mean that the model is unstable.
+        decay: The factor below 1 by which √(zᵀPz) shrinks each sample at least, without inputs
+            and offsets, however fast p moves. None without `lyapunov`.
+        gain: A bound on the ℓ2 gain of A(p), B(p), C(p), D(p) for every path of p in the box, in
+            units of y per unit of u. None without `lyapunov`, inputs or outputs.
+        notes: What was left out or not found, and why.
+    """
+
+    data_radius: float | None
+    vertex_radius: float | None = None
+    lyapunov: Array | None = None
+    decay: float | None = None
+    gain: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def certified(self) -> bool:
+        """Whether quadratic stability is proven."""
+        return self.lyapunov is not None
+
+    def __repr__(self) -> str:
+        rows = {
+            "largest frozen pole on the data": _radius_text(self.data_radius),
+            "largest frozen pole at a vertex": _radius_text(self.vertex_radius),
+            "quadratic stability": "certified" if self.certified else "not certified",
+            "ℓ2 gain": "no bound" if self.gain is None else f"at most {_rounded_up(self.gain)}",
+        }
+        lines = ["Design check: of the model, not the plant, and while p stays in its box"]
+        lines += [f"  {key:<32} {value}" for key, value in rows.items()]
+        wrapper = textwrap.TextWrapper(96, initial_indent="  note: ", subsequent_indent=" " * 8)
+        return "\n".join(lines + [wrapper.fill(note) for note in self.notes])
+
+
+def check(model: Model, *, lmi: bool | None = None) -> DesignCheck:
+    """The worst frozen poles, a quadratic-stability certificate and a bound on the ℓ2 gain.
+
+    Each certificate is verified by eigenvalues, the one in `model.lyapunov` too.
+
+    Args:
+        lmi: Whether to solve LMIs. By default they are solved if cvxpy is installed and they are
+            small enough to take seconds. True insists, and raises an error if it is impossible.
+    """
+    box = scheduling_box(model)
+    if lmi is not None and flag("lmi", lmi):
+        certificates.solver()
+    samples = box.samples if model.n_scheduling else np.empty((1, 0))
+    data_radius = _radius(model.matrices(samples)[0]) if len(samples) else None
+    try:
+        A, B, C, D = model.matrices(box.vertices)
+    except OptionError as refusal:
+        if lmi:
+            raise
+        return DesignCheck(data_radius=data_radius, notes=(f"No vertex was checked. {refusal}",))
+
+    scale = spread(model.z_range)
+    A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
+    vertex_radius, obstacle = _radius(A), _obstacle(model, lmi)
+    stored = None if model.lyapunov is None else model.lyapunov * np.outer(scale, scale)
+    notes = []
+    if stored is not None and certificates.contraction(A, stored) is None:
+        notes.append("The model's own certificate does not hold on its box, and was not used.")
+        stored = None
+    P = stored
+    if P is None and vertex_radius < 1:
+        P = _search(A, use_solver=not obstacle)
+    if P is None:
+        notes.append(_why_not(data_radius, vertex_radius, obstacle))
+        return DesignCheck(data_radius=data_radius, vertex_radius=vertex_radius, notes=tuple(notes))
+
+    gain = None
+    if model.n_inputs and model.n_outputs:
+        gain = certificates.gain_bound(A, B, C, D, P, optimize=not obstacle)
+        if obstacle:
+            notes.append(f"The gain bound holds, but may be loose: no LMI was solved. {obstacle}")
+    else:
+        notes.append(f"A model without {'outputs' if model.n_inputs else 'inputs'} has no gain.")
+    return DesignCheck(
+        data_radius=data_radius,
+        vertex_radius=vertex_radius,
+        lyapunov=P / np.outer(scale, scale),
+        decay=certificates.contraction(A, P),
+        gain=None if gain == np.inf else gain,
+        notes=tuple(notes),
+    )
+
+
+def _search(A: Array, *, use_solver: bool) -> Array | None:
+    """A verified certificate, or None."""
+    central = certificates.central_lyapunov(A)
+    if certificates.contraction(A, central) is not None:
+        return central
+    P = certificates.common_lyapunov(np.unique(A, axis=0)) if use_solver else None
+    return None if P is None or certificates.contraction(A, P) is None else P
+
+
+def _obstacle(model: Model, lmi: bool | None) -> str:
+    """Why no LMI is solved; empty if they are."""
+    if lmi is not None:
+        return "" if lmi else "They were turned off by lmi=False."
+    vertices, size = 2**model.n_scheduling, model.order + model.n_inputs
+    # The solver factorises a dense block for each vertex, with a row for each entry of its LMI.
+    if vertices > _QUICK_VERTICES or vertices * (size * (size + 1) / 2) ** 3 > _QUICK_WORK:
+        return (
+            f"With {vertices:,} vertices at order {model.order} they would be slow: "
+            "pyrolpv.analysis.check(model, lmi=True) solves them anyway."
+        )
+    try:
+        certificates.solver()
+    except ImportError as missing:
+        return str(missing)
+    return ""
+
+
+def _why_not(data_radius: float | None, vertex_radius: float, obstacle: str) -> str:
+    if vertex_radius >= 1:
+        text = "A frozen model at a vertex is not stable, so no certificate exists for this box."
+        if data_radius is not None and data_radius < 1:
+            text += " On the data the frozen models are stable."
+        return f"{text} If the plant is stable, try fit(..., stable=True)."
+    if obstacle:
+        return f"No LMI was solved in search of a certificate. {obstacle}"
+    return (
+        "No certificate was found, which does not show that the model is unstable: one must hold "
+        "for p jumping anywhere in the box. fit(..., stable=True) trains a model to have one."
+    )
+
+
+def _radius(A: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(A)).max())
+
+
+def _radius_text(radius: float | None) -> str:
+    if radius is None:
+        return "not computed"
+    # Enough digits to tell a slow pole from 1.
+    digits = max(4, 2 - math.floor(math.log10(abs(1 - radius) or 1)))
+    return f"{radius:.{min(digits, 16)}f} ({'stable' if radius < 1 else 'not stable'})"
+
+
+def _rounded_up(bound: float) -> str:
+    """Four digits, and still a bound."""
+    unit = 10.0 ** (math.floor(math.log10(bound or 1)) - 3)
+    return f"{math.ceil(bound / unit) * unit:.4g}"

@@ -1,0 +1,262 @@
+"""Frequency responses, poles and step responses of several linear systems at once."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pyrolpv import plotting
+from pyrolpv.data.arrays import Array, as_rows
+from pyrolpv.data.names import numbered
+from pyrolpv.errors import OptionError, one_of, positive_number
+from pyrolpv.model.model import Model
+
+if TYPE_CHECKING:
+    import control
+    from matplotlib.figure import Figure
+
+Chosen = str | Sequence[str] | None
+
+# Per sample, the rate below which a pole counts as an integrator when choosing an axis.
+_SLOWEST_RATE = 1e-7
+_LONGEST_DEFAULT_STEP = 10_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Members:
+    p: Array
+    title: str
+
+    def _shades(self, color_by: str | None) -> plotting.Shades | None:
+        names = numbered("p", self.p.shape[1])
+        varies = np.ptp(self.p, axis=0) > 0
+        if color_by is None:
+            if not varies.any():
+                return None
+            color_by = names[int(varies.argmax())]
+        if not names:
+            raise OptionError("This model is linear: it has no scheduling variable to colour by.")
+        column = names.index(one_of("color_by", color_by, names))
+        return plotting.Shades(color_by, self.p[:, column]) if varies[column] else None
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.title}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Channels(_Members):
+    u_names: Sequence[str]
+    y_names: Sequence[str]
+
+    def _select(self, outputs: Chosen, inputs: Chosen) -> tuple[Any, list[str], list[str], str]:
+        """An index into (members, outputs, inputs, ...), the names that it keeps, and a title."""
+        title, places = self.title, []
+        for kind, names, chosen in [
+            ("output", self.y_names, outputs),
+            ("input", self.u_names, inputs),
+        ]:
+            if chosen is None:
+                chosen = names[: plotting.MOST_PANELS]
+                if len(chosen) < len(names):
+                    title += f", first {len(chosen)} of {len(names)} {kind}s"
+            elif isinstance(chosen, str) or not isinstance(chosen, Iterable):
+                chosen = [chosen]
+            places.append([names.index(one_of(kind, name, names)) for name in chosen])
+            if not places[-1]:
+                raise OptionError(f"{kind}s is empty: name at least one, or leave it out.")
+        rows, columns = places
+        index = (slice(None), *np.ix_(rows, columns))
+        return index, [self.y_names[i] for i in rows], [self.u_names[j] for j in columns], title
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FrequencyResponse(_Channels):
+    """C (zI - A)⁻¹ B + D at z = exp(jω dt), for each member of a family.
+
+    Attributes:
+        omega: (frequencies,) in rad/s.
+        response: (members, n_y, n_u, frequencies), complex, in units of y per unit of u.
+        p: (members, n_p) scheduling values.
+        labels: What each member is, where they differ in more than p; else empty.
+        u_names, y_names, title: For the plot. A model without outputs has z for its output.
+    """
+
+    omega: Array
+    response: NDArray[np.complex128]
+    labels: tuple[str, ...] = ()
+
+    @property
+    def magnitude_db(self) -> Array:
+        """20 log10 |response|, in the shape of `response`."""
+        with np.errstate(divide="ignore"):
+            return 20 * np.log10(np.abs(self.response))
+
+    @property
+    def phase_deg(self) -> Array:
+        """The phase in degrees, unwrapped from the lowest frequency, in the shape of `response`.
+
+        It starts between -225 and 135, so that members of like sign share a branch. It is NaN
+        where the response is zero.
+        """
+        phase = np.full(self.response.shape, np.nan)
+        rising = np.argsort(self.omega)
+        for channel in np.ndindex(phase.shape[:-1]):
+            values = self.response[channel]
+            known = rising[values[rising] != 0]
+            angle = (np.angle(values[known], deg=True) + 225) % 360 - 225
+            phase[channel][known] = np.unwrap(angle, period=360)
+        return phase
+
+    def plot(
+        self,
+        *,
+        unit: str = "rad/s",
+        color_by: str | None = None,
+        outputs: Chosen = None,
+        inputs: Chosen = None,
+    ) -> "Figure":
+        """The Bode plot.
+
+        Args:
+            unit: Of the frequency axis, "rad/s" or "Hz".
+            color_by: "p1", "p2", ...; by default the first that varies.
+            outputs, inputs: The names of the channels to draw; by default the first six of each.
+        """
+        per_unit = 2 * np.pi if one_of("unit", unit, ("rad/s", "Hz")) == "Hz" else 1.0
+        index, y_names, u_names, title = self._select(outputs, inputs)
+        shown = np.argsort(self.omega)[np.count_nonzero(self.omega == 0) :]
+        if not len(shown):
+            raise OptionError("A Bode plot needs a frequency above zero.")
+        curves = self.magnitude_db[index][..., shown], self.phase_deg[index][..., shown]
+        key = self._shades(color_by) or self.labels or None
+        frequency = self.omega[shown] / per_unit
+        return plotting.bode(frequency, unit, *curves, y_names, u_names, key, title)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StepResponse(_Channels):
+    """The outputs after a unit step on one input at a time, from z = 0 and without the offsets.
+
+    Attributes:
+        t: (times,) in seconds.
+        y: (members, n_y, n_u, times), in units of y per unit of u.
+        p: (members, n_p) scheduling values.
+        u_names, y_names, title: For the plot. A model without outputs has z for its output.
+    """
+
+    t: Array
+    y: Array
+
+    def plot(
+        self, *, color_by: str | None = None, outputs: Chosen = None, inputs: Chosen = None
+    ) -> "Figure":
+        """A panel for each channel. The options are those of `FrequencyResponse.plot`."""
+        index, y_names, u_names, title = self._select(outputs, inputs)
+        key = self._shades(color_by)
+        return plotting.step_responses(self.t, self.y[index], y_names, u_names, key, title)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PoleMap(_Members):
+    """Discrete-time poles: stable inside the unit circle.
+
+    Attributes:
+        values: (members, n_z), complex.
+        p: (members, n_p) scheduling values.
+        title: For the plot.
+    """
+
+    values: NDArray[np.complex128]
+
+    @property
+    def radius(self) -> Array:
+        """(members,) largest magnitude of a pole."""
+        return np.abs(self.values).max(axis=1)
+
+    def plot(self, *, color_by: str | None = None) -> "Figure":
+        """The poles and the unit circle, coloured by "p1", "p2", ... (default: the first)."""
+        return plotting.pole_map(self.values, self._shades(color_by), self.title)
+
+
+def frequency_response(
+    model: Model,
+    systems: Sequence["control.StateSpace"],
+    omega: ArrayLike | None,
+    p: Array,
+    title: str,
+    labels: tuple[str, ...] = (),
+) -> FrequencyResponse:
+    """The `systems`, which are views of `model`, evaluated at `omega` or on a grid for them."""
+    names = _names(model, "frequency")
+    nyquist = np.pi / model.dt
+    if omega is None:
+        grid = _angles(_rates(systems)) / model.dt
+    else:
+        grid = as_rows("omega", omega, 1)[0][:, 0]
+        if not len(grid) or grid.min() < 0 or grid.max() > nyquist * (1 + 1e-12):
+            raise OptionError(
+                f"omega must hold frequencies from 0 to the Nyquist frequency, {nyquist:.6g} rad/s."
+            )
+    if 0 in grid and any(np.abs(system.poles() - 1).min() < 1e-14 for system in systems):
+        raise OptionError("The model has an integrator, so no response at 0: start omega above it.")
+    z = np.exp(1j * grid * model.dt)
+    response = np.array([system(z, squeeze=False) for system in systems])
+    return FrequencyResponse(
+        omega=grid, response=response, p=p, title=title, labels=labels, **names
+    )
+
+
+def step_response(
+    model: Model,
+    systems: Sequence["control.StateSpace"],
+    duration: float | None,
+    p: Array,
+    title: str,
+) -> StepResponse:
+    """The step responses of the `systems`, which are views of `model`."""
+    names = _names(model, "step")
+    if duration is None:
+        steps = _settling_steps(_rates(systems))
+    else:
+        steps = max(1, round(positive_number("duration", duration) / model.dt))
+    # All members and inputs advance together; python-control would take them one at a time.
+    A, B, C, D = (np.array([getattr(system, name) for system in systems]) for name in "ABCD")
+    z, y = np.zeros_like(B), np.empty((*D.shape, steps + 1))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for k in range(steps + 1):
+            y[..., k], z = C @ z + D, A @ z + B
+    return StepResponse(t=model.dt * np.arange(steps + 1.0), y=y, p=p, title=title, **names)
+
+
+def _names(model: Model, kind: str) -> dict[str, Any]:
+    if not model.n_inputs:
+        raise OptionError(f"This model has no inputs, so no {kind} response: look at its poles.")
+    return {"u_names": model.u_names, "y_names": model.y_names or numbered("z", model.order)}
+
+
+def _rates(systems: Sequence["control.StateSpace"]) -> NDArray[np.complex128]:
+    """The logarithms of all poles but integrators and pure delays: s dt."""
+    poles = np.concatenate([system.poles() for system in systems]).astype(complex)
+    rates = np.log(poles[np.abs(poles) > 1e-12])
+    return rates[np.abs(rates) > _SLOWEST_RATE]
+
+
+def _angles(rates: NDArray[np.complex128]) -> Array:
+    """ω dt up to π: a logarithmic grid, and the resonances too sharp for it."""
+    lowest = min(np.abs(rates).min(initial=np.pi) / 20, np.pi / 1000)
+    damping = np.abs(rates.real / rates)
+    sharp = (rates.imag > 0) & (damping < 0.05) & (damping > 1e-12)
+    peaks = rates.imag[sharp][np.argsort(damping[sharp])[:400]]
+    return np.union1d(np.geomspace(lowest, np.pi, 400), peaks)
+
+
+def _settling_steps(rates: NDArray[np.complex128]) -> int:
+    """Six time constants of the slowest stable pole, but no more than three of an unstable one."""
+    decay, growth = -rates.real[rates.real < -_SLOWEST_RATE], rates.real.max(initial=0)
+    steps = 6 / decay.min() if len(decay) else 100
+    if growth > _SLOWEST_RATE:
+        steps = min(steps, 3 / growth)
+    return math.ceil(np.clip(steps, 20, _LONGEST_DEFAULT_STEP))

@@ -1,0 +1,136 @@
+"""Figures of a family of linear systems: Bode plots, pole maps and step responses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyrolpv.plotting.canvas import literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A zero on the unit circle would otherwise flatten the rest of a magnitude plot.
+_DEEPEST_DB = 160
+
+
+@dataclass(frozen=True)
+class Shades:
+    """Tells a family's members apart by a colour scale of `values` (members,)."""
+
+    name: str
+    values: NDArray
+
+
+#: A colour scale, a legend entry for each member, or nothing.
+Key = Shades | Sequence[str] | None
+
+
+def bode(
+    frequency: NDArray,
+    unit: str,
+    decibels: NDArray,
+    degrees: NDArray,
+    outputs: Sequence[str],
+    inputs: Sequence[str],
+    key: Key,
+    title: str,
+) -> "Figure":
+    """Magnitude above phase, each (members, outputs, inputs, frequencies), for every channel."""
+    single = len(outputs) == len(inputs) == 1
+    figure, axes = panels(2 * len(outputs), len(inputs), size=_size(inputs, 2.4 if single else 1.5))
+    styles = _styles(key, len(decibels))
+    for i, j in np.ndindex(len(outputs), len(inputs)):
+        upper, lower = axes[2 * i, j], axes[2 * i + 1, j]
+        _curves(upper, frequency, decibels[:, i, j], styles)
+        _curves(lower, frequency, degrees[:, i, j], styles)
+        upper.set_title(_channel(inputs[j], outputs[i]), fontsize="medium")
+        upper.set_xscale("log")
+        lower.yaxis.get_major_locator().set_params(steps=[1, 1.5, 3, 4.5, 9, 10])
+        finite = decibels[:, i, j][np.isfinite(decibels[:, i, j])]
+        if not finite.size:
+            upper.text(0.5, 0.5, "no response", ha="center", va="center", transform=upper.transAxes)
+        elif np.ptp(finite) > _DEEPEST_DB:
+            upper.set_ylim(finite.max() - _DEEPEST_DB, finite.max() + 10)
+    for row, panel in enumerate(axes[:, 0]):
+        panel.set_ylabel("phase (deg)" if row % 2 else "magnitude (dB)")
+    for panel in axes[-1]:
+        panel.set_xlabel(f"frequency ({unit})")
+    return _finish(figure, axes, key, title)
+
+
+def step_responses(
+    t: NDArray, y: NDArray, outputs: Sequence[str], inputs: Sequence[str], key: Key, title: str
+) -> "Figure":
+    """`y` (members, outputs, inputs, times) against `t` in seconds."""
+    figure, axes = panels(len(outputs), len(inputs), size=_size(inputs, 1.4 + 1.8 / len(outputs)))
+    styles = _styles(key, len(y))
+    for (i, j), panel in np.ndenumerate(axes):
+        _curves(panel, t, y[:, i, j], styles)
+        panel.set_title(_channel(inputs[j], outputs[i]), fontsize="medium")
+    for name, panel in zip(outputs, axes[:, 0], strict=True):
+        panel.set_ylabel(literal(name))
+    for panel in axes[-1]:
+        panel.set_xlabel("time (s)")
+    return _finish(figure, axes, key, title)
+
+
+def pole_map(poles: NDArray, key: Shades | None, title: str) -> "Figure":
+    """`poles` (members, order) in the whole unit disc, and enlarged beside it."""
+    figure, axes = panels(1, 2, size=(4.6, 3.7), sharex=False)
+    circle = np.exp(1j * np.linspace(-np.pi, np.pi, 4001))
+    colours = np.repeat([style["color"] for style in _styles(key, len(poles))], poles.shape[1], 0)
+    for panel in axes[0]:
+        panel.plot(circle.real, circle.imag, c="0.3", lw=1)
+        panel.scatter(poles.real, poles.imag, c=colours, marker="x", s=22, lw=1, zorder=3)
+        panel.set(xlabel="real part", ylabel="imaginary part", aspect="equal")
+    reach = 1.1 * max(1.0, np.abs(poles).max())
+    axes[0, 0].set(xlim=(-reach, reach), ylim=(-reach, reach))
+    axes[0, 0].set_title("with the unit circle", fontsize="medium")
+    left, right = poles.real.min(), max(poles.real.max(), 1.0)
+    centre, half = (left + right) / 2, 1.1 * max((right - left) / 2, poles.imag.max(), 1e-6)
+    axes[0, 1].set(xlim=(centre - half, centre + half), ylim=(-half, half))
+    axes[0, 1].set_title("enlarged", fontsize="medium")
+    axes[0, 1].locator_params(nbins=5)
+    return _finish(figure, axes, key, title)
+
+
+def _size(inputs: Sequence[str], height: float) -> tuple[float, float]:
+    return 3.0 + 4.5 / len(inputs), height
+
+
+def _channel(source: str, target: str) -> str:
+    return f"{literal(source)} → {literal(target)}"
+
+
+def _scale(key: Shades) -> Any:
+    from matplotlib import cm, colors
+
+    return cm.ScalarMappable(colors.Normalize(key.values.min(), key.values.max()), "viridis")
+
+
+def _styles(key: Key, count: int) -> list[dict[str, Any]]:
+    if isinstance(key, Shades):
+        return [{"color": colour, "lw": 1} for colour in _scale(key).to_rgba(key.values)]
+    if key is None:
+        return [{"color": "C0"}] * count
+    return [{"color": f"C{i}", "ls": "--" if i % 2 else "-"} for i in range(count)]
+
+
+def _curves(panel: Any, x: NDArray, rows: NDArray, styles: list[dict[str, Any]]) -> None:
+    for row, style in zip(rows, styles, strict=True):
+        panel.plot(x, row, marker="o" if len(x) == 1 else "", **style)
+    panel.margins(x=0)
+
+
+def _finish(figure: "Figure", axes: Any, key: Key, title: str) -> "Figure":
+    if isinstance(key, Shades):
+        slimness = 5 * figure.get_figheight()
+        figure.colorbar(_scale(key), ax=axes, label=key.name, aspect=slimness, pad=0.02)
+    elif key is not None:
+        figure.legend(axes[0, 0].lines, key, loc="outside lower center", ncols=len(key))
+    figure.suptitle(literal(title), wrap=True)
+    figure.align_ylabels()
+    return figure
