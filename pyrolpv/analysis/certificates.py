@@ -82,27 +82,47 @@ def proven_gain(A: Array, B: Array, C: Array, D: Array, P: Array) -> float:
     return float(np.sqrt(np.linalg.eigvalsh(schur).max() * (1 + rounding)))
 
 
-def central_lyapunov(A: Array) -> Array:
-    """P with P - AᵀPA = I at the polytope's centre. If the vertices are close, it serves all."""
+def central_coordinates(A: Array) -> tuple[Array, Array]:
+    """T, and its inverse, such that the polytope's centre shrinks the length of T z.
+
+    They balance the centre's two Gramians, which undoes a skewed choice of z and treats slow and
+    fast poles alike. If the vertices are close, P = TᵀT serves them all.
+    """
+    T = inverse = np.eye(A.shape[1])
+    for _ in range(3):
+        centre = T @ A.mean(axis=0) @ inverse
+        observed, reached = _gramian(centre.T), _gramian(centre)
+        if observed is None or reached is None:
+            break
+        left, values, _ = np.linalg.svd(observed.T @ reached)
+        T = (observed @ left / np.sqrt(values)).T @ T
+        inverse = np.linalg.inv(T)
+    return T, inverse
+
+
+def _gramian(A: Array) -> Array | None:
+    """L with LLᵀ ≈ A LLᵀ Aᵀ + I, never singular; None if A is not stable."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
         try:
-            P = scipy.linalg.solve_discrete_lyapunov(A.mean(axis=0).T, np.eye(A.shape[1]))
-        except np.linalg.LinAlgError:
-            return np.zeros(A.shape[1:])
-    return (P + P.T) / 2
+            W = scipy.linalg.solve_discrete_lyapunov(A, np.eye(len(A)), method="bilinear")
+            values, vectors = np.linalg.eigh((W + W.T) / 2)
+        except ValueError:
+            return None
+    return vectors * np.sqrt(np.maximum(values, 1e-14 * values[-1])) if values[-1] > 0 else None
 
 
 def common_lyapunov(A: Array) -> Array | None:
     """A solver's proposal for P > 0 with AᵀPA < P at every vertex."""
     cp, n = solver(), A.shape[1]
-    # In these coordinates the centre's own certificate is I, and each LMI is of size one there.
-    central = central_lyapunov(A)
-    T = root(central)[0] if definite(central) else np.eye(n)
+    T, inverse = central_coordinates(A)
+    A = T @ A @ inverse
+    # Measured against the centre's own decrease, each LMI is of size one, slow poles or not.
+    decrease = np.eye(n) - A.mean(axis=0).T @ A.mean(axis=0)
+    G = root(decrease)[1] if definite(decrease) else np.eye(n)
     X, margin = cp.Variable((n, n), symmetric=True), cp.Variable()
     constraints = [X >> 0, cp.trace(X) == n]
-    for after in T @ A:
-        constraints.append(T.T @ X @ T - after.T @ X @ after >> margin * np.eye(n))
+    constraints += [G.T @ X @ G - F.T @ X @ F >> margin * np.eye(n) for F in A @ G]
     return T.T @ X.value @ T if solve(cp.Maximize(margin), constraints) else None
 
 

@@ -113,9 +113,9 @@ def check(model: Model, *, lmi: bool | None = None) -> DesignCheck:
 
 def _search(A: Array, *, use_solver: bool) -> Array | None:
     """A verified certificate, or None."""
-    central = certificates.central_lyapunov(A)
-    if certificates.contraction(A, central) is not None:
-        return central
+    T, _ = certificates.central_coordinates(A)
+    if certificates.contraction(A, T.T @ T) is not None:
+        return T.T @ T
     P = certificates.common_lyapunov(np.unique(A, axis=0)) if use_solver else None
     return None if P is None or certificates.contraction(A, P) is None else P
 

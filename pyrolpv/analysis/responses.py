@@ -53,21 +53,15 @@ class _Channels(_Members):
 
     def _select(self, outputs: Chosen, inputs: Chosen) -> tuple[Any, list[str], list[str], str]:
         """An index into (members, outputs, inputs, ...), the names that it keeps, and a title."""
-        title, places = self.title, []
-        for kind, names, chosen in [
-            ("output", self.y_names, outputs),
-            ("input", self.u_names, inputs),
-        ]:
-            if chosen is None:
-                chosen = names[: plotting.MOST_PANELS]
-                if len(chosen) < len(names):
-                    title += f", first {len(chosen)} of {len(names)} {kind}s"
-            elif isinstance(chosen, str) or not isinstance(chosen, Iterable):
-                chosen = [chosen]
-            places.append([names.index(one_of(kind, name, names)) for name in chosen])
-            if not places[-1]:
-                raise OptionError(f"{kind}s is empty: name at least one, or leave it out.")
-        rows, columns = places
+        title, most = self.title, plotting.MOST_PANELS
+        rows = places("output", self.y_names, self.y_names[:most] if outputs is None else outputs)
+        columns = places("input", self.u_names, self.u_names[:most] if inputs is None else inputs)
+        if not rows or not columns:
+            raise OptionError("outputs and inputs must each name a channel, or be left out.")
+        if outputs is None and len(self.y_names) > most:
+            title += f", first {most} of {len(self.y_names)} outputs"
+        if inputs is None and len(self.u_names) > most:
+            title += f", first {most} of {len(self.u_names)} inputs"
         index = (slice(None), *np.ix_(rows, columns))
         return index, [self.y_names[i] for i in rows], [self.u_names[j] for j in columns], title
 
@@ -229,6 +223,13 @@ def step_response(
         for k in range(steps + 1):
             y[..., k], z = C @ z + D, A @ z + B
     return StepResponse(t=model.dt * np.arange(steps + 1.0), y=y, p=p, title=title, **names)
+
+
+def places(kind: str, names: Sequence[str], chosen: str | Sequence[str]) -> list[int]:
+    """Where the `chosen` name or names stand among `names`, each once."""
+    several = isinstance(chosen, Iterable) and not isinstance(chosen, str)
+    known = [one_of(kind, name, names) for name in (chosen if several else [chosen])]
+    return [names.index(name) for name in dict.fromkeys(known)]
 
 
 def _names(model: Model, kind: str) -> dict[str, Any]:

@@ -1,0 +1,51 @@
+"""Models whose answers are known by hand, and the same model in other units."""
+
+from dataclasses import replace
+
+import numpy as np
+from factories import random_model
+
+from pyrolpv.model.network import Network
+
+
+def affine_model(A, B=None, C=None, D=None, **changes):
+    """A model without offsets from the terms (n_p+1, rows, columns) of each of its matrices."""
+    A = np.array(A, dtype=float)
+    terms, n_z, _ = A.shape
+
+    def padded(matrix):
+        given = np.array(matrix, dtype=float)
+        return given if given.ndim == 3 else np.array([given] + [0 * given] * (terms - 1))
+
+    B = padded(np.ones((n_z, 1)) if B is None else B)
+    C = padded(np.ones((1, n_z)) if C is None else C)
+    n_u, n_y = B.shape[2], C.shape[1]
+    D = padded(np.zeros((n_y, n_u)) if D is None else D)
+    blank = random_model(n_x=n_z, n_z=n_z, n_u=n_u, n_y=n_y, n_p=terms - 1, offsets=False)
+    return replace(blank, M=np.block([[A, B], [C, D]]), **changes)
+
+
+def logistic_model(a=0.5, b=-0.1):
+    """z(k+1) = (a + b p) z + u and y = z, with p = z."""
+    mu = Network.plain((np.array([[1.0, 0.0]]),), (np.zeros(1),), ("linear",))
+    return affine_model([[[a]], [[b]]], scheduling_map=mu, p_range=[[-3.0, 3.0]])
+
+
+def in_units(model, z=1.0, u=1.0, y=1.0, u_zero=0.0):
+    """The same model with each signal multiplied by a factor, and `u_zero` added to its input."""
+    z, u, y = z * np.ones(model.order), u * np.ones(model.n_inputs), y * np.ones(model.n_outputs)
+    columns, mu = np.concatenate([z, u]), model.scheduling_map
+    shift = np.concatenate([0 * z, 0 * u + u_zero])
+    return replace(
+        model,
+        M=np.concatenate([z, y])[:, None] * model.M / columns,
+        z_offset=z * model.z_offset,
+        y_offset=y * model.y_offset,
+        u_offset=u * model.u_offset + u_zero,
+        z_range=z[:, None] * model.z_range,
+        u_range=u[:, None] * model.u_range + u_zero,
+        scheduling_map=replace(
+            mu, input_offset=columns * mu.input_offset + shift, input_scale=columns * mu.input_scale
+        ),
+        lyapunov=None if model.lyapunov is None else model.lyapunov / np.outer(z, z),
+    )
