@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matlab_bridge import ModelFileError as ModelFileError
     from pyrolpv.data.dataset import Dataset as Dataset
+    from pyrolpv.data.files.reading import read as read
     from pyrolpv.errors import DataError as DataError
     from pyrolpv.errors import DivergenceWarning as DivergenceWarning
     from pyrolpv.errors import FitError as FitError
@@ -27,6 +28,7 @@ __version__ = "0.1.0"
 # Names are imported on first use, so that the command line starts at once.
 _HOMES = {
     "Dataset": "pyrolpv.data.dataset",
+    "read": "pyrolpv.data.files.reading",
     "DataError": "pyrolpv.errors",
     "DivergenceWarning": "pyrolpv.errors",
     "FitError": "pyrolpv.errors",

@@ -1,0 +1,1 @@
+"""Readers of users' files. `reading.read` is the way in."""

@@ -1,0 +1,223 @@
+"""Finding the signals that the user means by a name, a path, a pattern or a column number."""
+
+import difflib
+import numbers
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+from pyrolpv.data.files.signals import SECONDS, Signal, folded, listing, without_unit
+from pyrolpv.errors import DataError, OptionError
+
+Picks: TypeAlias = str | int | slice | Iterable[str | int | slice] | None
+
+_RANGE = r"-?\d+|(?:-?\d+)?:(?:-?\d+)?(?::[1-9]\d*)?"
+_INDEXED = re.compile(rf"(.+?)(?:\[ *(?:: *, *({_RANGE})|({_RANGE}) *, *:) *\]|(\.T))")
+_TIME = re.compile(
+    r"(?:time|timestamp|datetime|tout|zeit|temps|tijd|tiempo|t)(?:[_/](?:in_)?(.+))?"
+)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Some channels of a signal.
+
+    Attributes:
+        name: What to call it; empty for a column without a name.
+        channels: One channel, or a range.
+        time_axis: The axis that the user said is time.
+    """
+
+    signal: Signal
+    name: str
+    channels: int | slice | None = None
+    time_axis: int | None = None
+
+
+def as_texts(option: str, picks: Picks) -> list[str]:
+    """Each pick as text, in which numbers and slices are written as in Python."""
+    if picks is None:
+        return []
+    items = [picks] if isinstance(picks, str) or not isinstance(picks, Iterable) else list(picks)
+    texts = []
+    for item in items:
+        if isinstance(item, slice):
+            ends = ("" if end is None else end for end in (item.start, item.stop))
+            texts.append("#{}:{}:{}".format(*ends, item.step or 1))
+        elif isinstance(item, numbers.Integral) and not isinstance(item, bool):
+            texts.append(f"#{item}")
+        elif isinstance(item, str) and item.strip():
+            texts.append(item.strip())
+        else:
+            raise OptionError(
+                f"{option} must be names or column numbers, not {type(item).__name__} {item!r:.40}."
+                " For arrays that are already in memory, use pyrolpv.Dataset."
+            )
+    return texts
+
+
+def choose(signals: Sequence[Signal], pick: str) -> list[Choice]:
+    """What `pick` means, in the file's order. An experiment has its own `place.run`."""
+    found = _by_name(signals, pick) or _by_number(signals, pick) or _by_index(signals, pick)
+    if not found:
+        raise DataError(_unknown(signals, pick))
+    for choice in found:
+        if choice.signal.problem:
+            raise DataError(f"{choice.signal.label} {choice.signal.problem.rstrip('.')}.")
+    return found
+
+
+def time_unit(signal: Signal) -> float | None:
+    """Seconds in a unit of `signal`, if its type, its name or a row of units says."""
+    if signal.role == "time":
+        return 1.0
+    name, bracketed = without_unit(signal.place.name)
+    suffix = re.search(r"[_/ ](\w+)$", name.replace("_", " "))
+    units = (bracketed, signal.unit, suffix[1] if suffix else "")
+    return next((SECONDS[unit] for unit in map(folded, units) if unit in SECONDS), None)
+
+
+def looks_like_time(signal: Signal) -> bool:
+    """By its type or its name. A capital T is as often a temperature."""
+    name = without_unit(signal.place.name)[0].strip()
+    match = _TIME.fullmatch(folded(name.replace(" ", "_")))
+    if match and name[0] == "T" and not name[1:2].isalpha():
+        return time_unit(signal) is not None
+    return signal.role == "time" or bool(match and (not match[1] or match[1] in SECONDS))
+
+
+def _spellings(signal: Signal) -> list[str]:
+    return [signal.place.path, signal.place.family, *signal.aliases] if signal.place.name else []
+
+
+def _by_name(signals: Sequence[Signal], pick: str) -> list[Choice]:
+    key = folded(pick)
+    tests: list[Callable[[str], bool]] = [
+        lambda name: name == pick,
+        lambda name: folded(name) == key,
+        lambda name: folded(_bare(name)) == key,
+        lambda name: name.endswith(f".{pick}"),
+        lambda name: any(folded(n).endswith(f".{key}") for n in (name, _bare(name))),
+        lambda name: folded(name) == key.replace("/", ".").lstrip("."),
+    ]
+    for test in tests:
+        found = [Choice(s, _called(s, pick)) for s in signals if any(map(test, _spellings(s)))]
+        found = found or [
+            Choice(signal, channel, index)
+            for signal in signals
+            for index, channel in enumerate(signal.channels)
+            if any(test(f"{path.rpartition('.')[0]}.{channel}") for path in _spellings(signal))
+        ]
+        if len({(c.signal.place.family, c.signal.column, c.channels) for c in found}) > 1:
+            options = dict.fromkeys(_option(choice.signal) for choice in found)
+            raise DataError(f"{pick!r} could mean {' or '.join(options)}. Say which.")
+        if found:
+            return found
+    return _by_pattern(signals, key)
+
+
+def _bare(name: str) -> str:
+    """`name` without its unit. An index in brackets is no unit."""
+    bare, unit = without_unit(name)
+    return name if unit.isdigit() else bare
+
+
+def _option(signal: Signal) -> str:
+    return signal.label if signal.column is None else f"column {signal.column} ({signal.label})"
+
+
+def _called(signal: Signal, pick: str) -> str:
+    """The user's spelling, so that a header's case or unit does not change a model's names."""
+    names = [signal.place.name, *(alias for alias in signal.aliases if "." not in alias)]
+    last = pick[len(signal.place.path) - len(signal.place.name) :]
+    for spelled in (pick, last):
+        if any(folded(spelled) in (folded(name), folded(_bare(name))) for name in names):
+            return spelled
+    return signal.place.name
+
+
+def _by_pattern(signals: Sequence[Signal], key: str) -> list[Choice]:
+    """What a pattern matches, or all in a struct or table. Neither takes in the time."""
+    body = re.escape(key).replace(r"\*", ".*").replace(r"\?", ".")
+    for pattern in (body, rf"{body}\..+", rf".+\.{body}"):
+        matched = [
+            signal
+            for signal in signals
+            if any(
+                re.fullmatch(pattern, folded(_bare(name))) or re.fullmatch(pattern, folded(name))
+                for name in (signal.place.path, signal.place.family)
+            )
+        ]
+        # A faulty column of a table must be reported; a struct's notes and settings are left out.
+        kept = [s for s in matched if s.is_series or s.column is not None]
+        kept = [s for s in kept if not looks_like_time(s)] or [s for s in matched if s.problem]
+        if kept:
+            return [Choice(signal, signal.place.name) for signal in kept]
+    return []
+
+
+def _parse(text: str) -> int | slice:
+    if ":" not in text:
+        return int(text)
+    return slice(*(int(part) if part else None for part in text.split(":")))
+
+
+def within(channels: int | slice | None, count: int, owner: str) -> range:
+    """The numbers of `channels` among `count`. Unlike in Python, a range may not overshoot."""
+    if channels is None:
+        return range(count)
+    if isinstance(channels, int):
+        if -count <= channels < count:
+            return range(channels % count, channels % count + 1)
+    elif range(count)[channels] and max(abs(channels.start or 0), abs(channels.stop or 0)) <= count:
+        return range(count)[channels]
+    raise DataError(f"{owner} has {count} columns, numbered from 0 to {count - 1}.")
+
+
+def _by_number(signals: Sequence[Signal], pick: str) -> list[Choice]:
+    match = re.fullmatch(rf"(?:(.+)\.|#)?({_RANGE})", pick)
+    if not match:
+        return []
+    inside = [s for s in signals if not match[1] or s.place.path.partition(".")[0] == match[1]]
+    columns = [signal for signal in inside if signal.column is not None]
+    if columns and sum(signal.column == 0 for signal in columns) == 1:
+        chosen = within(_parse(match[2]), len(columns), f"There is no column {match[2]}: the table")
+        return [Choice(columns[index], columns[index].place.name) for index in chosen]
+    series = [signal for signal in inside if signal.is_series]
+    if len({signal.place.family for signal in series}) == 1 and not columns:
+        return [Choice(signal, signal.place.name, _parse(match[2])) for signal in series]
+    if inside:
+        raise DataError(
+            f"A column number needs a lone table or matrix. Name it, as in 'data[:, {match[2]}]'. "
+            f"There is:\n{listing(signals, 30)}"
+        )
+    return []
+
+
+def _by_index(signals: Sequence[Signal], pick: str) -> list[Choice]:
+    """X[:, 1:3] and X[1:3, :], where the bare colon is time, and X.T."""
+    match = _INDEXED.fullmatch(pick)
+    found = _by_name(signals, match[1]) if match else []
+    if not match or not found:
+        return []
+    index = match[2] or match[3] or ":"
+    if len({(choice.signal.place.family, choice.signal.column) for choice in found}) == 1:
+        return [replace(c, channels=_parse(index), time_axis=0 if match[2] else 1) for c in found]
+    if match[2] and found[0].signal.column is not None:
+        return _by_number(signals, f"{match[1]}.{index}")
+    return []
+
+
+def _unknown(signals: Sequence[Signal], pick: str) -> str:
+    for signal in signals:
+        if signal.problem and re.match(rf"{re.escape(signal.place.path)}[.\[{{(]", pick):
+            return f"{signal.label} {signal.problem.rstrip('.')}."
+    names = {folded(_bare(s.place.family)): s.place.family for s in signals if s.place.name}
+    close = difflib.get_close_matches(folded(pick), names, n=1)
+    hint = f" Did you mean {names[close[0]]!r}?" if close else ""
+    if not pick.isascii() and any(signal.column is not None for signal in signals):
+        hint += (
+            " If the names below are garbled, give the file's encoding, such as encoding='cp1251'."
+        )
+    return f"There is no {pick!r}.{hint} There is:\n{listing(signals, 30)}"

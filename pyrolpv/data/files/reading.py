@@ -1,0 +1,259 @@
+"""`read`: from files to a `Dataset`."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from pyrolpv.data.dataset import Dataset
+from pyrolpv.data.files.formats import contents
+from pyrolpv.data.files.paths import Paths, file_groups
+from pyrolpv.data.files.picking import Choice, Picks, as_texts, choose, looks_like_time
+from pyrolpv.data.files.records import Rows, Stretch, Treatment, same_step, stretches
+from pyrolpv.data.files.signals import Signal, folded, listing
+from pyrolpv.data.files.tracks import Track, tracks_of
+from pyrolpv.errors import DataError, OptionError, flag, one_of, positive_number
+
+_MOST_NAMES = 10_000
+
+
+class Origin(NamedTuple):
+    """Where an experiment comes from: its files, its entry in a cell array, and its rows."""
+
+    files: tuple[Path, ...]
+    run: tuple[int, ...]
+    rows: range
+
+
+@dataclass(frozen=True, eq=False)
+class _Record:
+    stretch: Stretch
+    names: dict[str, Sequence[str] | None]
+    origin: Origin
+
+
+def read(
+    paths: Paths,
+    *,
+    x: Picks = None,
+    u: Picks = None,
+    y: Picks = None,
+    time: str | int | Literal[False] | None = None,
+    dt: float | str | None = None,
+    rows: Rows = None,
+    resample: bool = False,
+    split: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Dataset:
+    """Read records from MAT-files, text tables, HDF5, .npz or .npy files.
+
+    Args:
+        paths: A file, a pattern like "run*.csv", or a list; each file is an experiment. Signals in
+            separate files are given by label: {"x": "states*.csv", "u": "inputs*.csv"}.
+        x, u, y: States, inputs and outputs. Each is a name, a dotted path, a pattern with * or ?,
+            a column number from 0, a slice, columns of a matrix ("X[:, 0:3]"), or a list of these.
+            A cell or struct array gives an experiment an entry. A large x stays on disk.
+        time: The times, in seconds unless the file gives a unit. By default those of a timeseries
+            or the like, or else a signal with a name like "time". False ignores them all.
+        dt: The sample time in seconds, or the name of the variable that holds it. By default it
+            comes from the times, and without any it is None.
+        rows: The samples to keep, counted from 0: a slice, text like "100:70%", or a list of
+            these, each an experiment. With `resample` they are samples of the new grid.
+        resample: Interpolate variable-step or mixed-rate signals on a grid of step `dt`.
+        split: Cut a record into experiments at gaps in time and at missing values.
+        decimal, encoding: The decimal mark ("." or ",") and the code page of a text table, where
+            the file does not show them.
+
+    Raises:
+        DataError: The file cannot be read or is ambiguous, or a name is not in it. The message
+            gives the remedy or lists what the file holds.
+    """
+    how = Treatment(None, rows, flag("resample", resample), flag("split", split))
+    picks = {"x": x, "u": u, "y": y}
+    return read_with_origins(paths, picks, time, dt, how, decimal, encoding)[0]
+
+
+def read_with_origins(
+    paths: Paths,
+    picks: dict[str, Picks],
+    time: str | int | None,
+    dt: float | str | None,
+    how: Treatment,
+    decimal: str | None,
+    encoding: str | None,
+) -> tuple[Dataset, list[Origin]]:
+    """`read`, and where each experiment came from."""
+    texts = {role: as_texts(role, pick) for role, pick in picks.items()}
+    times = None if time is None else [] if time is False else as_texts("time", time)
+    if dt is not None and not isinstance(dt, str):
+        how = replace(how, dt=positive_number("dt", dt))
+    if decimal is not None:
+        one_of("decimal", decimal, (".", ","))
+    records: list[_Record] = []
+    for group in file_groups(paths):
+        signals = [s for key, path in group.items() for s in contents(path, key, decimal, encoding)]
+        if time is False:
+            signals = [replace(signal, clock=None) for signal in signals]
+        try:
+            wanted = texts if any(texts.values()) else _evident(signals, list(group))
+            step = replace(how, dt=_stated_step(signals, dt)) if isinstance(dt, str) else how
+            records += _records(signals, wanted, times, step, tuple(group.values()))
+        except DataError as error:
+            raise DataError(f"{' and '.join(map(str, group.values()))}: {error}") from None
+    return _dataset(records), [record.origin for record in records]
+
+
+def _evident(signals: list[Signal], labels: list[str]) -> dict[str, list[str]]:
+    """The picks that go without saying: files labelled x, u and y, or a lone iddata."""
+    if set(labels) <= {"x", "u", "y"}:
+        return {label: [label] for label in labels}
+    marked = {(s.role, s.place.family) for s in signals if s.role in ("u", "y")}
+    if len({family.rpartition(".")[0] for _, family in marked}) == 1:
+        return {role: [family] for role, family in marked}
+    raise DataError(f"Say which signals are x, u and y. There is:\n{listing(signals, 30)}")
+
+
+def _stated_step(signals: list[Signal], name: str) -> float:
+    values = np.concatenate([np.ravel(choice.signal.values) for choice in choose(signals, name)])
+    distinct = np.unique(values[np.isfinite(values)])
+    if len(distinct) != 1 or distinct[0] <= 0:
+        raise DataError(f"For dt, {name!r} must hold one positive number. Did you mean time=?")
+    return float(distinct[0])
+
+
+def _records(
+    signals: list[Signal],
+    picks: dict[str, list[str]],
+    times: list[str] | None,
+    how: Treatment,
+    files: tuple[Path, ...],
+) -> Iterator[_Record]:
+    if not picks.get("x") and not picks.get("y"):
+        raise DataError(f"Say which signals are x or y. There is:\n{listing(signals, 30)}")
+    found = [(role, pick, choose(signals, pick)) for role in picks for pick in picks[role]]
+    found += [("time", pick, choose(signals, pick)) for pick in times or []]
+    for run, choices in _by_experiment(found):
+        if len(choices.get("time", ())) > 1:
+            raise OptionError("time must be a single signal.")
+        candidates = _time_candidates(signals, choices, run) if times is None else []
+        try:
+            tracks = tracks_of(choices, [signal.values.size for signal in candidates])
+            lengths = {len(track.values) for track in tracks}
+            for signal in [s for s in candidates if s.values.size in lengths][:1]:
+                tracks += tracks_of({"time": [Choice(signal, "time")]})
+            names = {role: _names([t for t in tracks if t.role == role]) for role in picks}
+            parts = list(stretches(tracks, how))
+            if not parts:
+                raise DataError("No two successive samples are without a missing value.")
+        except DataError as error:
+            raise DataError(f"In experiment {list(run)}: {error}" if run else error) from None
+        yield from (_Record(part, names, Origin(files, run, part.rows)) for part in parts)
+
+
+def _by_experiment(
+    found: list[tuple[str, str, list[Choice]]],
+) -> Iterator[tuple[tuple[int, ...], dict[str, list[Choice]]]]:
+    """Pair the entries of cell and struct arrays. One time vector may serve them all."""
+    runs = [sorted({choice.signal.place.run for choice in choices}) for _, _, choices in found]
+    count = max(map(len, runs))
+    several = {tuple(own) for own in runs if len(own) > 1}
+    lone = any(len(own) < count and f[0] != "time" for f, own in zip(found, runs, strict=True))
+    if lone or len(several) > 1:
+        counts = (f"{f[1]!r} has {len(own)}" for f, own in zip(found, runs, strict=True))
+        raise DataError(f"The signals differ in their experiments: {', '.join(counts)}.")
+    for index in range(count):
+        choices: dict[str, list[Choice]] = {}
+        for (role, _, options), own in zip(found, runs, strict=True):
+            run = own[index % len(own)]
+            choices.setdefault(role, []).extend(c for c in options if c.signal.place.run == run)
+        yield runs[0][index], choices
+
+
+def _time_candidates(
+    signals: list[Signal], choices: dict[str, list[Choice]], run: tuple[int, ...]
+) -> list[Signal]:
+    """Vectors that look like the time of the chosen signals, the nearest to them first."""
+    chosen = [choice.signal for own in choices.values() for choice in own]
+    if all(signal.clock is not None for signal in chosen):
+        return []
+
+    def scope(signal: Signal) -> str:
+        return signal.place.family.removesuffix(signal.place.name)
+
+    near = [
+        signal
+        for signal in signals
+        if looks_like_time(signal)
+        and signal.place.run in (run, ())
+        and any(f"{other.place.family}.".startswith(scope(signal)) for other in chosen)
+        and signal not in chosen
+    ]
+    for signal in near:
+        if signal.problem and signal.column is not None:
+            raise DataError(f"{signal.label} {signal.problem}. To ignore it, pass time=False.")
+    vectors = [s for s in near if s.is_series and s.values.size == max(s.values.shape)]
+    # Of a date and a time of day in two columns, the second is the one that moves.
+    return sorted(vectors, key=lambda s: (-len(scope(s)), -len(np.unique(s.values))))
+
+
+def _names(tracks: list[Track]) -> Sequence[str] | None:
+    """The channels' names, or None for the default ones."""
+    if not tracks or sum(len(track.names) for track in tracks) > _MOST_NAMES:
+        return None
+    counts = Counter(name for track in tracks for name in track.names)
+    if not any(counts):
+        return None
+    names = []
+    for track in tracks:
+        parent = track.signal.place.path.removesuffix(track.signal.place.name)
+        for name in track.names:
+            own = name or f"column {track.signal.column}"
+            names.append(parent + own if counts[name] > 1 else own)
+    for name, times in Counter(names).items():
+        if times > 1:
+            raise DataError(f"{tracks[0].role} has two channels called {name!r}.")
+    return names
+
+
+def _dataset(records: list[_Record]) -> Dataset:
+    first = records[0]
+    arrays: dict[str, Any] = {role: [] for role in first.stretch.arrays}
+    timed = [(record.stretch.dt, record) for record in records if record.stretch.dt]
+    dt, longest = max(timed, key=lambda pair: len(pair[1].origin.rows), default=(None, first))
+    for step, record in timed:
+        # The step of a short stretch is blurred by its jitter.
+        if dt and not same_step(step, dt) and abs(step - dt) * len(record.origin.rows) > dt:
+            raise DataError(
+                f"The sample time is {dt:g} s in {_source(longest)} but {step:g} s in "
+                f"{_source(record)}. To interpolate, pass resample=True and the step dt."
+            )
+    for record in records:
+        if record.stretch.arrays.keys() != arrays.keys():
+            raise DataError(f"{_source(first)} and {_source(record)} hold different signals.")
+        for role, values in record.stretch.arrays.items():
+            arrays[role].append(_in_order(values, role, record, first))
+    names: dict[str, Any] = {f"{role}_names": first.names[role] for role in arrays}
+    return Dataset(**arrays, **names, dt=dt)
+
+
+def _source(record: _Record) -> str:
+    files, run, rows = record.origin
+    entry = f", experiment {list(run)}" if run else ""
+    return f"{files[0]}{entry} (rows {rows.start}:{rows.stop})"
+
+
+def _in_order(values: Any, role: str, record: _Record, first: _Record) -> Any:
+    """`values` with its columns in the order that the first file has them in."""
+    found, wanted = ([folded(name) for name in r.names[role] or ()] for r in (record, first))
+    if found == wanted or not found or not wanted:
+        return values
+    if sorted(found) != sorted(wanted):
+        raise DataError(
+            f"{role} is {', '.join(first.names[role] or ())} in {_source(first)}, but "
+            f"{', '.join(record.names[role] or ())} in {_source(record)}."
+        )
+    return values[:, [found.index(name) for name in wanted]]

@@ -1,0 +1,290 @@
+"""Text tables: their encoding, their separator, and which lines are names and which are data.
+
+The csv module and NumPy do the splitting; this works out what to tell them.
+"""
+
+import codecs
+import contextlib
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyrolpv.data.files.cells import Column, convert, is_missing, is_value
+from pyrolpv.data.files.signals import SECONDS, Place, Signal
+from pyrolpv.errors import DataError, OptionError
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# A spreadsheet's "#N/A" in the first column starts a row of data, not a comment.
+_COMMENT = re.compile(r"\s*(?:#(?!(?:N/A|NV|[A-Z/0]+[!?])(?:[,;\s]|$)|#+[,;\t])+|%+|//|```)")
+_EMPTY = re.compile(r'[\s,;|"\x1a]*|[-=_+*:|\s]{4,}')
+_UNITS = re.compile(
+    r"[(\[].*[)\]]|.*[/°%^²³·*].*|-|1|deg[CF]?|rpm|psi|units?|"
+    r"[kMmcuµμ]?(?:m|g|N|Nm|V|A|W|J|K|Pa|bar|Hz|rad|l|L)|" + "|".join(SECONDS)
+)
+_SAMPLE = 60
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What the rows of data look like.
+
+    Attributes:
+        separator: A space stands for any run of spaces and tabs.
+        fields: How many fields a row has.
+        extent: How many without the empty ones at its end.
+        numeric: The columns that hold values.
+    """
+
+    separator: str
+    fields: int
+    extent: int
+    numeric: frozenset[int]
+
+    def fits(self, row: Sequence[str]) -> bool:
+        return len(row) == self.fields or _extent(row) == self.extent
+
+    def census(self, row: Sequence[str]) -> tuple[int, int]:
+        """How many values and how many words `row` has where values belong."""
+        cells = [cell for i, cell in enumerate(row) if i in self.numeric and not is_missing(cell)]
+        values = sum(map(is_value, cells))
+        return values, len(cells) - values
+
+
+def read_text(path: Path, root: Place, decimal: str | None, encoding: str | None) -> list[Signal]:
+    """A signal for each column."""
+    texts = re.split(r"\r\n|\r|\n", _decode(path.read_bytes(), encoding))
+    lines = [Line(i, text) for i, text in enumerate(texts, 1) if not _EMPTY.fullmatch(text)]
+    content = [line for line in lines if not _COMMENT.match(line.text)]
+    shape = _shape([line.text for line in content], decimal)
+    body = _body(content, shape)
+    names, units, others = _header([x for x in lines if x.number < body[0].number], shape)
+    _check_doubts(body, shape, names, decimal)
+    if shape.fields == 1:
+        body = _with_blanks(body, texts)
+    columns = _columns(body, shape, names, decimal)
+    numbers = np.array([line.number for line in body])
+    signals = []
+    for index, column in enumerate(columns):
+        name, unit, *aliases = (
+            row[index] if index < len(row) else "" for row in (names, units, *others)
+        )
+        place = root.child(name) if name else Place(root.path, root.family)
+        signals.append(
+            Signal(
+                place,
+                **vars(column),
+                upright=True,
+                aliases=tuple(root.child(alias).path for alias in aliases if alias),
+                column=index,
+                unit=unit.strip("()[] "),
+                lines=numbers,
+            )
+        )
+    while signals[-1].problem and not signals[-1].place.name and len(signals) > shape.extent:
+        signals.pop()
+    return signals
+
+
+def _decode(content: bytes, encoding: str | None) -> str:
+    marked = next((name for m, name in _BYTE_ORDER_MARKS.items() if content.startswith(m)), None)
+    start = content[:200]
+    if not marked and start.count(0) > len(start) // 3:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(marked or encoding or "utf-8")
+    except LookupError:
+        raise OptionError(f"Unknown encoding {encoding!r}: use a name like 'cp1251'.") from None
+    except UnicodeDecodeError as error:
+        if marked or encoding:
+            raise DataError(f"It is not {marked or encoding} text: {error}.") from error
+        # Digits are the same in every code page, so a wrong one can only garble a name.
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise DataError("It is not a text table, or a MAT, HDF5 or NumPy file. Save it as one.")
+    return text
+
+
+def _reader(texts: Iterable[str], separator: str) -> Any:
+    if separator == " ":
+        texts = (text.replace("\t", " ").strip(" ") for text in texts)
+    return csv.reader(texts, delimiter=separator, skipinitialspace=True)
+
+
+def _split(text: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in next(_reader([text], separator), [])]
+
+
+def _extent(row: Sequence[str]) -> int:
+    return next((i + 1 for i in reversed(range(len(row))) if row[i]), 0)
+
+
+def _shape(texts: list[str], decimal: str | None) -> Shape:
+    """From the lines with digits in the later half of the file, well clear of any title."""
+    texts = [text for text in texts[:: len(texts) // 2000 + 1] if re.search(r"\d", text)]
+    sample = texts[len(texts) // 2 :]
+    sample = sample[:: len(sample) // _SAMPLE + 1]
+    tables = {mark: [_split(text, mark) for text in sample] for mark in ";\t|, "}
+
+    def splits(mark: str) -> bool:
+        return 2 * sum(_extent(row) > 1 for row in tables[mark]) > len(sample)
+
+    def share_of_values(mark: str) -> float:
+        cells = [cell for row in tables[mark] for cell in row[:50] if cell]
+        return sum(map(is_value, cells)) / max(len(cells), 1)
+
+    separator = next(filter(splits, ";\t|"), None)
+    separator = separator or max(" ," if decimal == "," else ", ", key=share_of_values)
+    rows = [row for row in tables[separator] if any(map(is_value, row))]
+    if not rows:
+        raise DataError("It has no rows of numbers." if texts else "It is empty of numbers.")
+    fields, extent = (Counter(map(size, rows)).most_common(1)[0][0] for size in (len, _extent))
+    numeric = set()
+    for index in range(fields):
+        cells = [row[index] for row in rows[-9:] if index < len(row) and not is_missing(row[index])]
+        if cells and 2 * sum(map(is_value, cells)) >= len(cells):
+            numeric.add(index)
+    return Shape(separator, fields, extent, frozenset(numeric))
+
+
+def _body(content: list[Line], shape: Shape) -> list[Line]:
+    """The lines of data. In doubt a line counts as data, where a fault in it will show."""
+
+    def row(index: int) -> list[str]:
+        return _split(content[index].text, shape.separator)
+
+    def is_clean(index: int) -> bool:
+        values, words = shape.census(cells := row(index))
+        return values > 0 and words == 0 and shape.fits(cells)
+
+    def is_words(index: int) -> bool:
+        values, words = shape.census(cells := row(index))
+        return (values == 0 and (words > 0 or not shape.fits(cells))) or _are_units(cells)
+
+    first = next(filter(is_clean, range(len(content))), None)
+    if first is None:
+        raise DataError("It has no row in which every number can be read.")
+    above = next(filter(is_words, reversed(range(first))), None)
+    if above is not None and _extent(row(above)) >= shape.extent - 1 and shape.fits(row(above)):
+        first = above + 1
+    else:
+        while first and not is_words(first - 1) and not shape.census(row(first - 1))[1]:
+            first -= 1
+    last = len(content) - 1
+    while last > first and is_words(last):
+        last -= 1
+    label = row(last)[0]
+    if 0 in shape.numeric and label[:1].isalpha() and not is_value(label) and not is_missing(label):
+        raise DataError(
+            f"Line {content[last].number}, the last, starts with {label!r} where a number "
+            "belongs. If it is a total or a note, delete it."
+        )
+    return content[first : last + 1]
+
+
+def _are_units(row: Sequence[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    units = [
+        cell for cell in cells if _UNITS.fullmatch(cell) and not re.search(r"\w\s*[(\[]", cell)
+    ]
+    plain = any(not is_value(cell) and not is_missing(cell) for cell in units)
+    return plain and 2 * len(units) > len(cells) and all(c == "1" or not is_value(c) for c in cells)
+
+
+def _header(above: list[Line], shape: Shape) -> tuple[list[str], list[str], list[list[str]]]:
+    """The row of names, the row of units, and any other rows that may be names."""
+    rows = [row for line in above[-4:] if (row := _as_header(line.text, shape))]
+    units = rows.pop() if len(rows) > 1 and _are_units(rows[-1]) else []
+    if rows:
+        names = max(reversed(rows), key=lambda row: len(set(row) - {""}))
+        return names, units, [row for row in rows if row is not names]
+    if above and shape.separator != " " and not _COMMENT.match(above[-1].text):
+        count = _extent(_split(above[-1].text, shape.separator))
+        if count > 1:
+            raise DataError(
+                f"Line {above[-1].number} has {count} names, but the rows below it have "
+                f"{shape.extent} fields. Give each column a name, or start the line with # if it "
+                "is a title. Numbers with a decimal comma need semicolons between them."
+            )
+    return [], [], []
+
+
+def _as_header(text: str, shape: Shape) -> list[str]:
+    comment = _COMMENT.match(text)
+    text = text[comment.end() :].lstrip("# ") if comment else text
+    readings = [_split(text, shape.separator)]
+    if comment or shape.separator in " \t":
+        readings.append(re.split(r"\s{2,}|\t", text.strip()))
+        readings.append(re.findall(r"[^\s,;]+(?: [(\[][^)\]]*[)\]])?", text))
+    for row in readings:
+        wide_enough = len(row) == shape.fields or shape.extent <= _extent(row) <= shape.fields
+        if wide_enough and not all(is_value(cell) or not cell for cell in row):
+            return row
+    return []
+
+
+def _check_doubts(body: list[Line], shape: Shape, names: list[str], decimal: str | None) -> None:
+    """Refuse the tables without names that could as well be read another way."""
+    if names or len(body) < 2:
+        return
+    first, second = (_split(line.text, shape.separator) for line in body[:2])
+    counted = first[first[0] == "" :]
+    numbering = len(counted) > 1 and counted == [str(i) for i in range(len(counted))]
+    if numbering and not any(cell.lstrip("-").isdigit() for cell in second[first[0] == "" :]):
+        raise DataError(
+            f"Line {body[0].number} reads 0, 1, ..., which could be column numbers or data. "
+            "Delete the line, or, if it is data, write its 0 as 0.0."
+        )
+    pairs = all(re.fullmatch(r"\s*-?\d+,\d+\s*", line.text) for line in body)
+    if decimal is None and shape.separator == "," and pairs:
+        raise DataError(
+            f"Line {body[0].number}, {body[0].text.strip()!r}, could be two columns or one number "
+            'with a decimal comma. Say which is the decimal mark: decimal="." or decimal=",".'
+        )
+
+
+def _with_blanks(body: list[Line], texts: list[str]) -> list[Line]:
+    """In a table of one column, an empty line is all that is left of a missing value."""
+    numbers = range(body[0].number, body[-1].number + 1)
+    return [Line(n, texts[n - 1]) for n in numbers if not _COMMENT.match(texts[n - 1])]
+
+
+def _columns(body: list[Line], shape: Shape, names: list[str], decimal: str | None) -> list[Column]:
+    texts = [line.text for line in body]
+    if decimal != "," and shape.separator != ";" and shape.fields > 1:
+        # The quick way, for a table with nothing but plain numbers.
+        with contextlib.suppress(ValueError):
+            delimiter = shape.separator.strip(" ") or None
+            table = np.loadtxt(texts, delimiter=delimiter, comments=None, ndmin=2)
+            if table.shape[1] == shape.fields:
+                return [Column(v) for v in table.T]
+    rows: list[list[str]] = []
+    reader = _reader(texts, shape.separator)
+    width = max(_extent(names), shape.extent) if names else shape.fields
+    for cells in reader:
+        row, line = [cell.strip() for cell in cells] or [""], body[len(rows)]
+        if reader.line_num != len(rows) + 1:
+            raise DataError(f"Line {line.number} opens a quotation mark that it does not close.")
+        if not shape.fits(row) or _extent(row) > width:
+            raise DataError(
+                f"Line {line.number} has {len(row)} fields, but the other rows have "
+                f"{shape.fields}: {line.text.strip()[:80]!r}. Repair or delete the line."
+            )
+        rows.append((row + [""] * width)[:width])
+    return convert(list(zip(*rows, strict=True)), decimal, shape.separator)

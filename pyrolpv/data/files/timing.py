@@ -1,0 +1,81 @@
+"""The sample time in a vector of times, and resampling for those that have none."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyrolpv.data.arrays import Array, Indices
+
+#: The furthest that jitter may move a sample from an even grid, in steps.
+_JITTER = 0.35
+#: Steps this close to each other are even, however far their errors add up.
+_WOBBLE = 0.03
+
+
+class Sampling(NamedTuple):
+    """The step, and the rows that follow a gap, a repeated time or a jump back."""
+
+    step: float
+    breaks: Indices
+
+
+def sampling(t: Array) -> Sampling | None:
+    """How finite times `t` (N >= 2,) were sampled; None if not at one rate."""
+    steps = np.diff(t)
+    typical = float(np.sort(steps)[(len(steps) - 1) // 2])
+    if typical <= 0:
+        return None
+    broken = (steps >= 1.5 * typical) | (steps <= 0)
+    if (quantum := _rounding(steps)) and (found := _fit(t, steps > 2 * typical + quantum, quantum)):
+        return found
+    if broken.sum() > max(1, 0.2 * len(steps)) or (steps[~broken] <= 0.5 * typical).any():
+        return None
+    return _fit(t, broken)
+
+
+def _rounding(steps: Array) -> float | None:
+    """The last digit of coarsely rounded times, whose steps take two neighbouring values."""
+    low, high = np.percentile(steps, [10, 90], method="nearest")
+    quantum = float(high - low)
+    if len(steps) < 20 or low <= 0 or quantum < 0.25 * low or steps.min() < 0.99 * low:
+        return None
+    return quantum if abs(low / quantum - round(low / quantum)) < 0.01 else None
+
+
+def _fit(t: Array, broken: np.ndarray, quantum: float | None = None) -> Sampling | None:
+    """One slope through all the stretches between breaks, if they all keep to it."""
+    breaks = np.flatnonzero(broken) + 1
+    pieces = [piece - piece[0] for piece in np.split(t, breaks)]
+    k = np.concatenate([np.arange(len(piece)) - (len(piece) - 1) / 2 for piece in pieces])
+    centred = np.concatenate([piece - piece.mean() for piece in pieces])
+    step = float(k @ centred / (k @ k))
+    residual = centred - step * k
+    furthest = np.abs(residual).max()
+    steady = np.abs(np.diff(t)[~broken] - step).max() <= _WOBBLE * step
+    if not steady and furthest > (0.55 * quantum if quantum else _JITTER * step):
+        return None
+    # A clock that adds up its steps in floating point errs by the spacing of its large values.
+    doubt = 3 * residual.std() / np.sqrt(k @ k) + min(np.spacing(np.abs(t).max()), 1e-5 * step)
+    return Sampling(_roundest(step, doubt + 1e-12 * step), breaks)
+
+
+def _roundest(value: float, doubt: float) -> float:
+    """The number with the fewest digits that is within `doubt` of `value`."""
+    candidates = (float(f"{value:.{digits}e}") for digits in range(17))
+    return next(number for number in candidates if abs(number - value) <= doubt)
+
+
+def resampled(t: Array, values: Array, grid: Array, held: bool) -> Array:
+    """`values` (N, channels) at times `grid`, held or along straight lines; NaN within a gap."""
+    slack = 1e-6 * (grid[1] - grid[0]) + 2 * np.spacing(np.abs(grid).max())
+    before = np.clip(np.searchsorted(t, grid + slack, side="right") - 1, 0, len(t) - 1)
+    between = (grid - t[before] > slack) & (before < len(t) - 1)
+    result = np.array(values[before], dtype=np.float64)
+    if not held:
+        left = before[between]
+        share = (grid[between] - t[left]) / (t[left + 1] - t[left])
+        with np.errstate(invalid="ignore"):
+            result[between] += share[:, None] * (values[left + 1] - result[between])
+    if even := sampling(t):
+        result[between & np.isin(before + 1, even.breaks)] = np.nan
+    return result
