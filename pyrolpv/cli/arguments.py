@@ -1,0 +1,166 @@
+"""The commands and their options."""
+
+import argparse
+import re
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NoReturn
+
+from pyrolpv import __version__
+
+_FILES = "a MAT, CSV, HDF5 or NumPy file for each experiment; LABEL=FILES for signals kept apart"
+_PICKS = (
+    "A signal is a name, a dotted path, a pattern ('pos_*'), a column number from 0, a range (1:4)"
+    " or columns of a matrix ('X[:,0:3]'). Separate several by spaces or commas."
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pyrolpv: error: {message}. See {self.prog} --help.\n")
+
+
+class _Commas(argparse.Action):
+    """Gathers words, and splits them at the commas that are not within brackets."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        text = values if isinstance(values, str) else ",".join(values)
+        words = [word.strip() for word in re.split(r",(?![^\[(]*[\])])", text) if word.strip()]
+        setattr(namespace, self.dest, (getattr(namespace, self.dest) or []) + words)
+
+
+def _sample_time(text: str) -> float | str:
+    """A number, a fraction such as 1/610.35, or else a name."""
+    top, _, bottom = text.partition("/")
+    try:
+        return float(Fraction(top) / Fraction(bottom or 1))
+    except ZeroDivisionError:
+        raise argparse.ArgumentTypeError(f"{text} divides by zero") from None
+    except ValueError:
+        if re.match(r"[\d.]", text):
+            raise argparse.ArgumentTypeError(f"write {text} in seconds, like 0.01") from None
+        return text
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="pyrolpv",
+        description="Learn a small LPV model from records of a nonlinear plant.",
+        epilog="example: pyrolpv fit data.mat --x X --u U --y Y --dt 0.1 --order 5 -o plant.mat",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"pyrolpv {__version__}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, purpose: str, *, model: bool = True) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if model:
+            sub.add_argument("model", metavar="MODEL", type=Path, help="a model file")
+        return sub
+
+    info = command("info", "show what a data file or a model file holds", model=False)
+    info.add_argument("files", metavar="FILE", nargs="+")
+    _text_options(info)
+
+    _fit_options(command("fit", "fit a model to data, and save it", model=False))
+
+    score = command("score", "compare a model's free run with data")
+    _data_options(score, " By default they are looked up by the model's own names.")
+    _warmup(score)
+    _output(score, "write the score of every channel to this CSV file")
+    _report(score)
+
+    simulate = command("simulate", "run a model on the inputs in a data file")
+    _data_options(simulate, " The start comes from --x, or without states from --y.")
+    _warmup(simulate)
+    _output(simulate, "the CSV file to write (default: standard output)")
+    simulate.add_argument("--states", action="store_true", help="write the decoded states too")
+
+    bode = command("bode", "draw the Bode plots of a model at frozen scheduling values")
+    _output(bode, "a .png, .pdf or .svg figure, or the numbers as .csv", required=True)
+    bode.add_argument(
+        "--at",
+        choices=("data", "grid", "vertices"),
+        default="data",
+        help="where p is frozen (default: at values from the training data)",
+    )
+    bode.add_argument("--count", type=int, metavar="N", help="how many values, or values an axis")
+    bode.add_argument("--hz", action="store_true", help="frequencies in Hz, not rad/s")
+
+    export = command("export", "copy a model and the MATLAB package that reads it to a folder")
+    _output(export, "a folder, or a .mat file in it", required=True)
+
+    command("matlab-path", "print the folder to give to MATLAB's addpath", model=False)
+    return top
+
+
+def _output(parser: argparse.ArgumentParser, purpose: str, *, required: bool = False) -> None:
+    parser.add_argument(
+        "-o", "--output", metavar="PATH", type=Path, required=required, help=purpose
+    )
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--report", metavar="PATH", type=Path, help="write an HTML report")
+
+
+def _warmup(parser: Any) -> None:
+    purpose = "the first N samples of each experiment only set the state of its free run"
+    parser.add_argument("--warmup", type=int, default=0, metavar="N", help=purpose)
+
+
+def _text_options(parser: Any) -> None:
+    parser.add_argument("--decimal", choices=".,", metavar="MARK", help="a text table's . or ,")
+    parser.add_argument("--encoding", metavar="NAME", help="a text table's code page, like cp1251")
+
+
+def _data_options(parser: argparse.ArgumentParser, remark: str = "") -> None:
+    parser.add_argument("data", metavar="DATA", nargs="+", help=_FILES)
+    group = parser.add_argument_group("signals", _PICKS + remark)
+    add = group.add_argument
+    for role, purpose in (("x", "states"), ("u", "inputs"), ("y", "outputs")):
+        add(f"--{role}", nargs="+", action=_Commas, metavar="SIGNAL", help=purpose)
+    time = group.add_mutually_exclusive_group().add_argument
+    time("--time", metavar="SIGNAL", help="the times (default: found by name)")
+    time("--no-time", dest="time", action="store_const", const=False, help="ignore all times")
+    add("--dt", type=_sample_time, help="sample time in seconds: 0.1, 1/600, or a variable's name")
+    add("--rows", action=_Commas, help="rows from 0, like 100:2000 or :70%%; each an experiment")
+    add("--resample", action="store_true", help="interpolate uneven times on a grid of step --dt")
+    add("--split", action="store_true", help="cut the record at gaps and missing values")
+    _text_options(group)
+
+
+def _fit_options(parser: argparse.ArgumentParser) -> None:
+    _output(parser, "the model file to write", required=True)
+    _report(parser)
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    _data_options(parser)
+
+    group = parser.add_argument_group(
+        "other data",
+        "Validation data chooses among candidates; test data is only scored. Each is other files, "
+        "other rows of DATA, or rows of other files, and has the same signals.",
+    )
+    for name in ("validation", "test"):
+        group.add_argument(f"--{name}", nargs="+", action="extend", metavar="DATA")
+        group.add_argument(f"--{name}-rows", action=_Commas, metavar="ROWS")
+    _warmup(group)
+
+    add = parser.add_argument_group("model").add_argument
+    add("--order", type=int, metavar="N", help="reduced states (default: chosen from the data)")
+    add("--n-scheduling", type=int, metavar="N", help="scheduling variables; 0 is a linear model")
+    add("--lags", type=int, metavar="N", help="past samples in the state; needed without --x")
+    add("--projection", choices=("linear", "autoencoder"), default="linear")
+    add("--no-offsets", dest="offsets", action="store_false", help="fix the offsets at zero")
+    add("--method", choices=("auto", "paper"), default="auto")
+    add("--constant", default="", metavar="ABCD", help="the matrices that do not depend on p")
+    add("--no-feedthrough", dest="feedthrough", action="store_false", help="fix D at zero")
+    add(
+        "--schedule-on",
+        nargs="+",
+        action=_Commas,
+        metavar="NAME",
+        help="what p depends on: z, u, z1, z2, ... or an input's name (default: z and u)",
+    )
+    add("--stable", action="store_true", help="certify the model stable on its scheduling box")
+    add("--seed", type=int, default=0, metavar="N", help="of the random numbers (default: 0)")

@@ -1,0 +1,263 @@
+"""What each command does: a few calls of the library."""
+
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+import matlab_bridge
+import pyrolpv
+from pyrolpv.cli import report
+from pyrolpv.cli.inputs import Source, picks_for, picks_of, read_source
+from pyrolpv.cli.messages import say
+from pyrolpv.cli.outputs import check_outputs, replacing, write_csv
+from pyrolpv.data.dataset import Dataset
+from pyrolpv.data.files.formats import contents
+from pyrolpv.data.files.paths import file_groups
+from pyrolpv.data.files.signals import listing
+from pyrolpv.data.matching import Layout, check_matches
+from pyrolpv.data.names import numbered
+from pyrolpv.errors import DataError, OptionError, whole_number
+from pyrolpv.model.model import Model
+from pyrolpv.model.simulation import Simulation, warn_if_diverged
+
+_BLOCK_ENTRIES = 2**20
+
+
+def info(options: Namespace) -> None:
+    for path in (group[""] for group in file_groups(options.files)):
+        try:
+            model = pyrolpv.load(path)
+        except matlab_bridge.ModelFileError:
+            signals = contents(path, "", options.decimal, options.encoding)
+            if {"format_version", "written_by"} <= {signal.place.path for signal in signals}:
+                raise
+            print(f"{path}\n{listing(signals)}")
+        else:
+            print(f"{path}\n{model}\n{pyrolpv.analysis.check(model)}")
+            _mention_samples(model)
+
+
+def fit(options: Namespace) -> None:
+    output = options.output if options.output.suffix else Path(f"{options.output}.mat")
+    structure = pyrolpv.Structure(
+        constant=options.constant.upper(),
+        feedthrough=options.feedthrough,
+        schedule_on=options.schedule_on or ("z", "u"),
+    )
+    sources = _sources(options)
+    files = [file for source in sources.values() for file in source.files]
+    check_outputs([options.output, options.report], files)
+    check_outputs([output, options.report], files)
+    data = sources["training"].data
+    if not options.quiet:
+        for role, source in sources.items():
+            say(f"{role} data: {source}")
+    if data.dt is None:
+        say(f"{report.IN_SAMPLES} Give --dt or --time for seconds.")
+
+    names = "order", "n_scheduling", "lags", "projection", "offsets", "method", "stable", "seed"
+    model = pyrolpv.fit(
+        data,
+        **{name: getattr(options, name) for name in names},
+        structure=structure,
+        validation=sources["validation"].data if "validation" in sources else None,
+        progress=not options.quiet,
+    )
+    print(model)
+    say(f"wrote {model.save(output)}")
+
+    results = [
+        report.Result(role, str(source), model.score(source.data, warmup=options.warmup))
+        for role, source in reversed(sources.items())
+    ]
+    for result in results:
+        print(f"\n{result.title}: {result.source}\n{result.score}")
+    _write_report(options.report, output, model, results)
+
+
+def _sources(options: Namespace) -> dict[str, Source]:
+    """The training, validation and test data, checked before training spends any time."""
+    picks, warmup = picks_of(options), whole_number("--warmup", options.warmup, 0)
+    sources = {"training": read_source(options, picks, options.data, options.rows)}
+    data = sources["training"].data
+    for role in ("validation", "test"):
+        files, rows = getattr(options, role), getattr(options, f"{role}_rows")
+        if files or rows:
+            sources[role] = read_source(options, picks, files or options.data, rows)
+            layout = Layout(data.x_names, data.u_names, data.y_names, data.dt)
+            check_matches(sources[role].data, layout, "the training data")
+    for (role, source), (other, second) in combinations(sources.items(), 2):
+        if shared := source.shared_with(second):
+            raise OptionError(
+                f"The {role} data and the {other} data both hold {shared}. Keep them apart, as in "
+                f"--rows :70% --{other}-rows 70%:"
+            )
+    unscored = max(warmup, (options.lags or 1) - bool(data.n_states))
+    for role, source in sources.items():
+        if (shortest := min(map(len, source.data.experiments))) <= unscored:
+            raise DataError(
+                f"The {role} data has an experiment of {shortest} samples, but --warmup and --lags "
+                f"take the first {unscored} to set the state. Leave it out with --rows."
+            )
+    return sources
+
+
+def score(options: Namespace) -> None:
+    model, path = _model(options)
+    picks = picks_for(model, options, "ux" if model.n_states else "uy")
+    source = read_source(options, picks, options.data, options.rows)
+    check_outputs([options.output, options.report], [path, *source.files])
+    result = report.Result("given", str(source), model.score(source.data, warmup=options.warmup))
+    print(f"{source}\n{result.score}")
+    if options.output:
+        rows = [
+            (kind, name, float(rmse), float(bfr))
+            for kind, errors in (("state", result.score.x), ("output", result.score.y))
+            if errors
+            for name, rmse, bfr in zip(
+                errors.names, errors.channel_rmse, errors.channel_bfr, strict=True
+            )
+        ]
+        write_csv(options.output, ["kind", "channel", "rmse", "bfr (%)"], rows)
+        say(f"wrote {options.output}")
+    _write_report(options.report, path, model, [result])
+
+
+def simulate(options: Namespace) -> None:
+    model, path = _model(options)
+    starter = "x" if model.n_states else "y"
+    picks = picks_for(model, options, "u" if model.n_inputs else starter)
+    started = bool(picks[starter])
+    # A data set cannot be inputs alone, so lone inputs are read as its outputs.
+    picks = {"u": picks["u"], starter: picks[starter]} if started else {"y": picks["u"]}
+    source = read_source(options, picks, options.data, options.rows)
+    check_outputs([options.output], [path, *source.files])
+    data, start = source.data, 0
+    if started:
+        result = model.score(data, warmup=options.warmup)
+        runs, start = result.runs, result.start
+        for run in runs:
+            warn_if_diverged(run)
+    elif options.warmup:
+        raise OptionError(f"--warmup needs --{starter}, to set the state from.")
+    else:
+        inputs = [record.y for record in data.experiments]
+        lone = Dataset(u=inputs, y=inputs, dt=data.dt, u_names=data.y_names)
+        check_matches(lone, Layout((), model.u_names, (), model.dt), "the model")
+        say(f"there is no --{starter} to start from, so the run starts from a zero state")
+        runs = tuple(model.simulate(u) for u in inputs)
+    _mention_samples(model)
+    if (outside := np.mean([run.outside_box for run in runs])) > 0:
+        say(f"p is outside the scheduling box for {outside:.1%} of the run")
+    states = bool(model.n_states) and (options.states or not model.n_outputs)
+    if options.states and not states:
+        raise OptionError("This model was fitted without states, so --states has none to write.")
+    write_csv(options.output, _run_header(model, states, len(runs)), _run_rows(runs, start, states))
+    if options.output:
+        say(f"wrote {options.output}")
+
+
+def _run_header(model: Model, states: bool, count: int) -> list[str]:
+    groups = {
+        "input": model.u_names,
+        "output": model.y_names,
+        "scheduling": numbered("p", model.n_scheduling),
+        "state": model.x_names if states else (),
+    }
+    uses = Counter(name for names in groups.values() for name in names)
+    names = [f"{n} ({kind})" if uses[n] > 1 else n for kind in groups for n in groups[kind]]
+    time = "sample" if report.counts_samples(model) else "time (s)"
+    return ["experiment"] * (count > 1) + [time, *names]
+
+
+def _run_rows(runs: Sequence[Simulation], start: int, states: bool) -> Iterator[list[float]]:
+    for index, run in enumerate(runs):
+        model, label = run.model, [index] * (len(runs) > 1)
+        step = max(1, _BLOCK_ENTRIES // (model.n_states + 1))
+        for first in range(0, len(run.u), step):
+            rows = np.arange(first, min(first + step, len(run.u)))
+            parts = [run.u[rows], run.y[rows], run.p[rows]]
+            if states:
+                with np.errstate(invalid="ignore"):
+                    parts.append(model.projection.decode(run.z[rows], slice(model.n_states)))
+            for row, values in zip(rows.tolist(), np.hstack(parts).tolist(), strict=True):
+                yield [*label, float(f"{(start + row) * model.dt:.14g}"), *values]
+
+
+def bode(options: Namespace) -> None:
+    model, path = _model(options)
+    output, unit = options.output, "Hz" if options.hz else "rad/s"
+    if output.suffix.lower() not in (".png", ".pdf", ".svg", ".csv"):
+        raise OptionError(f"{output} must end in .png, .pdf, .svg or .csv.")
+    check_outputs([output], [path])
+    response = pyrolpv.analysis.frozen_family(model, options.at, count=options.count).bode()
+    _mention_samples(model)
+    if output.suffix.lower() == ".csv":
+        frequency = (response.omega / (2 * np.pi if options.hz else 1)).tolist()
+        magnitude, phase = response.magnitude_db, response.phase_deg
+        rows = (
+            [*response.p[k].tolist(), response.y_names[i], response.u_names[j], *values]
+            for k, i, j in np.ndindex(magnitude.shape[:3])
+            for values in zip(
+                frequency, magnitude[k, i, j].tolist(), phase[k, i, j].tolist(), strict=True
+            )
+        )
+        header = ["output", "input", report.in_its_time(model, f"frequency ({unit})")]
+        header = [*numbered("p", model.n_scheduling), *header, "magnitude (dB)", "phase (deg)"]
+        write_csv(output, header, rows)
+    else:
+        with replacing(output) as draft:
+            report.relabelled(model, response.plot(unit=unit)).savefig(draft, dpi=150)
+    say(f"wrote {output}")
+
+
+def export(options: Namespace) -> None:
+    model, path = _model(options)
+    output = options.output
+    if output.is_dir() or output.suffix.lower() != ".mat":
+        output = output / path.with_suffix(".mat").name
+    if output.exists() and output.samefile(path):
+        say(f"wrote {matlab_bridge.copy_package(output.parent)} beside {output}")
+        return
+    check_outputs([output], [path])
+    say(f"wrote {model.export(output)} and {output.parent / '+pyrolpv'}")
+
+
+def matlab_path(options: Namespace) -> None:
+    print(matlab_bridge.matlab_path())
+
+
+def _model(options: Namespace) -> tuple[Model, Path]:
+    """The model, and its file, which may have been named without its extension."""
+    path = options.model
+    return pyrolpv.load(path), path if path.is_file() else path.with_suffix(".mat")
+
+
+def _mention_samples(model: Model) -> None:
+    if report.counts_samples(model):
+        say(report.IN_SAMPLES)
+
+
+def _write_report(
+    path: Path | None, file: Path, model: Model, results: list[report.Result]
+) -> None:
+    if path:
+        page = report.page(file.name, model, results)
+        with replacing(path) as draft:
+            draft.write_text(page, encoding="utf-8")
+        say(f"wrote {path}")
+
+
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "info": info,
+    "fit": fit,
+    "score": score,
+    "simulate": simulate,
+    "bode": bode,
+    "export": export,
+    "matlab-path": matlab_path,
+}

@@ -1,0 +1,239 @@
+"""One HTML page about a model, with its figures inside it."""
+
+import base64
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import pyrolpv
+from pyrolpv.cli.messages import explanation
+from pyrolpv.model.model import Model
+from pyrolpv.model.scoring import Errors, Score
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+IN_SAMPLES = "The data gave no sample time, so time is counted in samples (dt = 1)."
+
+_ROLES = {
+    "test": ("Test data", "The fit never saw this data."),
+    "validation": ("Validation data", "It chose among candidates, so these scores may flatter."),
+    "training": ("Training data", "The model was fitted to it, so these scores flatter."),
+    "given": ("Given data", "These are test scores only if the fit never saw this data."),
+}
+_MOST_CHANNELS = 24
+_DETAIL_SAMPLES = 400
+_DPI = 130
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
+       max-width: 56rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.7rem; margin-bottom: 0 }
+h2 { font-size: 1.25rem; margin-top: 2.2rem; border-bottom: 1px solid #d0d7de }
+h3 { font-size: 1rem; margin-bottom: 0 }
+p { margin: .4rem 0 }
+table { border-collapse: collapse; margin: .6rem 0; font-variant-numeric: tabular-nums }
+th, td { padding: .15rem 1.2rem .15rem 0; text-align: left; vertical-align: top }
+th { overflow-wrap: normal }
+thead th { border-bottom: 1px solid #d0d7de }
+.scores :is(td, th):nth-child(n+2) { text-align: right; white-space: nowrap }
+.pooled { font-weight: 600 }
+.quiet, figcaption { color: #57606a; font-size: .92rem }
+.notice { background: #fff8c5; border-left: 4px solid #d4a72c; padding: .4rem .8rem }
+figure { margin: 1rem 0; break-inside: avoid }
+img { max-width: 100% }
+"""
+
+
+@dataclass(frozen=True)
+class Result:
+    """A score, the role that its data had in the fit, and where that data is from."""
+
+    role: str
+    source: str
+    score: Score
+
+    @property
+    def title(self) -> str:
+        return _ROLES[self.role][0]
+
+
+def counts_samples(model: Model) -> bool:
+    """Whether `model.dt` is 1 only because its data had no sample time."""
+    return model.dt == 1 and "dt not given" in model.training.settings.get("data", "")
+
+
+def in_its_time(model: Model, text: str) -> str:
+    """`text` with samples for seconds, if that is what `model` counts."""
+    if counts_samples(model):
+        units = {"(s)": "(samples)", "rad/s": "rad/sample", "(Hz)": "(1/sample)", "= 1 s": "= 1"}
+        for seconds, samples in units.items():
+            text = text.replace(seconds, samples)
+    return text
+
+
+def relabelled(model: Model, figure: "Figure") -> "Figure":
+    for axes in figure.axes:
+        axes.set_xlabel(in_its_time(model, axes.get_xlabel()))
+    return figure
+
+
+def page(name: str, model: Model, results: Sequence[Result]) -> str:
+    """The report. The first of `results` is the one that is drawn."""
+    sections = [
+        *_overview(name, model, results),
+        *_scores(results),
+        *_simulation(model, results[0]),
+        *_singular_values(model),
+        *_box(model, results[0]),
+        *_bode(model),
+        *_design_check(model),
+        *_training(model),
+    ]
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(name)}</title><style>{_STYLE}</style>"
+    )
+    body = "\n".join(sections)
+    return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n{body}\n</body></html>\n'
+
+
+def _tag(name: str, text: object, style: str = "") -> str:
+    attribute = f' class="{style}"' if style else ""
+    return f"<{name}{attribute}>{escape(str(text))}</{name}>"
+
+
+def _facts(rows: dict[str, object]) -> str:
+    cells = (f"<tr>{_tag('th', k)}{_tag('td', value)}</tr>" for k, value in rows.items() if value)
+    return f"<table>{''.join(cells)}</table>"
+
+
+def _figure(model: Model, figure: "Figure", caption: str) -> str:
+    picture = io.BytesIO()
+    relabelled(model, figure).savefig(picture, format="png", dpi=_DPI)
+    source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+    width = round(96 * figure.get_figwidth())
+    image = f'<img src="{source}" width="{width}" alt="{escape(caption)}">'
+    return f"<figure>{image}{_tag('figcaption', caption)}</figure>"
+
+
+def _overview(name: str, model: Model, results: Sequence[Result]) -> Iterator[str]:
+    yield _tag("h1", name)
+    yield _tag("p", in_its_time(model, repr(model).partition("\n")[0]))
+    notices = [explanation(note) for note in model.training.notes]
+    if counts_samples(model):
+        notices.append(IN_SAMPLES)
+    if results[0].role == "training":
+        notices.append(
+            "Every score here is on training data. To learn how the model does on other data, "
+            "fit with --test or --test-rows, or run pyrolpv score."
+        )
+    notices += [f"The free run diverged on the {r.role} data." for r in results if r.score.diverged]
+    yield from (_tag("p", notice, "notice") for notice in notices)
+    states = ", ".join(model.x_names) if model.n_states <= 12 else f"{model.n_states:,}"
+    yield _facts({"states": states} | model._summary())
+
+
+def _scores(results: Sequence[Result]) -> Iterator[str]:
+    yield _tag("h2", "Scores")
+    yield _tag(
+        "p",
+        "Of a free run through each experiment. RMSE is in the signal's units. BFR is 100% for "
+        "a perfect fit, and 0% for one no better than the mean.",
+        "quiet",
+    )
+    for result in results:
+        score = result.score
+        yield _tag("h3", result.title)
+        start = f" Each run starts at sample {score.start}." if score.start else ""
+        yield _tag("p", f"{result.source}. {_ROLES[result.role][1]}{start}", "quiet")
+        parts = (("outputs", score.y), ("states", score.x))
+        rows = "".join(row for kind, errors in parts if errors for row in _rows(kind, errors))
+        head = "".join(_tag("th", text) for text in ("channel", "RMSE", "BFR"))
+        yield f'<table class="scores"><thead><tr>{head}</tr></thead>{rows}</table>'
+
+
+def _rows(kind: str, errors: Errors) -> Iterator[str]:
+    def row(name: str, rmse: float, bfr: float, style: str = "") -> str:
+        cells = (name, f"{rmse:.3g}", f"{bfr:.2f}%")
+        return f"<tr>{''.join(_tag('td', cell, style) for cell in cells)}</tr>"
+
+    count = len(errors.names)
+    shown = np.sort(np.argsort(-errors.channel_rmse, kind="stable")[:_MOST_CHANNELS])
+    if count > 1:
+        some = f" (the worst {len(shown)} follow)" if len(shown) < count else ""
+        yield row(f"all {count:,} {kind}{some}", errors.rmse, errors.bfr, "pooled")
+    for i in shown.tolist():
+        yield row(errors.names[i], errors.channel_rmse[i], errors.channel_bfr[i])
+
+
+def _simulation(model: Model, result: Result) -> Iterator[str]:
+    score = result.score
+    yield _tag("h2", f"Simulation against the {result.role} data")
+    which = f"The first of {len(score.runs)} experiments" if len(score.runs) > 1 else "The record"
+    figure = score.plot()
+    yield _figure(model, figure, f"{which}, and the model's free run through it.")
+    length = len(score.runs[0].u)
+    if length > 3 * _DETAIL_SAMPLES:
+        first = score.start + (length - _DETAIL_SAMPLES) // 2
+        figure.axes[0].set_xlim(first * model.dt, (first + _DETAIL_SAMPLES) * model.dt)
+        yield _figure(model, figure, f"{_DETAIL_SAMPLES} samples from the middle of the same run.")
+
+
+def _singular_values(model: Model) -> Iterator[str]:
+    yield _tag("h2", "Singular values")
+    if len(model.projection.singular_values):
+        states = "states" if model.n_states else "past outputs and inputs"
+        caption = f"Of the {states} in the training data. A sharp drop suggests an order."
+        yield _figure(model, model.projection.plot(), caption)
+    else:
+        yield _tag("p", "The projection was given, not learned, so there are none.")
+
+
+def _box(model: Model, result: Result) -> Iterator[str]:
+    yield _tag("h2", "Scheduling box")
+    if not model.n_scheduling:
+        yield _tag("p", "The model is linear, so it has none.")
+        return
+    runs = result.score.runs
+    outside = np.average([run.outside_box for run in runs], weights=[len(run.u) for run in runs])
+    caption = (
+        "The scheduling values of the training data, and the path of the run above. On the "
+        f"{result.role} data, p is outside the box {outside:.1%} of the time."
+    )
+    yield _figure(model, pyrolpv.analysis.scheduling_box(model).plot(runs[0]), caption)
+
+
+def _bode(model: Model) -> Iterator[str]:
+    yield _tag("h2", "Frozen Bode plots")
+    if not model.n_inputs:
+        yield _tag("p", "The model has no inputs, so it has none.")
+        return
+    caption = "What LPV synthesis sees: p is held. This is not the small-signal response."
+    if not model.n_scheduling:
+        caption = "The frequency response of the linear model."
+    if not model.n_outputs:
+        caption += " Without outputs, the response is that of the reduced state z."
+    yield _figure(model, pyrolpv.analysis.frozen_family(model).bode().plot(), caption)
+
+
+def _design_check(model: Model) -> Iterator[str]:
+    check = pyrolpv.analysis.check(model)
+    lines = repr(check).partition("\n  note: ")[0].splitlines()[1:]
+    yield _tag("h2", "Design check")
+    yield _tag("p", "Of the model, not the plant, and while p stays in its box.", "quiet")
+    yield _facts(
+        {key: value.strip() for key, _, value in (x.strip().partition("  ") for x in lines)}
+    )
+    yield from (_tag("p", explanation(note)) for note in check.notes)
+
+
+def _training(model: Model) -> Iterator[str]:
+    yield _tag("h2", "Training")
+    if any(len(stage.loss) for stage in model.training.stages):
+        yield _figure(model, model.training.plot(), "The loss of each stage of training.")
+    yield _facts(dict(model.training.settings))
+    yield _tag("p", f"Written by pyrolpv {pyrolpv.__version__}.", "quiet")
