@@ -1,13 +1,19 @@
-"""Passes over state snapshots, a block at a time, so that they never have to fit in memory."""
+"""Passes over state snapshots, a block at a time, so that they never have to fit in memory.
 
-from collections.abc import Iterator, Sequence
+Each takes plain arrays or `Stacked` views, reads them once, and refuses NaN and infinity.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array, Snapshots, check_finite
+from pyrolpv.data import tiles
+from pyrolpv.data.arrays import Array, Snapshots
+from pyrolpv.data.lags import Stacked, as_stacked
 
-_BLOCK_ENTRIES = 2**22
+_FEW_CHANNELS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +28,13 @@ class Moments:
 
     @classmethod
     def of(cls, block: Array) -> "Moments":
-        mean = block.mean(axis=0)
-        squares = np.square(block - mean).sum(axis=0)
-        return cls(len(block), mean, squares, block.min(axis=0), block.max(axis=0))
+        if block.shape[1] < _FEW_CHANNELS:
+            block = np.asfortranarray(block)  # NumPy is slow to reduce over short rows
+        low, high = block.min(axis=0), block.max(axis=0)
+        # A sum's rounding error would give a constant channel a spread.
+        mean = np.where(low == high, low, block.mean(axis=0))
+        centred = block - mean
+        return cls(len(block), mean, np.einsum("kc,kc->c", centred, centred), low, high)
 
     def __add__(self, other: "Moments") -> "Moments":
         count, step = self.count + other.count, other.mean - self.mean
@@ -46,32 +56,70 @@ class Moments:
         return np.maximum(-self.low, self.high)
 
 
-def row_blocks(x: Snapshots, first: int = 0) -> Iterator[tuple[int, Array]]:
-    """The rows of `x` from `first` on, as (index of the first row, checked float64 block)."""
-    step = max(1, _BLOCK_ENTRIES // max(x.shape[1], 1))
-    for start in range(first, x.shape[0], step):
-        block = np.asarray(x[start : start + step], dtype=np.float64)
-        check_finite("x", block, start)
-        yield start, block
-
-
 def moments(arrays: Sequence[Snapshots]) -> Moments:
-    """The statistics of all rows of all `arrays`, in one pass."""
-    parts = (Moments.of(block) for x in arrays for _, block in row_blocks(x))
+    """The statistics of all rows of all `arrays`."""
+    views = (x for x in map(as_stacked, arrays) if x.shape[0])
+    parts = (_unpack(backend(x).fold_rows(x, _statistics, _merge, (), ())) for x in views)
     return sum(parts, next(parts))
 
 
 def project(x: Snapshots, offset: Array, matrix: Array) -> Array:
     """(x - offset) @ matrix, (rows, columns of matrix)."""
-    result = np.empty((x.shape[0], matrix.shape[1]))
-    for start, block in row_blocks(x):
-        result[start : start + len(block)] = (block - offset) @ matrix
-    return result
+    x = as_stacked(x)
+    if not (x.shape[0] and matrix.size):
+        return np.zeros((x.shape[0], matrix.shape[1]))
+    return backend(x).project(x, offset, matrix)
 
 
 def cross(x: Snapshots, offset: Array, matrix: Array) -> Array:
     """(x - offset)ᵀ @ matrix, (channels, columns of matrix)."""
-    result = np.zeros((x.shape[1], matrix.shape[1]))
-    for start, block in row_blocks(x):
-        result += (block - offset).T @ matrix[start : start + len(block)]
-    return result
+    x = as_stacked(x)
+    if not matrix.size:
+        return np.zeros((x.shape[1], matrix.shape[1]))
+    return backend(x).fold_rows(x, _cross, np.add, [matrix], [offset])
+
+
+def compare(x: Snapshots, offset: Array, coordinates: Array, basis: Array) -> tuple[Moments, Array]:
+    """The statistics of x, and each channel's Σ (x - offset - coordinates @ basisᵀ)²."""
+    x = as_stacked(x)
+    table = backend(x).fold_rows(x, _comparison, _merge, [coordinates], [offset, basis])
+    return _unpack(table), table[:, -1]
+
+
+def backend(x: Stacked) -> ModuleType:
+    """The module whose functions make the passes over x."""
+    if not type(x.signals[0]).__module__.startswith("dask.array"):
+        return tiles
+    from pyrolpv.data import graphs
+
+    return graphs
+
+
+def _cross(block: Array, matrix: Array, offset: Array) -> Array:
+    return (block - offset).T @ matrix
+
+
+def _statistics(block: Array) -> Array:
+    return _pack(Moments.of(block))
+
+
+def _comparison(block: Array, coordinates: Array, offset: Array, basis: Array) -> Array:
+    with np.errstate(invalid="ignore", over="ignore"):
+        error = coordinates @ basis.T
+        error += offset
+        error -= block
+        return _pack(Moments.of(block), np.einsum("kc,kc->c", error, error))
+
+
+def _pack(part: Moments, *sums: Array) -> Array:
+    """A row for each channel, which is how partial results travel."""
+    count = np.full(len(part.mean), part.count)
+    return np.array([count, part.mean, part.squares, part.low, part.high, *sums]).T
+
+
+def _unpack(table: Array) -> Moments:
+    return Moments(int(table[0, 0]), *table.T[1:5].copy())
+
+
+def _merge(first: Array, second: Array) -> Array:
+    return _pack(_unpack(first) + _unpack(second), *(first[:, 5:] + second[:, 5:]).T)

@@ -2,25 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyrolpv import plotting
-from pyrolpv.data.arrays import Array, Snapshots
-from pyrolpv.data.blocks import Moments, row_blocks
+from pyrolpv.data import blocks
+from pyrolpv.data.arrays import Array
+from pyrolpv.data.blocks import Moments
 from pyrolpv.data.dataset import Dataset, Experiment
-from pyrolpv.data.lags import extended_state, stack
+from pyrolpv.data.lags import Stacked, extended_state, label
 from pyrolpv.data.matching import Layout, check_matches
 from pyrolpv.errors import DataError, OptionError, whole_number
-from pyrolpv.model import simulation
+from pyrolpv.model import passes, simulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from pyrolpv.model.model import Model
+    from pyrolpv.model.projection import Projection
 
 _MOST_LINES = 12
+_STEPS_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,8 +97,7 @@ class Score:
         else:
             names = model.x_names[: plotting.MOST_PANELS]
             shown = model.projection.decode(run.z[:-1], slice(len(names)))
-            x: Snapshots = record.x
-            measured = np.asarray(x[rows, : len(names)], dtype=np.float64)
+            measured = Stacked([record.x], 1).read(rows, slice(len(names)))
         t = run.t + self.start * model.dt
         return plotting.time_series(t, shown, measured, names, {"input": (run.u, model.u_names)})
 
@@ -122,8 +125,14 @@ class _Tally:
         self.moments: Moments | None = None
 
     def add(self, measured: Array, predicted: Array) -> None:
-        self.squares = self.squares + np.square(measured - predicted).sum(axis=0)
-        part = Moments.of(measured)
+        self._gather(Moments.of(measured), np.square(measured - predicted).sum(axis=0))
+
+    def add_decoded(self, measured: Stacked, z: Array, projection: "Projection") -> None:
+        """Compare with ψ†(z), of which only a block exists at a time."""
+        self._gather(*passes.compare(projection, measured, z))
+
+    def _gather(self, part: Moments, squares: Array) -> None:
+        self.squares = self.squares + squares
         self.moments = part if self.moments is None else self.moments + part
 
     def errors(self, names: Sequence[str], diverged: bool) -> Errors | None:
@@ -156,7 +165,7 @@ def score(model: "Model", data: Dataset, warmup: int) -> Score:
                     f"Experiment {index} has {len(record)} samples, too few to score: the first "
                     f"{start} only set the initial state."
                 )
-            runs.append(_free_run(model, record, start, x, y))
+            runs.append(_free_run(model, record, label(index, len(data.experiments)), start, x, y))
     elif start:
         raise DataError("Unordered transitions have no past samples for lags or warmup.")
     else:
@@ -167,34 +176,36 @@ def score(model: "Model", data: Dataset, warmup: int) -> Score:
 
 
 def _free_run(
-    model: "Model", record: Experiment, start: int, x: _Tally, y: _Tally
+    model: "Model", record: Experiment, name: str, start: int, x: _Tally, y: _Tally
 ) -> simulation.Simulation:
-    lags, projection, states = model.lags, model.projection, record.x
-    if projection.from_past or states is None:
+    lags, projection = model.lags, model.projection
+    if projection.from_past:
         past = slice(start - lags, start)
-        state = extended_state(record.u[past], record.y[past], lags)
+        z0 = projection.encode(extended_state(record.u[past], record.y[past], lags)[0])
     else:
-        state = stack(np.asarray(states[start + 1 - lags : start + 1], dtype=np.float64), lags)
-    run = simulation.run(model, record.u[start:], projection.encode(state[0]))
+        z0 = _encode(projection, Stacked([record.x], lags, 1, start + 1 - lags, name))[0]
+    run = simulation.run(model, record.u[start:], z0)
     if model.n_outputs and record.y.shape[1]:
         y.add(record.y[start:], run.y)
     if not projection.from_past:
-        for first, block in row_blocks(states, start):
-            z = run.z[first - start :][: len(block)]
-            with np.errstate(invalid="ignore"):
-                x.add(block, projection.decode(z, slice(model.n_states)))
+        states = Stacked([record.x], 1, first=start, name=name)
+        x.add_decoded(states, run.z[: states.shape[0]], projection)
     return run
 
 
 def _one_step(model: "Model", record: Experiment, x: _Tally, y: _Tally) -> None:
-    offset = np.concatenate([model.z_offset, model.y_offset])
-    for (first, now), (_, then) in zip(
-        row_blocks(record.x), row_blocks(record.x_next), strict=True
-    ):
-        rows = slice(first, first + len(now))
-        z, u = model.projection.encode(now), record.u[rows]
+    states = _encode(model.projection, Stacked([record.x], 1))
+    out = np.tile(np.concatenate([model.z_offset, model.y_offset]), (len(record), 1))
+    for first in range(0, len(record), _STEPS_AT_ONCE):
+        rows = slice(first, first + _STEPS_AT_ONCE)
+        z, u = states[rows], record.u[rows]
         p, v = model.scheduling_map(np.hstack([z, u])), np.hstack([z, u - model.u_offset])
-        out = offset + v @ model.M[0].T + np.einsum("ki,irc,kc->kr", p, model.M[1:], v)
-        x.add(then, model.projection.decode(out[:, : model.order]))
-        if model.n_outputs and record.y.shape[1]:
-            y.add(record.y[rows], out[:, model.order :])
+        out[rows] += v @ model.M[0].T + np.einsum("ki,irc,kc->kr", p, model.M[1:], v)
+    after = Stacked([record.x_next], 1, name="x_next")
+    x.add_decoded(after, out[:, : model.order], model.projection)
+    if model.n_outputs and record.y.shape[1]:
+        y.add(record.y, out[:, model.order :])
+
+
+def _encode(projection: "Projection", states: Stacked) -> Array:
+    return passes.encode(projection, partial(blocks.project, states))

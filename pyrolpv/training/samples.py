@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from pyrolpv.data import blocks
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import Dataset, Experiment
-from pyrolpv.data.lags import Stacked
+from pyrolpv.data.lags import Stacked, label
+from pyrolpv.model import passes
 from pyrolpv.model.projection import Projection
 
 
@@ -41,7 +42,8 @@ class Samples:
         if not data.ordered:
             return cls._of_transitions(data.experiments[0])
         first = lags - bool(data.n_states)
-        pairs = [(_full_states(record, lags), record) for record in data.experiments]
+        records = data.experiments
+        pairs = [(_full_states(r, lags, label(i, len(records))), r) for i, r in enumerate(records)]
         pairs = [(states, record) for states, record in pairs if states.shape[0] > 1]
         counts = np.array([states.shape[0] for states, _ in pairs], dtype=np.int64)
         starts = np.cumsum(counts) - counts
@@ -61,7 +63,7 @@ class Samples:
     def _of_transitions(cls, record: Experiment) -> "Samples":
         count = len(record)
         return cls(
-            states=[Stacked([record.x], 1), Stacked([record.x_next], 1)],
+            states=[Stacked([record.x], 1), Stacked([record.x_next], 1, name="x_next")],
             places=[slice(0, None, 2), slice(1, None, 2)],
             u=np.repeat(record.u, 2, axis=0),
             y=np.repeat(record.y, 2, axis=0),
@@ -108,15 +110,8 @@ class Samples:
 
     def encode(self, projection: Projection) -> Array:
         """ψ(s) for every row, (R, n_z)."""
-        net, n_z = projection.encoder, projection.order
-        if net is None:
-            return self.project(projection.x_offset, projection.W)
-        # The first layer is linear too, so one pass over the states serves both parts.
-        first = net.weights[0] / net.input_scale
-        both = self.project(projection.x_offset, np.hstack([projection.W, first.T]))
-        inner = both[:, n_z:] + first @ (projection.x_offset - net.input_offset)
-        return both[:, :n_z] + net.from_first_sums(inner)
+        return passes.encode(projection, self.project)
 
 
-def _full_states(record: Experiment, lags: int) -> Stacked:
-    return Stacked([record.y, record.u] if record.x is None else [record.x], lags)
+def _full_states(record: Experiment, lags: int, name: str) -> Stacked:
+    return Stacked([record.y, record.u] if record.x is None else [record.x], lags, name=name)
