@@ -12,6 +12,7 @@ from pyrolpv.data.matching import Layout, check_matches
 from pyrolpv.errors import DataError, OptionError, flag, one_of, whole_number
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.structure import Structure
+from pyrolpv.training import capacity
 from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights, check_type
 from pyrolpv.training.samples import Samples
 
@@ -115,6 +116,7 @@ def checked_task(
     )
     _check_sizes(task)
     _check_combinations(task)
+    capacity.check(task)
     return task
 
 
