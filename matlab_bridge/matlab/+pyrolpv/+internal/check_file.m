@@ -1,0 +1,166 @@
+function m = check_file(m)
+    % CHECK_FILE  Check a model's fields, as schema.py does, and give empty ones their shapes.
+    newest = 1;
+    if whole(m, 'format_version', 1) > newest
+        refuse(['it has format version %d, and this +pyrolpv folder reads up to version %d. ', ...
+                'Use the folder of the pyrolpv that wrote it'], m.format_version, newest);
+    end
+    for name = {'n_z', 'lags'}
+        m.(name{1}) = whole(m, name{1}, 1);
+    end
+    for name = {'n_p', 'n_u', 'n_y', 'n_x', 'from_past'}
+        m.(name{1}) = whole(m, name{1}, 0);
+    end
+    [n_z, n_p, n_u, n_y, n_x] = deal(m.n_z, m.n_p, m.n_u, m.n_y, m.n_x);
+    n_s = m.lags * (n_x + (n_x == 0) * (n_y + n_u));
+    if m.from_past ~= (n_x == 0)
+        refuse('from_past must be 1 if n_x is 0, and else 0');
+    end
+    m = arrays(m, '', {'dt', [1, 1]
+                       'M', [n_z + n_y, n_z + n_u, n_p + 1]
+                       'A', [n_z, n_z, n_p + 1]
+                       'B', [n_z, n_u, n_p + 1]
+                       'C', [n_y, n_z, n_p + 1]
+                       'D', [n_y, n_u, n_p + 1]
+                       'z_offset', [n_z, 1]
+                       'y_offset', [n_y, 1]
+                       'u_offset', [n_u, 1]
+                       'p_range', [n_p, 2]
+                       'p_samples', [size(field(m, '', 'p_samples'), 1), n_p]
+                       'z_range', [n_z, 2]
+                       'u_range', [n_u, 2]
+                       'Q', [n_s, n_z]
+                       'W', [n_s, n_z]
+                       'x_offset', [n_s, 1]}, true);
+    m = arrays(m, '', {'p_rate', [n_p, 2]}, false);
+    if m.dt <= 0
+        refuse('dt must be positive');
+    end
+    for name = {'p_range', 'p_rate', 'z_range', 'u_range'}
+        if any(diff(m.(name{1}), 1, 2) < 0)
+            refuse('%s has a lower bound above its upper bound', name{1});
+        end
+    end
+    pyrolpv.internal.check_model(m);
+    m.u_names = names(m, 'u_names', n_u);
+    m.y_names = names(m, 'y_names', n_y);
+    m.x_names = names(m, 'x_names', n_x * ~isempty(field(m, '', 'x_names')));
+    m.scheduling_map = network(m, 'scheduling_map', n_z + n_u, n_p);
+    if ~isempty(field(m, '', 'encoder'))
+        m.encoder = network(m, 'encoder', n_s, n_z);
+    end
+    if ~isempty(field(m, '', 'decoder'))
+        m.decoder = network(m, 'decoder', n_z, n_s);
+    end
+    if ~isempty(field(m, '', 'lyapunov'))
+        m = arrays(m, '', {'lyapunov', [n_z, n_z]}, true);
+    end
+    for name = {'written_by', 'singular_values', 'structure', 'training'}
+        field(m, '', name{1});
+    end
+    m.selftest = stored_run(field(m, '', 'selftest'), n_z, n_p, n_u, n_y, n_s);
+end
+
+function refuse(varargin)
+    error('pyrolpv:modelFile', varargin{:});
+end
+
+function value = field(parent, prefix, name)
+    if ~isstruct(parent) || ~isscalar(parent)
+        refuse('%s must be a struct', prefix(1:end - 1));
+    elseif ~isfield(parent, name)
+        refuse('%s%s is missing: the file is cut off, or was saved without it', prefix, name);
+    end
+    value = parent.(name);
+end
+
+function value = array(value, name, shape, finite)
+    if ~(isa(value, 'double') || isinteger(value) || islogical(value)) || ~isreal(value) || ...
+            issparse(value)
+        refuse('%s must be a full array of real doubles', name);
+    end
+    found = size(value);
+    found(end + 1:numel(shape)) = 1;
+    if ~isequal(found, shape) && ~(isempty(value) && any(shape == 0))
+        refuse('%s is %s, but must be %s', name, pyrolpv.internal.size_text(size(value)), ...
+               pyrolpv.internal.size_text(shape));
+    end
+    if finite && ~all(isfinite(value(:)))
+        refuse('%s holds NaN or infinity', name);
+    end
+    value = reshape(double(value), shape);
+end
+
+function parent = arrays(parent, prefix, shapes, finite)
+    for i = 1:size(shapes, 1)
+        name = shapes{i, 1};
+        value = array(field(parent, prefix, name), [prefix, name], shapes{i, 2}, finite);
+        parent.(name) = value;
+    end
+end
+
+function value = whole(m, name, least)
+    value = array(field(m, '', name), name, [1, 1], true);
+    if value < least || value ~= round(value)
+        refuse('%s is %g, but must be a whole number of at least %d', name, value, least);
+    end
+end
+
+function value = cells(parent, prefix, name, count)
+    value = field(parent, prefix, name);
+    if ~iscell(value)
+        refuse('%s%s must be a cell array', prefix, name);
+    elseif numel(value) ~= count
+        refuse('%s%s has %d entries, but must have %d', prefix, name, numel(value), count);
+    end
+    value = value(:);
+end
+
+function value = names(m, name, count)
+    value = cells(m, '', name, count);
+    if ~iscellstr(value) || numel(unique(value)) < count || any(cellfun(@isempty, strtrim(value)))
+        refuse('%s must be distinct and not blank', name);
+    end
+end
+
+function net = network(m, name, n_in, n_out)
+    prefix = [name, '.'];
+    net = arrays(field(m, '', name), prefix, {'input_offset', [n_in, 1]
+                                              'input_scale', [n_in, 1]
+                                              'output_offset', [n_out, 1]
+                                              'output_scale', [n_out, 1]}, true);
+    if ~all(net.input_scale)
+        refuse('%sinput_scale holds a zero', prefix);
+    end
+    count = numel(field(net, prefix, 'activations'));
+    for part = {'activations', 'weights', 'biases'}
+        net.(part{1}) = cells(net, prefix, part{1}, count);
+    end
+    if count == 0 || ~iscellstr(net.activations) || ~strcmp(net.activations{end}, 'linear') || ...
+            ~all(pyrolpv.internal.activation_codes(net))
+        refuse('%sactivations must be among linear, tanh, relu, sigmoid, softplus, %s', ...
+               prefix, 'and end in linear');
+    end
+    widths = [n_in; cellfun(@numel, net.biases)];
+    widths(end) = n_out;
+    for i = 1:count
+        net.weights{i} = array(net.weights{i}, sprintf('%sweights{%d}', prefix, i), ...
+                               [widths(i + 1), widths(i)], true);
+        net.biases{i} = array(net.biases{i}, sprintf('%sbiases{%d}', prefix, i), ...
+                              [widths(i + 1), 1], true);
+    end
+end
+
+function test = stored_run(test, n_z, n_p, n_u, n_y, n_s)
+    prefix = 'selftest.';
+    N = max(size(field(test, prefix, 'z'), 1) - 1, 1);
+    count = numel(field(test, prefix, 's_entries'));
+    test = arrays(test, prefix, {'y', [N, n_y]; 'z', [N + 1, n_z]; 'p', [N, n_p]}, false);
+    test = arrays(test, prefix, {'u', [N, n_u]
+                                 's_entries', [count, 1]
+                                 's_decoded', [count, 1]
+                                 'z_encoded', [n_z, 1]}, true);
+    if any(test.s_entries < 1 | test.s_entries > n_s | mod(test.s_entries, 1) ~= 0)
+        refuse('selftest.s_entries must be whole numbers from 1 to %d', n_s);
+    end
+end

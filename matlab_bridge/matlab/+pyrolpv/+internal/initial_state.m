@@ -1,0 +1,58 @@
+function z = initial_state(m, given)
+    % INITIAL_STATE  z(0) as a column, from whichever of x0, past and z0 is a field of GIVEN.
+    if sum(isfield(given, {'x0', 'past', 'z0'})) > 1
+        error('pyrolpv:argument', 'Give only one of x0, past and z0.');
+    elseif isfield(given, 'z0')
+        z = pyrolpv.internal.one_sample('z0', given.z0, m.n_z);
+    elseif isfield(given, 'past')
+        z = pyrolpv.internal.project(m, past_state(m, given.past));
+    elseif isfield(given, 'x0')
+        z = pyrolpv.internal.project(m, full_state(m, given.x0));
+    else
+        z = pyrolpv.internal.project(m, zeros(size(m.x_offset)));
+    end
+end
+
+function s = full_state(m, x0)
+    n_s = size(m.Q, 1);
+    if m.from_past && numel(x0) ~= n_s
+        error('pyrolpv:argument', ...
+              ['This model was fitted without x: give ''past'', {u_past, y_past}, ', ...
+               'or as x0 its extended state of %d values.'], n_s);
+    elseif m.from_past || m.lags == 1
+        s = pyrolpv.internal.one_sample('x0', x0, n_s);
+        return
+    end
+    rows = pyrolpv.internal.as_rows('x0', x0, m.n_x);
+    if size(rows, 1) == 1
+        rows = repmat(rows, m.lags, 1);
+    elseif size(rows, 1) ~= m.lags
+        error('pyrolpv:argument', ...
+              ['x0 has %d rows. Give one, for a start at rest, or the latest %d states, ', ...
+               'oldest first.'], size(rows, 1), m.lags);
+    end
+    s = newest_first(rows, m.lags);
+end
+
+function s = past_state(m, past)
+    if ~m.from_past
+        error('pyrolpv:argument', 'This model was fitted with x: start it with x0, not with past.');
+    elseif ~iscell(past) || numel(past) ~= 2
+        error('pyrolpv:argument', 'past must be a cell of two arrays, {u_past, y_past}.');
+    end
+    y = pyrolpv.internal.as_rows('y_past', past{2}, m.n_y);
+    u = pyrolpv.internal.as_rows('u_past', past{1}, m.n_u);
+    if m.n_u == 0
+        u = zeros(size(y, 1), 0);
+    end
+    if size(u, 1) ~= size(y, 1) || size(y, 1) < m.lags
+        error('pyrolpv:argument', ...
+              ['u_past has %d rows and y_past has %d, but they need the same number, ', ...
+               'at least %d.'], size(u, 1), size(y, 1), m.lags);
+    end
+    s = [newest_first(y, m.lags); newest_first(u, m.lags)];
+end
+
+function s = newest_first(rows, lags)
+    s = reshape(rows(end:-1:end - lags + 1, :)', [], 1);
+end

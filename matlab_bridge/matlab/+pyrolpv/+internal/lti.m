@@ -1,0 +1,21 @@
+function results = lti(m, M, count)
+    % LTI  The matrix M as COUNT results: one system, or A, B, C and D.
+    if count > 1
+        results = cell(1, 4);
+        [results{:}] = pyrolpv.internal.split(M, m.n_z);
+        return
+    end
+    plant = pyrolpv.internal.as_plant(m, M);
+    [A, B, C, D] = pyrolpv.internal.split(plant.M, m.n_z);
+    if pyrolpv.internal.installed('ss')
+        sys = ss(A, B, C, D, m.dt, 'StateName', plant.states, ...
+                 'InputName', plant.inputs, 'OutputName', plant.outputs);
+    else
+        warning('pyrolpv:missingToolbox', ...
+                ['An ss object needs the Control System Toolbox (in Octave: pkg load control), ', ...
+                 'so this is a struct of A, B, C, D and Ts. Ask for four outputs to get the ', ...
+                 'matrices without a warning.']);
+        sys = struct('A', A, 'B', B, 'C', C, 'D', D, 'Ts', m.dt);
+    end
+    results = {sys};
+end

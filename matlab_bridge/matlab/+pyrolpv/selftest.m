@@ -1,0 +1,122 @@
+function [passed, differences] = selftest(m)
+    % SELFTEST  Compare this installation's results with those that Python stored in the file.
+    %   pyrolpv.selftest(m) replays a short input through the plain functions and through each
+    %   toolbox that is installed (ss, lpvss, LPVcore), and prints the differences. Each is the
+    %   largest error of any channel, relative to that channel's swing, and must be below 1e-8.
+    %
+    %   [passed, differences] = pyrolpv.selftest(m) also says whether all passed, and gives a
+    %   struct with a field for each check that ran. A check that raised an error has Inf.
+    %
+    %   See also pyrolpv.load_model, pyrolpv.to_lpvss, pyrolpv.to_lpvcore.
+    narginchk(1, 1);
+    pyrolpv.internal.check_model(m);
+    tolerance = 1e-8;
+    checks = {'simulate', @replay_simulate, ''
+              'step', @replay_step, ''
+              'projection', @replay_projection, ''
+              'frozen', @replay_frozen, 'ss'
+              'to_lpvss', @replay_lpvss, 'lpvss'
+              'to_lpvcore', @replay_lpvcore, 'LPVcore'};
+    fprintf('Differences from %s, over %d steps:\n', m.written_by, size(m.selftest.u, 1));
+    differences = struct();
+    for i = 1:size(checks, 1)
+        [name, replay, toolbox] = checks{i, :};
+        if ~isempty(toolbox) && ~pyrolpv.internal.installed(toolbox)
+            fprintf('  %-11s not run: %s is not on the path\n', name, toolbox);
+            continue
+        end
+        try
+            differences.(name) = replay(m, m.selftest);
+            verdicts = {'FAILED', 'ok'};
+            fprintf('  %-11s %7.1e  %s\n', name, differences.(name), ...
+                    verdicts{1 + (differences.(name) < tolerance)});
+        catch failure
+            differences.(name) = Inf;
+            fprintf('  %-11s FAILED: %s\n', name, failure.message);
+        end
+    end
+    if nargout > 0
+        passed = all(cell2mat(struct2cell(differences)) < tolerance);
+    end
+end
+
+function worst = replay_simulate(m, test)
+    [y, z, p] = pyrolpv.simulate(m, test.u, 'z0', test.z(1, :));
+    worst = max([difference(y, test.y), difference(z, test.z), difference(p, test.p)]);
+end
+
+function worst = replay_step(m, test)
+    s = pyrolpv.step_parameters(m);
+    out = zeros(size(test.u, 1), m.n_z + m.n_y);
+    for k = 1:size(out, 1)
+        [z_next, y] = pyrolpv.step(s, test.z(k, :), test.u(k, :));
+        out(k, :) = [z_next; y]';
+    end
+    worst = max(difference(out(:, 1:m.n_z), test.z(2:end, :)), ...
+                difference(out(:, m.n_z + 1:end), test.y));
+end
+
+function worst = replay_projection(m, test)
+    s = pyrolpv.internal.lift(m, test.z(1, :)', size(m.Q, 1));
+    z = pyrolpv.encode(m, s');
+    % Rounding in a full state with a large offset is large beside z.
+    noise = 1e-6 * max(abs(m.W)' * abs(m.x_offset));
+    worst = max(difference(s(test.s_entries), test.s_decoded), ...
+                difference(z(:), test.z_encoded, noise + max(abs(m.z_range(:)))));
+end
+
+function worst = replay_frozen(m, test)
+    [u, expected] = plant_signals(m, test);
+    plant = pyrolpv.internal.as_plant(m, m.M);
+    z = test.z(1, :)';
+    y = zeros(size(expected));
+    for k = 1:size(y, 1)
+        [A, B, C, D] = ssdata(pyrolpv.frozen(m, test.p(k, :)));
+        v = u(k, :)' - plant.u_offset;
+        y(k, :) = (C * z + D * v + plant.y_offset)';
+        z = A * z + B * v + m.z_offset;
+    end
+    worst = difference(y, expected);
+end
+
+function worst = replay_lpvss(m, test)
+    [u, expected] = plant_signals(m, test);
+    [sys, scheduling] = pyrolpv.to_lpvss(m);
+    t = (0:size(u, 1) - 1)' * m.dt;
+    worst = difference(lsim(sys, u, t, test.z(1, :)', scheduling), expected);
+end
+
+function worst = replay_lpvcore(m, test)
+    [u, expected] = plant_signals(m, test);
+    sys = pyrolpv.to_lpvcore(m, 'offsets', 'input');
+    y = lsim(sys, test.p, [u, ones(size(u, 1), 1)], [], test.z(1, :)');
+    worst = difference(y, expected);
+end
+
+function [u, y] = plant_signals(m, test)
+    % The stored run as the input and output of as_plant.
+    [u, y] = deal(test.u, test.y);
+    if m.n_u == 0
+        u = zeros(size(u, 1), 1);
+    end
+    if m.n_y == 0
+        y = test.z(1:end - 1, :);
+    end
+end
+
+function worst = difference(found, expected, least)
+    if ~isequal(size(found), size(expected))
+        error('pyrolpv:toolbox', 'the result is %s, and not %s', ...
+              pyrolpv.internal.size_text(size(found)), pyrolpv.internal.size_text(size(expected)));
+    end
+    if nargin < 3
+        least = realmin;
+    end
+    % The swing is the scale, so that a large offset hides no error. Rounding sets its floor.
+    swing = max(expected, [], 1) - min(expected, [], 1);
+    scale = swing + 1e-4 * max(abs(expected), [], 1) + 1e-6 * max([swing, 0]) + least;
+    errors = abs(found - expected) ./ scale;
+    errors(isnan(found)) = Inf;
+    errors(isnan(expected)) = 0;
+    worst = max([errors(:); 0]);
+end

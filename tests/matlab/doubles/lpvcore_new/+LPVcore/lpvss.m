@@ -1,0 +1,17 @@
+classdef lpvss < lpvlfr
+    % LPVSS  Double of LPVcore's class, in the package where new releases keep it.
+
+    properties
+        SVDTolerance
+    end
+
+    methods
+
+        function sys = lpvss(A, B, C, D, Ts, varargin)
+            [tolerance, labels] = take_tolerance(varargin);
+            sys = sys@lpvlfr(A, B, C, D, Ts, tolerance, labels);
+            sys.SVDTolerance = tolerance;
+        end
+
+    end
+end

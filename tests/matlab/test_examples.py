@@ -1,0 +1,52 @@
+"""examples/matlab, in Octave."""
+
+import control
+import numpy as np
+
+
+def test_simulate_and_compare(octave, saved, assert_close):
+    case = saved("mimo")
+    y = case.run.y + np.random.default_rng(0).normal(scale=0.1, size=case.run.y.shape)
+    code = """
+        r.bfr = simulate_and_compare(file, u, y, x0);
+        r.curves = numel(findobj(gcf(), 'Type', 'line', 'LineWidth', 1.5));
+        r.stored = simulate_and_compare(file);
+        close('all');
+    """
+    r = octave(code, file=case.file, u=case.u, y=y, x0=case.x0)
+    error, spread = (np.linalg.norm(y - other, axis=0) for other in (case.run.y, y.mean(axis=0)))
+    assert_close(r.bfr, 100 * (1 - error / spread))
+    assert_close(r.stored, [100, 100])
+    assert r.curves >= 4
+
+
+def test_frozen_bode_equals_python_controls(octave, saved, assert_close):
+    case = saved("mimo")
+    code = """
+        [r.magnitude, r.phase, r.w, r.p] = frozen_bode(file, 2, 3);
+        r.curves = numel(findobj(gcf(), 'Type', 'line'));
+        close('all');
+    """
+    r = octave(code, file=case.file)
+    points = np.exp(1j * r.w.ravel() * case.model.dt)
+    expected = np.transpose([case.model.frozen(p)[1, 2](points) for p in r.p])
+    assert_close(r.magnitude * np.exp(1j * np.radians(r.phase)), expected)
+    assert r.curves == 2 * len(r.p)
+
+
+def test_the_generalised_plant_meets_lpvsyns_conditions_and_is_as_drawn(octave_with, saved):
+    case, bandwidth = saved("mimo"), 0.5
+    code = "[~, ~, P] = lpvsyn_design(file, bandwidth); r.M = pages(P);"
+    M = octave_with("current")(code, file=case.file, bandwidth=bandwidth).M @ [1, 0.3, -0.8]
+    old = octave_with("old")(code, file=case.file, bandwidth=bandwidth).M @ [1, 0.3, -0.8]
+    np.testing.assert_allclose(old, M)
+
+    n, dt, q = 3 + 3 + 2 * 2, case.model.dt, np.exp(0.2j)
+    P = control.ss(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], dt)(q)
+    f, a = np.exp(-np.array([10, 0.01]) * bandwidth * dt)
+    loop = ((1 - f) / (q - f)) ** 2 * case.model.frozen([0.3, -0.8])(q)
+    weight, scale = 0.5 + 99.5 * (1 - a) / (q - a), P[-2:, :2]
+    error = np.hstack([scale, -loop])
+    effort = np.hstack([np.zeros((3, 2)), 0.1 * np.eye(3)])
+    expected = np.vstack([weight * np.linalg.solve(scale, error), effort, error])
+    np.testing.assert_allclose(P, expected, atol=1e-12)
