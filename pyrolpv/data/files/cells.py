@@ -132,13 +132,12 @@ def _times(cells: list[str]) -> Column:
     readings = []
     for day_first in (True, False):
         try:
-            whole, fraction = np.array([_moment(cell, day_first) for cell in cells]).T
+            readings.append(np.array([_moment(cell, day_first) for cell in cells]))
         except ValueError:
             continue
-        readings.append(whole - np.nanmin(whole) + fraction)
     if not readings:
         return Column(problem="holds dates of an unknown form: write them as 2031-12-24 18:30:00")
-    if not np.array_equal(readings[0], readings[-1], equal_nan=True):
+    if (np.abs(np.diff(readings[0] - readings[-1])) > 1).any():
         return Column(
             problem=f"holds dates such as {cells[-1]!r}, in which day and month could be either "
             "way round: write them as 2031-12-24 18:30:00"
@@ -147,13 +146,13 @@ def _times(cells: list[str]) -> Column:
     return Column(readings[0], role="time", faults=faults)
 
 
-def _moment(cell: str, day_first: bool) -> tuple[float, float]:
-    """The seconds up to the whole minute, and the rest: their sum would lose digits."""
+def _moment(cell: str, day_first: bool) -> float:
+    """The seconds in a duration, or since midnight, or since 1970."""
     if duration := _DURATION.fullmatch(cell):
-        return 0.0, float(duration[1]) * SECONDS[duration[2]]
+        return float(duration[1]) * SECONDS[duration[2]]
     match = _MOMENT.fullmatch(cell)
     if not cell or not match:
-        return np.nan, np.nan
+        return np.nan
     first, middle, last, hour, minute, second, half, zone, zone_minutes = match.groups("")
     if not first and not second and not half:
         raise ValueError("12:30 could be hours and minutes, or minutes and seconds")
@@ -168,4 +167,4 @@ def _moment(cell: str, day_first: bool) -> tuple[float, float]:
         midnight = calendar.timegm(
             datetime.date(year + 2000 * (year < 100), month, day).timetuple()
         )
-    return midnight + 60.0 * minutes, float(second.replace(",", ".") or 0)
+    return midnight + 60.0 * minutes + float(second.replace(",", ".") or 0)

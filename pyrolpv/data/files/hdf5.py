@@ -47,6 +47,12 @@ class DiskArray:
         return self.stored_chunks and self.stored_chunks[:: -1 if self.transposed else 1]
 
     @property
+    def strides(self) -> tuple[int, ...]:
+        """As of a contiguous array, so that a pass can follow the order of storage."""
+        size, order = self.dtype.itemsize, -1 if self.transposed else 1
+        return (size * self.shape[::order][1], size)[::order]
+
+    @property
     def T(self) -> "DiskArray":
         return replace(self, axes=self.axes[::-1], transposed=not self.transposed)
 
@@ -61,10 +67,10 @@ class DiskArray:
         parts = index if isinstance(index, tuple) else (index,)
         parts = tuple(slice(None) if part is ... else part for part in parts)
         parts += (slice(None),) * (2 - len(parts))
-        stored, after = zip(*map(_selection, self.axes, parts), strict=True)
+        stored, (rows, columns) = zip(*map(_selection, self.axes, parts), strict=True)
         with require("h5py", "files", "Reading HDF5").File(self.file, "r") as file:
             block = file[self.key][stored[::-1]].T if self.transposed else file[self.key][stored]
-        return block[after]
+        return block[rows][..., columns]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:], dtype=dtype)

@@ -45,6 +45,8 @@ def as_texts(option: str, picks: Picks) -> list[str]:
         if isinstance(item, slice):
             ends = ("" if end is None else end for end in (item.start, item.stop))
             texts.append("#{}:{}:{}".format(*ends, item.step or 1))
+            if not re.fullmatch(_RANGE, texts[-1][1:]):
+                raise OptionError(f"{option} takes a rising slice of column numbers, not {item}.")
         elif isinstance(item, numbers.Integral) and not isinstance(item, bool):
             texts.append(f"#{item}")
         elif isinstance(item, str) and item.strip():
@@ -80,11 +82,12 @@ def time_unit(signal: Signal) -> float | None:
 
 def looks_like_time(signal: Signal) -> bool:
     """By its type or its name. A capital T is as often a temperature."""
-    name = without_unit(signal.place.name)[0].strip()
-    match = _TIME.fullmatch(folded(name.replace(" ", "_")))
-    if match and name[0] == "T" and not name[1:2].isalpha():
-        return time_unit(signal) is not None
-    return signal.role == "time" or bool(match and (not match[1] or match[1] in SECONDS))
+    for spelling in (signal.place.name, *signal.aliases):
+        name = without_unit(spelling.removeprefix(signal.place.parent))[0].strip()
+        match = _TIME.fullmatch(folded(name.replace(" ", "_")))
+        if match and (not match[1] or match[1] in SECONDS):
+            return name[0] != "T" or name[1:2].isalpha() or time_unit(signal) is not None
+    return signal.role == "time"
 
 
 def _spellings(signal: Signal) -> list[str]:
@@ -101,7 +104,10 @@ def _by_name(signals: Sequence[Signal], pick: str) -> list[Choice]:
         lambda name: any(folded(n).endswith(f".{key}") for n in (name, _bare(name))),
         lambda name: folded(name) == key.replace("/", ".").lstrip("."),
     ]
-    for test in tests:
+    numeric = re.fullmatch(_RANGE, pick)
+    # A struct, table or file of this very name comes before any looser reading.
+    group = any(name.startswith(f"{pick}.") for s in signals for name in _spellings(s))
+    for test in tests[:1] if numeric or group else tests:
         found = [Choice(s, _called(s, pick)) for s in signals if any(map(test, _spellings(s)))]
         found = found or [
             Choice(signal, channel, index)
@@ -114,7 +120,7 @@ def _by_name(signals: Sequence[Signal], pick: str) -> list[Choice]:
             raise DataError(f"{pick!r} could mean {' or '.join(options)}. Say which.")
         if found:
             return found
-    return _by_pattern(signals, key)
+    return [] if numeric else _by_pattern(signals, key, inside=group)
 
 
 def _bare(name: str) -> str:
@@ -137,10 +143,10 @@ def _called(signal: Signal, pick: str) -> str:
     return signal.place.name
 
 
-def _by_pattern(signals: Sequence[Signal], key: str) -> list[Choice]:
+def _by_pattern(signals: Sequence[Signal], key: str, *, inside: bool) -> list[Choice]:
     """What a pattern matches, or all in a struct or table. Neither takes in the time."""
     body = re.escape(key).replace(r"\*", ".*").replace(r"\?", ".")
-    for pattern in (body, rf"{body}\..+", rf".+\.{body}"):
+    for pattern in (body, rf"{body}\..+", rf".+\.{body}")[inside:]:
         matched = [
             signal
             for signal in signals

@@ -12,7 +12,7 @@ from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.files.formats import contents
 from pyrolpv.data.files.paths import Paths, file_groups
 from pyrolpv.data.files.picking import Choice, Picks, as_texts, choose, looks_like_time
-from pyrolpv.data.files.records import Rows, Stretch, Treatment, same_step, stretches
+from pyrolpv.data.files.records import Rows, Stretch, Treatment, same_step, seconds, stretches
 from pyrolpv.data.files.signals import Signal, folded, listing
 from pyrolpv.data.files.tracks import Track, tracks_of
 from pyrolpv.errors import DataError, OptionError, flag, one_of, positive_number
@@ -142,9 +142,7 @@ def _records(
         candidates = _time_candidates(signals, choices, run) if times is None else []
         try:
             tracks = tracks_of(choices, [signal.values.size for signal in candidates])
-            lengths = {len(track.values) for track in tracks}
-            for signal in [s for s in candidates if s.values.size in lengths][:1]:
-                tracks += tracks_of({"time": [Choice(signal, "time")]})
+            tracks = _with_times(tracks, candidates)
             names = {role: _names([t for t in tracks if t.role == role]) for role in picks}
             parts = list(stretches(tracks, how))
             if not parts:
@@ -178,18 +176,12 @@ def _time_candidates(
 ) -> list[Signal]:
     """Vectors that look like the time of the chosen signals, the nearest to them first."""
     chosen = [choice.signal for own in choices.values() for choice in own]
-    if all(signal.clock is not None for signal in chosen):
-        return []
-
-    def scope(signal: Signal) -> str:
-        return signal.place.family.removesuffix(signal.place.name)
-
     near = [
         signal
         for signal in signals
         if looks_like_time(signal)
         and signal.place.run in (run, ())
-        and any(f"{other.place.family}.".startswith(scope(signal)) for other in chosen)
+        and any(other.clock is None and _serves(signal, other) for other in chosen)
         and signal not in chosen
     ]
     for signal in near:
@@ -197,7 +189,28 @@ def _time_candidates(
             raise DataError(f"{signal.label} {signal.problem}. To ignore it, pass time=False.")
     vectors = [s for s in near if s.is_series and s.values.size == max(s.values.shape)]
     # Of a date and a time of day in two columns, the second is the one that moves.
-    return sorted(vectors, key=lambda s: (-len(scope(s)), -len(np.unique(s.values))))
+    return sorted(vectors, key=lambda s: (-len(s.place.parent), -len(np.unique(s.values))))
+
+
+def _serves(time: Signal, signal: Signal) -> bool:
+    """Whether `time` lies beside `signal`, or beside a struct that holds it."""
+    return f"{signal.place.family}.".startswith(time.place.parent)
+
+
+def _with_times(tracks: list[Track], candidates: list[Signal]) -> list[Track]:
+    """`tracks` and the time that they share, or else each with its own, as from separate files."""
+    times = [tracks_of({"time": [Choice(signal, "")]})[0] for signal in candidates]
+    own: dict[Track, Track] = {}
+    for track in (track for track in tracks if track.clock is None):
+        for time in times:
+            if _serves(time.signal, track.signal) and len(time.values) - len(track.values) in (
+                0,
+                1,
+            ):
+                own.setdefault(track, time)
+    if len(set(own.values())) <= 1:
+        return tracks + list(set(own.values()))
+    return [replace(t, clock=seconds(own[t])[: len(t.values)]) if t in own else t for t in tracks]
 
 
 def _names(tracks: list[Track]) -> Sequence[str] | None:
@@ -225,8 +238,13 @@ def _dataset(records: list[_Record]) -> Dataset:
     timed = [(record.stretch.dt, record) for record in records if record.stretch.dt]
     dt, longest = max(timed, key=lambda pair: len(pair[1].origin.rows), default=(None, first))
     for step, record in timed:
-        # The step of a short stretch is blurred by its jitter.
-        if dt and not same_step(step, dt) and abs(step - dt) * len(record.origin.rows) > dt:
+        # Jitter blurs the step of a short stretch, so it is judged by its drift over its length.
+        allowed = 1 if record.origin[:2] == longest.origin[:2] else 0.25
+        if (
+            dt
+            and not same_step(step, dt)
+            and abs(step / dt - 1) * len(record.origin.rows) > allowed
+        ):
             raise DataError(
                 f"The sample time is {dt:g} s in {_source(longest)} but {step:g} s in "
                 f"{_source(record)}. To interpolate, pass resample=True and the step dt."

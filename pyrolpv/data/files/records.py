@@ -46,10 +46,8 @@ def stretches(tracks: list[Track], how: Treatment) -> Iterator[Stretch]:
     """The experiments that `tracks` make."""
     time = next((track for track in tracks if track.role == "time"), None)
     tracks = [track for track in tracks if track is not time]
-    unit = 1.0
     if time is not None:
-        unit = time_unit(time.signal) or 1.0
-        time = replace(time, clock=_times(time) * unit)
+        time = replace(time, clock=seconds(time))
     if how.resample:
         tracks, time = _resample(tracks, time, how.dt), None
     length = _common_length(tracks, time)
@@ -63,19 +61,19 @@ def stretches(tracks: list[Track], how: Treatment) -> Iterator[Stretch]:
                 yield Stretch(_arrays(tracks, part, length), dt, part)
 
 
-def _times(time: Track) -> Array:
+def seconds(time: Track) -> Array:
+    """The values of a track that is a time, (samples,)."""
     if time.values.shape[1] > 1:
         raise DataError(f"The time, {time.signal.label}, has {time.values.shape[1]} columns.")
-    t = np.asarray(time.values)[:, 0]
-    # Nanoseconds since 1970 have more digits than a float.
-    return (t.astype(np.int64) - int(t[0]) if t.dtype.kind in "iu" else t).astype(np.float64)
+    return np.asarray(time.values, dtype=np.float64)[:, 0] * (time_unit(time.signal) or 1.0)
 
 
 def _common_length(tracks: list[Track], time: Track | None) -> int:
     timed = [(track.signal.label, track.clock) for track in tracks if track.clock is not None]
     for (name, first), (other, second) in pairwise(timed):
-        slack = 0.1 * np.ptp(first) / len(first)
-        if len(first) != len(second) or np.abs(first - second).max() > slack:
+        shared, slack = min(len(first), len(second)), 0.1 * np.nanmedian(np.diff(first))
+        apart = np.abs(first[:shared] - second[:shared]) > slack
+        if abs(len(first) - len(second)) > 1 or apart.any():
             raise DataError(
                 f"The signals were logged at different times: {name} has {_steps(first)}, and "
                 f"{other} has {_steps(second)}. {_RESAMPLE}"
@@ -101,11 +99,11 @@ def _steps(t: Array) -> str:
     steps = np.diff(t)
     low, high = f"{steps.min():.4g}", f"{steps.max():.4g}"
     size = low if low == high else f"{low} to {high}"
-    return f"{len(t):,} samples from {t[0]:g} s in steps of {size} s"
+    return f"{len(t):,} samples from {t[0]:.14g} s in steps of {size} s"
 
 
 def _ranges(rows: Rows, length: int) -> list[range]:
-    parts = [rows] if rows is None or isinstance(rows, slice | str | range | int) else list(rows)
+    parts = rows if isinstance(rows, list | tuple) else [rows]
     if not parts:
         raise OptionError("rows is empty.")
     return [range(length) if part is None else _range(part, length) for part in parts]

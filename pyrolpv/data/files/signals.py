@@ -44,6 +44,11 @@ class Place:
     name: str = ""
     run: tuple[int, ...] = ()
 
+    @property
+    def parent(self) -> str:
+        """The family up to the name: "runs."."""
+        return self.family.removesuffix(self.name)
+
     def child(self, name: str) -> "Place":
         dot = "." if self.path else ""
         return Place(self.path + dot + name, self.family + dot + name, name, self.run)
@@ -114,9 +119,9 @@ def from_array(place: Place, values: Any, **details: Any) -> Signal:
 
 
 def _seconds(times: np.ndarray) -> Array:
-    known = times[~np.isnat(times)]
+    """Durations, or dates since 1970, so that the clocks of two files can be compared."""
     if times.dtype.kind == "M":
-        times = times - (known[0] if known.size else times)
+        times = times - np.datetime64("1970-01-01")
     return np.asarray(times.astype("timedelta64[ns]") / np.timedelta64(1, "s"))
 
 

@@ -153,7 +153,7 @@ def _shape(texts: list[str], decimal: str | None) -> Shape:
     separator = separator or max(" ," if decimal == "," else ", ", key=share_of_values)
     rows = [row for row in tables[separator] if any(map(is_value, row))]
     if not rows:
-        raise DataError("It has no rows of numbers." if texts else "It is empty of numbers.")
+        raise DataError("It has no rows of numbers.")
     fields, extent = (Counter(map(size, rows)).most_common(1)[0][0] for size in (len, _extent))
     numeric = set()
     for index in range(fields):
@@ -177,11 +177,19 @@ def _body(content: list[Line], shape: Shape) -> list[Line]:
         values, words = shape.census(cells := row(index))
         return (values == 0 and (words > 0 or not shape.fits(cells))) or _are_units(cells)
 
+    def is_header(index: int) -> bool:
+        cells = row(index)
+        return is_words(index) and shape.fits(cells) and _extent(cells) >= shape.extent - 1
+
     first = next(filter(is_clean, range(len(content))), None)
     if first is None:
         raise DataError("It has no row in which every number can be read.")
     above = next(filter(is_words, reversed(range(first))), None)
-    if above is not None and _extent(row(above)) >= shape.extent - 1 and shape.fits(row(above)):
+    if above is None or not is_header(above):
+        # A line or two of settings, all numbers, may come before the names.
+        early = range(first + 1, min(first + 4, len(content) // 2))
+        above = max(filter(is_header, early), default=None)
+    if above is not None:
         first = above + 1
     else:
         while first and not is_words(first - 1) and not shape.census(row(first - 1))[1]:
@@ -203,7 +211,7 @@ def _are_units(row: Sequence[str]) -> bool:
     units = [
         cell for cell in cells if _UNITS.fullmatch(cell) and not re.search(r"\w\s*[(\[]", cell)
     ]
-    plain = any(not is_value(cell) and not is_missing(cell) for cell in units)
+    plain = set(cells) == {"-"} or any(not is_value(c) and not is_missing(c) for c in units)
     return plain and 2 * len(units) > len(cells) and all(c == "1" or not is_value(c) for c in cells)
 
 
