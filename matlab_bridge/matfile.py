@@ -108,6 +108,8 @@ def read(stream: BinaryIO) -> dict[str, Any]:
         raise
     except Exception as error:  # SciPy raises whatever its parser runs into.
         raise ModelFileError(f"it is damaged, or holds what SciPy cannot read ({error})") from error
+    if "None" in variables:  # SciPy's key for any table, timeseries or other object
+        variables["a MATLAB object"] = variables.pop("None")
     return {name: _plain(value) for name, value in variables.items() if name[:2] != "__"}
 
 

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from factories import random_model
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import loadmat, savemat
 
 import matlab_bridge
 import pyrolpv
-from factories import random_model
 from matlab_bridge import matfile
 from pyrolpv import ModelFileError
 from pyrolpv.data.names import Numbered

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from factories import random_model
 from scipy.io import loadmat, savemat
 
-from factories import random_model
 from matlab_bridge import matlab_path
 
 HERE = Path(__file__).parent

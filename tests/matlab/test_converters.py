@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
 from factories import random_model
 
 LOAD = "m = pyrolpv.load_model(file);\n"
@@ -62,6 +61,15 @@ def test_lpvcore_loses_no_small_coefficient(octave_with, release, tmp_path, asse
     code = LOAD + "r.M = pages(pyrolpv.to_lpvcore(m));"
     r = octave_with(release)(code, file=model.save(tmp_path / "m.mat"))
     assert_close(r.M[:, :, 1], model.M[1])
+
+
+def test_lpvcore_warns_when_units_far_apart_cost_digits(octave, tmp_path):
+    model, unit = random_model(n_y=2), 1e12
+    model = replace(model, M=model.M * np.array([1, 1, 1, 1, unit])[:, None])
+    code = LOAD + "[~, differences] = pyrolpv.selftest(m); r.error = differences.to_lpvcore;"
+    r = octave(code, file=model.save(tmp_path / "m.mat"))
+    assert r.error > 1e-8
+    assert "LPVcore's rounding may change a step" in r.printed
 
 
 def test_lpvcore_keeps_order_ranges_and_names(octave, tmp_path):

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from factories import random_model
 from scipy.io import savemat
 
 import pyrolpv
-from factories import random_model
 from pyrolpv.model.record import Stage, Training
 
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from factories import random_model
 
 import pyrolpv
-from factories import random_model
 
 LOAD = "m = pyrolpv.load_model(file);\n"
 

@@ -15,6 +15,7 @@ function sys = to_lpvcore(m, varargin)
     %   'rate_bounds', 'sample' or 'second', also passes on m.p_rate, in that unit of time. The
     %   default is 'none', since lpvsyn would rely on rates that only the training data kept.
     %
+    %   It warns (pyrolpv:rounding) if the signals' scales would cost digits in LPVcore.
     %   A model without outputs has z for its output. One without inputs gets an input that is
     %   called 'unused' and has no effect.
     %
@@ -26,12 +27,15 @@ function sys = to_lpvcore(m, varargin)
     [found, constructor] = pyrolpv.internal.installed('LPVcore');
     if ~found
         error('pyrolpv:missingToolbox', ...
-              ['pyrolpv.to_lpvcore needs the LPVcore toolbox (lpvcore.net) on the path, and an ', ...
-               'old release of it ahead of the Control System Toolbox.']);
+              ['pyrolpv.to_lpvcore needs the LPVcore toolbox (lpvcore.net) on the path, and ', ...
+               'an old release of it ahead of the Control System Toolbox.']);
     end
     plant = pyrolpv.internal.as_plant(m, m.M);
     if carries_offsets(m, given)
         plant = with_offset_input(plant, m.z_offset);
+        warn_of_rounding(m, plant.M, m.u_range);
+    else
+        warn_of_rounding(m, plant.M, m.u_range - m.u_offset);
     end
 
     names = pyrolpv.internal.numbered('p', m.n_p, numel(sprintf('%d', m.n_p)));
@@ -86,6 +90,29 @@ function plant = with_offset_input(plant, z_offset)
         name = [name, '_']; %#ok<AGROW>
     end
     plant.inputs = [plant.inputs; {name}];
+end
+
+function warn_of_rounding(m, M, u_range)
+    % LPVcore stores each coefficient as its SVD, in which small entries take on the rounding of
+    % large ones. This repeats that, and bounds the effect on one step over the training range.
+    bounds = ones(size(M, 2), 2);
+    bounds(1:m.n_z + m.n_u, :) = [m.z_range; u_range];
+    errors = zeros(size(M, 1), 1);
+    for i = 1:m.n_p
+        [U, S, V] = svd(M(:, :, i + 1), 'econ');
+        lost = U * S * V' - M(:, :, i + 1);
+        effect = abs(lost * mean(bounds, 2)) + abs(lost) * diff(bounds, 1, 2) / 2;
+        errors = errors + max(abs(m.p_range(i, :))) * effect;
+    end
+    swings = [diff(m.z_range, 1, 2); (max(m.selftest.y, [], 1) - min(m.selftest.y, [], 1))'];
+    moving = find(swings > 0);
+    worst = max([errors(moving) ./ swings(moving); 0]);
+    if worst > 1e-8
+        warning('pyrolpv:rounding', ...
+                ['The model''s signals differ so much in size, or lie so far from zero, that ', ...
+                 'LPVcore''s rounding may change a step by %.0e of a signal''s range. Fit it ', ...
+                 'again on centred data in comparable units, or use pyrolpv.to_lpvss.'], worst);
+    end
 end
 
 function rates = rate_bounds(m, given)
