@@ -30,6 +30,7 @@ KINDS = ["memmap", "float32", "fortran", "transposed", *HDF5, *DASK]
 def small_tiles(monkeypatch):
     monkeypatch.setattr(tiles, "_TILE", 96)
     monkeypatch.setattr(tiles, "_RUN", 8)
+    monkeypatch.setattr(tiles, "_FEWEST_ROWS", 1)
     monkeypatch.setattr(graphs, "_THINNEST", 8)
     with dask.config.set(scheduler="synchronous"):
         yield
@@ -162,4 +163,5 @@ def test_a_dask_pass_reads_each_chunk_once(lags):
 
     x = da.map_blocks(chunk, chunks=((5,) * 8, (4,) * 3), meta=np.empty((0, 0)))
     blocks.project(Stacked([x], lags), np.zeros(12 * lags), np.ones((12 * lags, 2)))
-    assert sorted(reads) == list(np.ndindex(8, 3))
+    blocks.moments([Stacked([x], lags)])
+    assert sorted(reads) == sorted(2 * list(np.ndindex(8, 3)))

@@ -10,6 +10,7 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+from dask.array.lib.stride_tricks import sliding_window_view
 
 from pyrolpv.data import tiles
 from pyrolpv.data.arrays import Array, Indices, check_finite
@@ -42,11 +43,19 @@ def fold_rows(
 
 
 def project(x: Stacked, offset: Array, matrix: Array) -> Array:
-    """(x - offset) @ matrix."""
-    A, order = _matrix(x), _order(x)
-    centre, right = (_split(a[order], A.chunks[1]) for a in (offset, matrix))
-    operands = (A, "ij"), (centre, "j"), (right, "jb")
-    return _compute(_fold(_project_chunk, np.add, "jik", matrix.shape[1], *operands))
+    """(x - offset) @ matrix.
+
+    Each lag's share is computed from the plain samples and shifted afterwards. Stacking first
+    would keep a whole row of chunks waiting for its neighbours.
+    """
+    A, lags, width = _samples(x), x.lags, matrix.shape[1]
+    offsets = _split(offset.reshape(lags, -1).T, A.chunks[1])
+    matrices = _split(matrix.reshape(lags, -1, width).swapaxes(0, 1), A.chunks[1])
+    operands = (A, "ij"), (offsets, "jl"), (matrices, "jlb")
+    shares = np.hsplit(
+        _compute(_fold(_project_chunk, np.add, "jik", lags * width, *operands)), lags
+    )
+    return reduce(np.add, (share[k : k + x.shape[0]] for k, share in enumerate(shares[::-1])))
 
 
 def row_factor(arrays: Sequence[Stacked], offset: Array, weights: Array) -> Array:
@@ -60,16 +69,20 @@ def column_factor(arrays: Sequence[Stacked], offset: Array, weights: Array) -> A
     return _factor(_weighted(arrays, offset, weights).T)
 
 
-def _matrix(x: Stacked) -> da.Array:
-    """The checked rows, with each channel's lags side by side so that they share a chunk."""
-    (signal,), count = x.signals, x.shape[0]
-    signal = _thickened(signal[x.first : x.first + count + x.lags - 1], x.lags)
+def _samples(x: Stacked) -> da.Array:
+    """The rows of the signal that the view covers, checked and as float64."""
+    (signal,) = x.signals
+    signal = _thickened(signal[x.first : x.first + x.shape[0] + x.lags - 1], x.lags)
     check = partial(_checked, x.name, x.first)
-    signal = signal.map_blocks(check, meta=np.empty((0, 0)), dtype=np.float64)
+    return signal.map_blocks(check, meta=np.empty((0, 0)), dtype=np.float64)
+
+
+def _matrix(x: Stacked) -> da.Array:
+    """The stacked rows, with each channel's lags side by side so that they share a chunk."""
     if x.lags == 1:
-        return signal
-    windows = da.lib.stride_tricks.sliding_window_view(signal, x.lags, 0, automatic_rechunk=False)
-    return windows.reshape(count, -1)
+        return _samples(x)
+    windows = sliding_window_view(_samples(x), x.lags, 0, automatic_rechunk=False)
+    return windows.reshape(x.shape[0], -1)
 
 
 def _order(x: Stacked) -> slice | Indices:
@@ -161,8 +174,9 @@ def _fold_chunk(
     return tiles.fold_rows(Stacked([chunk], 1), kernel, merge, by_row, by_entry)
 
 
-def _project_chunk(chunk: Array, offset: Array, matrix: Array) -> Array:
-    return tiles.project(Stacked([chunk], 1), offset, matrix)
+def _project_chunk(chunk: Array, offsets: Array, matrices: Array) -> Array:
+    x, lags = Stacked([chunk], 1), range(offsets.shape[1])
+    return np.hstack([tiles.project(x, offsets[:, lag], matrices[:, lag]) for lag in lags])
 
 
 def _compute(result: da.Array) -> Array:

@@ -18,6 +18,8 @@ Merge = Callable[[Array, Array], Array]
 LARGEST_READ = 2**24
 # A tile stays in the processor's cache, and is long in the direction that is contiguous.
 _TILE, _RUN = 2**19, 2**12
+# With fewer rows, a product spends its time on fetching the basis.
+_FEWEST_ROWS = 32
 
 
 def grain(x: Stacked) -> tuple[int, int]:
@@ -105,7 +107,7 @@ def _tiles(x: Stacked) -> Iterator[tuple[slice, slice]]:
     run = _TILE // max(min(count, _RUN), 1) if by_column else _RUN
     tall, broad = grain(x)
     width = min(_round_up(run // lags, broad), x.channels)
-    height = min(_round_up(_TILE // (width * lags), tall), max(count, 1))
+    height = min(_round_up(max(_TILE // (width * lags), _FEWEST_ROWS), tall), max(count, 1))
     # Whole chunks along one axis can make a tile huge: then it is thinner along the other.
     height = min(height, max(LARGEST_READ // (width * lags * tall), 1) * tall)
     width = min(width, max(LARGEST_READ // (height * lags * broad), 1) * broad)
