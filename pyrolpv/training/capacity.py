@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from matlab_bridge import exceeds_file_limit
 from pyrolpv.errors import OptionError
-from pyrolpv.training.pca import OVERSAMPLING
+from pyrolpv.training.pca import OVERSAMPLING, method_for
 
 if TYPE_CHECKING:
     from pyrolpv.training.task import Task
@@ -49,7 +49,8 @@ def bytes_needed(task: "Task", order: int) -> int:
     if task.given is not None:
         by_state, by_sample = 0, 2 * order
     elif task.method == "paper":
-        sketch = min(order + OVERSAMPLING, n_s, n_rows)
+        sketched = method_for(task.samples.states, order) == "randomised"
+        sketch = min(order + OVERSAMPLING, n_s, n_rows) if sketched else 0
         by_state, by_sample = max(sketch + order, 3 * order + 2 * _neurons(task)), 2 * order
     else:
         coordinates = min(3 * order + 10, n_s, n_rows)
