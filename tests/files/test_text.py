@@ -69,6 +69,10 @@ SAME = {
     "comments": "# a log\n" + CLEAN.replace("0.2,", "% paused\n0.2,"),
     "commented names": "# " + CLEAN,
     "commented names with spaces": "# time force höhe\n" + BODY,
+    "commented names in quotes": '"# time","force","höhe"\n' + BODY,
+    "names on two lines": 'time,"force\n(N)",höhe（m）\n' + BODY,
+    "a note on two lines": "note," + HEAD + '"a\n\n1,2"' + each_line(lambda s: "," + s, BODY),
+    "month names": with_times("stamp", (f"6 March 2031 10:00:00.{k}" for k in range(6))),
     "units": HEAD + "s,N,m\n" + BODY,
     "units in brackets": HEAD + "[s],[N],[furlong]\n" + BODY,
     "units with gaps": HEAD + ",N,\n" + BODY,
@@ -167,6 +171,18 @@ def test_an_ambiguous_mark_must_be_stated(read, content, point, comma):
         read(content, y=0)
     assert read(content, y=0, decimal=".").y[:, 0].tolist() == point
     assert read(content, y=0, decimal=",").y[:, 0].tolist() == comma
+
+
+@pytest.mark.parametrize("head", ["", "# " + HEAD])
+def test_a_slip_in_the_first_row_does_not_make_it_the_names(read, head):
+    content = head + BODY.replace("0.0,0.5", "0.0,about 0.5")
+    assert read(content, y=2).y[:, 0].tolist() == LEVEL
+    with pytest.raises(DataError, match=r"'about 0\.5', which is not a number"):
+        read(content, y=1)
+
+
+def test_names_that_are_positions(read):
+    assert read("time,0.5,1.0\n" + BODY, y="1.0").y[:, 0].tolist() == LEVEL
 
 
 def test_other_columns_settle_the_mark(read):

@@ -19,7 +19,7 @@ _WORDS = {"true": 1.0, "false": 0.0}
 _WORDS |= {s + w: float(s + w) for s in ("", "+", "-") for w in ("inf", "infinity")}
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MOMENT = re.compile(
-    r"(?:(\d{1,4})[-/.](\d{1,2}|[a-z]{3})[-/.](\d{2,4}|\d)[ T,]*)?"
+    r"(?:(\d{1,4})(?:[-/.]| (?=[a-z]))(\d{1,2}|[a-z]{3,9})(?:[-/.]|(?<=[a-z]) )(\d{1,4})[ T,]*)?"
     r"(?:(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:Z|UTC|([+-]\d\d):?(\d\d))?)?",
     re.I,
 )
@@ -160,7 +160,7 @@ def _moment(cell: str, day_first: bool) -> float:
     minutes = 60 * (hours - int(zone or 0)) + int(minute or 0) - int(zone[:1] + zone_minutes or 0)
     midnight = 0
     if first:
-        month = int(middle) if middle.isdigit() else _MONTHS.split().index(middle.lower()) + 1
+        month = int(middle) if middle.isdigit() else _MONTHS.split().index(middle[:3].lower()) + 1
         year, day = (int(first), int(last)) if len(first) == 4 else (int(last), int(first))
         if not day_first and len(first) < 4 and middle.isdigit():
             month, day = day, month

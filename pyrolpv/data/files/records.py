@@ -159,6 +159,7 @@ def _hole(track: Track, rows: np.ndarray, how: Treatment) -> str:
     column = int(np.argmin(np.isfinite(values)))
     name = track.signal.label + (f", column {column}," if len(values) > 1 else "")
     what = {None: str(values[column]).replace("nan", "NaN"), "": "an empty cell"}
+    what |= {"NaN": "NaN", "nan": "NaN"}
     cell = track.signal.faults.get(row)
     found = what.get(cell) or f"{cell!r}, which is not a number,"
     if how.resample:

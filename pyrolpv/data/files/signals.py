@@ -132,7 +132,7 @@ def folded(name: str) -> str:
 
 def without_unit(name: str) -> tuple[str, str]:
     """("speed", "m/s") from "speed (m/s)" or "speed[m/s]"."""
-    match = _UNIT.fullmatch(name.strip())
+    match = _UNIT.fullmatch(unicodedata.normalize("NFKC", name).strip())
     return (match[1], match[2] or match[3] or "") if match else (name, "")
 
 

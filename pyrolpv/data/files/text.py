@@ -4,11 +4,10 @@ The csv module and NumPy do the splitting; this works out what to tell them.
 """
 
 import codecs
-import contextlib
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,6 +32,8 @@ _UNITS = re.compile(
     r"[(\[].*[)\]]|.*[/°%^²³·*].*|-|1|deg[CF]?|rpm|psi|units?|"
     r"[kMmcuµμ]?(?:m|g|N|Nm|V|A|W|J|K|Pa|bar|Hz|rad|l|L)|" + "|".join(SECONDS)
 )
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*$')
+_LONGEST_CELL = 10
 _SAMPLE = 60
 
 
@@ -70,7 +71,7 @@ class Shape:
 def read_text(path: Path, root: Place, decimal: str | None, encoding: str | None) -> list[Signal]:
     """A signal for each column."""
     texts = re.split(r"\r\n|\r|\n", _decode(path.read_bytes(), encoding))
-    lines = [Line(i, text) for i, text in enumerate(texts, 1) if not _EMPTY.fullmatch(text)]
+    lines = [line for line in _rows(texts) if not _EMPTY.fullmatch(line.text)]
     content = [line for line in lines if not _COMMENT.match(line.text)]
     shape = _shape([line.text for line in content], decimal)
     body = _body(content, shape)
@@ -119,6 +120,19 @@ def _decode(content: bytes, encoding: str | None) -> str:
     if "\0" in text:
         raise DataError("It is not a text table, or a MAT, HDF5 or NumPy file. Save it as one.")
     return text
+
+
+def _rows(texts: list[str]) -> Iterator[Line]:
+    """The lines, with those of a quoted cell that spans a few made one."""
+    done = 0
+    for index, text in enumerate(texts):
+        if index < done:
+            continue
+        if text.count('"') % 2 and _OPEN_QUOTE.search(text) and not _COMMENT.match(text):
+            later = range(index + 1, min(index + _LONGEST_CELL, len(texts)))
+            done = next((i + 1 for i in later if texts[i].count('"') % 2), index + 1)
+            text = " ".join(texts[index:done])
+        yield Line(index + 1, text)
 
 
 def _reader(texts: Iterable[str], separator: str) -> Any:
@@ -192,7 +206,7 @@ def _body(content: list[Line], shape: Shape) -> list[Line]:
     if above is not None:
         first = above + 1
     else:
-        while first and not is_words(first - 1) and not shape.census(row(first - 1))[1]:
+        while first and not is_words(first - 1) and _is_faulty_data(row(first - 1), shape):
             first -= 1
     last = len(content) - 1
     while last > first and is_words(last):
@@ -204,6 +218,13 @@ def _body(content: list[Line], shape: Shape) -> list[Line]:
             "belongs. If it is a total or a note, delete it."
         )
     return content[first : last + 1]
+
+
+def _is_faulty_data(row: Sequence[str], shape: Shape) -> bool:
+    """Whether a first row is numbers with a slip, and not names like "time, 0.5, 1.0"."""
+    values, words = shape.census(row)
+    is_name = 0 in shape.numeric and not is_missing(row[0]) and not re.search(r"\d", row[0])
+    return not words or (shape.fits(row) and values >= words and not is_name)
 
 
 def _are_units(row: Sequence[str]) -> bool:
@@ -243,7 +264,7 @@ def _as_header(text: str, shape: Shape) -> list[str]:
     for row in readings:
         wide_enough = len(row) == shape.fields or shape.extent <= _extent(row) <= shape.fields
         if wide_enough and not all(is_value(cell) or not cell for cell in row):
-            return row
+            return [cell.removeprefix("# ") for cell in row]
     return []
 
 
@@ -273,15 +294,30 @@ def _with_blanks(body: list[Line], texts: list[str]) -> list[Line]:
     return [Line(n, texts[n - 1]) for n in numbers if not _COMMENT.match(texts[n - 1])]
 
 
+def _plain_table(texts: list[str], shape: Shape, decimal: str | None) -> np.ndarray | None:
+    """The quick way, for a table of nothing but numbers with one evident decimal mark."""
+    separator, whole = shape.separator, "\n".join(texts)
+    marks = [mark for mark in ".," if mark != separator and mark in whole] or ["."]
+    if len(marks) > 1 or decimal not in (None, *marks) or shape.fields == 1:
+        return None
+    mark = marks[0]
+    # Unless something says otherwise, a comma, or a point between semicolons, may group thousands.
+    unusual = decimal is None and (mark == "," or separator == ";")
+    if unusual and not re.search(rf"[{mark}](?!\d{{3}}(?!\d))\d|(?<!\d)0[{mark}]", whole):
+        return None
+    rows = (text.replace(mark, ".").rstrip(separator) for text in texts)
+    try:
+        table = np.loadtxt(rows, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table if table.shape == (len(texts), shape.extent) else None
+
+
 def _columns(body: list[Line], shape: Shape, names: list[str], decimal: str | None) -> list[Column]:
     texts = [line.text for line in body]
-    if decimal != "," and shape.separator != ";" and shape.fields > 1:
-        # The quick way, for a table with nothing but plain numbers.
-        with contextlib.suppress(ValueError):
-            delimiter = shape.separator.strip(" ") or None
-            table = np.loadtxt(texts, delimiter=delimiter, comments=None, ndmin=2)
-            if table.shape[1] == shape.fields:
-                return [Column(v) for v in table.T]
+    if (table := _plain_table(texts, shape, decimal)) is not None:
+        unfilled = [Column(problem="is empty")] * (_extent(names) - shape.extent)
+        return [Column(values) for values in table.T] + unfilled
     rows: list[list[str]] = []
     reader = _reader(texts, shape.separator)
     width = max(_extent(names), shape.extent) if names else shape.fields

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ def tracks_of(choices: Mapping[str, Sequence[Choice]], lengths: Sequence[int] = 
     items = [(role, choice, _matrix(choice)) for role in choices for choice in choices[role]]
     options = [_axes(choice, matrix) for _, choice, matrix in items]
 
+    @cache
     def fitting(length: int) -> list[list[int]]:
         """The axes of each item that suit `length` samples."""
         return [
