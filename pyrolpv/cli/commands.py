@@ -12,7 +12,7 @@ import matlab_bridge
 import pyrolpv
 from pyrolpv.cli import report
 from pyrolpv.cli.inputs import Source, picks_for, picks_of, read_source
-from pyrolpv.cli.messages import say
+from pyrolpv.cli.messages import explanation, say
 from pyrolpv.cli.outputs import check_outputs, replacing, write_csv
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.files.formats import contents
@@ -37,7 +37,8 @@ def info(options: Namespace) -> None:
                 raise
             print(f"{path}\n{listing(signals)}")
         else:
-            print(f"{path}\n{model}\n{pyrolpv.analysis.check(model)}")
+            check = explanation(pyrolpv.analysis.check(model))
+            print(f"{path}\n{report.summary(model)}\n{check}")
             _mention_samples(model)
 
 
@@ -67,8 +68,8 @@ def fit(options: Namespace) -> None:
         validation=sources["validation"].data if "validation" in sources else None,
         progress=not options.quiet,
     )
-    print(model)
     say(f"wrote {model.save(output)}")
+    print(report.summary(model))
 
     results = [
         report.Result(role, str(source), model.score(source.data, warmup=options.warmup))

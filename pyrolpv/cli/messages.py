@@ -16,7 +16,7 @@ _SWITCHES = {
     "Say which signals are x or y": "Say which signals are --x or --y",
 }
 _KEYWORD = re.compile(
-    r"(?<![\w.])(resample|split|stable|time|encoding|order|n_scheduling|lags|method|projection)"
+    r"(?<![\w./\\-])(resample|split|stable|time|encoding|order|n_scheduling|lags|method|projection)"
     r"=(?:True|['\"]?(\w*)['\"]?)"
 )
 
@@ -26,7 +26,7 @@ def say(text: str) -> None:
 
 
 def explanation(error: object) -> str:
-    """An error or a warning as a message, with Python's keywords spelled as options."""
+    """An error, a warning or a result as text, with Python's keywords spelled as options."""
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, MemoryError):

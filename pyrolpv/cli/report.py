@@ -69,10 +69,15 @@ def counts_samples(model: Model) -> bool:
 def in_its_time(model: Model, text: str) -> str:
     """`text` with samples for seconds, if that is what `model` counts."""
     if counts_samples(model):
-        units = {"(s)": "(samples)", "rad/s": "rad/sample", "(Hz)": "(1/sample)", "= 1 s": "= 1"}
+        units = {"(s)": "(samples)", "rad/s": "rad/sample", "(Hz)": "(1/sample)"}
         for seconds, samples in units.items():
             text = text.replace(seconds, samples)
     return text
+
+
+def summary(model: Model) -> str:
+    text = explanation(model)
+    return text.replace("dt = 1 s", "dt = 1 sample", 1) if counts_samples(model) else text
 
 
 def relabelled(model: Model, figure: "Figure") -> "Figure":
@@ -122,7 +127,7 @@ def _figure(model: Model, figure: "Figure", caption: str) -> str:
 
 def _overview(name: str, model: Model, results: Sequence[Result]) -> Iterator[str]:
     yield _tag("h1", name)
-    yield _tag("p", in_its_time(model, repr(model).partition("\n")[0]))
+    yield _tag("p", summary(model).partition("\n")[0])
     notices = [explanation(note) for note in model.training.notes]
     if counts_samples(model):
         notices.append(IN_SAMPLES)
