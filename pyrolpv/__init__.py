@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from pyrolpv.model.storage import load as load
     from pyrolpv.model.structure import Structure as Structure
     from pyrolpv.training.fitting import fit as fit
+    from pyrolpv.training.fitting import fit_projection as fit_projection
     from pyrolpv.training.options import Adam as Adam
     from pyrolpv.training.options import Autoencoder as Autoencoder
     from pyrolpv.training.options import Layers as Layers
     from pyrolpv.training.options import Search as Search
     from pyrolpv.training.options import Weights as Weights
+    from pyrolpv.training.sweeping import sweep as sweep
 
 __version__ = "0.1.0"
 
@@ -40,6 +42,8 @@ _HOMES = {
     "Projection": "pyrolpv.model.projection",
     "Structure": "pyrolpv.model.structure",
     "fit": "pyrolpv.training.fitting",
+    "fit_projection": "pyrolpv.training.fitting",
+    "sweep": "pyrolpv.training.sweeping",
     "Adam": "pyrolpv.training.options",
     "Autoencoder": "pyrolpv.training.options",
     "Layers": "pyrolpv.training.options",

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pyrolpv.errors import DataError
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.floating]
 Indices: TypeAlias = NDArray[np.int64]
 #: A (time, channels) array that may be too large to copy: NumPy, memory-mapped, HDF5 or Dask.
 Snapshots: TypeAlias = Any

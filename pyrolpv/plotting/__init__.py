@@ -1,7 +1,13 @@
 """Figures from plain arrays. matplotlib is imported only when one is drawn."""
 
 from pyrolpv.plotting.box import scheduling_box
-from pyrolpv.plotting.fitting import MOST_PANELS, singular_values, time_series, training_loss
+from pyrolpv.plotting.fitting import (
+    MOST_PANELS,
+    singular_values,
+    size_sweep,
+    time_series,
+    training_loss,
+)
 from pyrolpv.plotting.frozen import Shades, bode, pole_map, step_responses
 
 __all__ = [
@@ -11,6 +17,7 @@ __all__ = [
     "pole_map",
     "scheduling_box",
     "singular_values",
+    "size_sweep",
     "step_responses",
     "time_series",
     "training_loss",

@@ -88,3 +88,26 @@ def time_series(
     axes[-1, 0].set_xlabel("time (s)")
     figure.align_ylabels()
     return figure
+
+
+def size_sweep(
+    orders: Sequence[int], n_scheduling: Sequence[int], errors: NDArray, chosen: tuple[int, int]
+) -> "Figure":
+    """`errors` (orders, n_scheduling) against the order, with the `chosen` pair ringed."""
+    figure, ((axes,),) = panels(1, size=(7.5, 3.4))
+    for i, (n_p, column) in enumerate(zip(n_scheduling, errors.T, strict=True)):
+        shown, diverged = np.where(np.isfinite(column), column, np.nan), np.isinf(column)
+        axes.plot(orders, shown, "o-", c=f"C{i}", label=f"n_scheduling = {n_p}")
+        top = np.full(diverged.sum(), 0.97)
+        axes.plot(
+            np.array(orders)[diverged], top, "x", c=f"C{i}", transform=axes.get_xaxis_transform()
+        )
+    if np.isinf(errors).any():
+        axes.plot([], [], "kx", label="diverged")
+    best = errors[list(orders).index(chosen[0]), list(n_scheduling).index(chosen[1])]
+    axes.plot(chosen[0], best, "ko", ms=14, mfc="none", label="best for its size")
+    axes.set(xlabel="order", ylabel="relative held-out error", xticks=orders)
+    if np.isfinite(errors).any():
+        axes.set_yscale("log")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure

@@ -17,6 +17,8 @@ def tight_axes(p: Array) -> Array:
     The principal axes are the start. Adding a multiple of one row of T to another keeps the
     determinant, so any such shear that narrows a side shrinks the box.
     """
+    if p.shape[1] < 2:
+        return np.eye(p.shape[1])
     centred = p - p.mean(axis=0)
     _, spread, axes = np.linalg.svd(np.linalg.qr(centred, mode="r"))
     live = np.flatnonzero(spread > _THINNEST * spread.max(initial=0))

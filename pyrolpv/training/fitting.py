@@ -1,12 +1,136 @@
 """The entry points of training."""
 
-from typing import Any
+import warnings
+from dataclasses import replace
 
-from pyrolpv.training.task import checked_task
+from numpy.typing import ArrayLike
+
+from pyrolpv.data.dataset import Dataset
+from pyrolpv.errors import FitWarning, OptionError
+from pyrolpv.model.model import Model
+from pyrolpv.model.projection import Projection
+from pyrolpv.model.structure import Structure
+from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights
+from pyrolpv.training.task import Task, checked_task
 
 
-def fit(data: Any, **options: Any) -> Any:
+def fit(
+    data: Dataset,
+    *,
+    order: int | None = None,
+    n_scheduling: int | None = None,
+    projection: str | Autoencoder | Projection | ArrayLike = "linear",
+    lags: int | None = None,
+    offsets: bool = True,
+    method: str = "auto",
+    structure: Structure | None = None,
+    stable: bool = False,
+    network: Layers | None = None,
+    optimizer: Search | Adam | None = None,
+    weights: Weights | None = None,
+    validation: Dataset | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> Model:
+    """Learn a reduced-order LPV model: a projection ψ, a scheduling map μ and the matrices M_i.
+
+    With the default method Ctrl-C returns the best model so far. What deserves a second look is
+    given as a `FitWarning`, and kept in `model.training.notes`.
+
+    Args:
+        data: The records to learn from.
+        order: n_z. Left out, it is chosen from the data.
+        n_scheduling: n_p; 0 gives a linear model. Left out, it is chosen from the data.
+        projection: "linear", "autoencoder" or an `Autoencoder`; or one that stays as it is: a
+            `Projection`, or a basis (n_s, n_z).
+        lags: Without x, how many past outputs and inputs make up the full state. With x, how many
+            successive states do, for data that holds positions but no velocities.
+        offsets: False fixes all offsets at zero, for a plant that rests at x = 0 when u = 0.
+        method: "auto" trains on simulation error and selects by free run on held-out data.
+            "paper" is the published recipe: one-step error, with Adam.
+        structure: Which matrices are constant, and what feeds the scheduling map.
+        stable: Return a model with a quadratic-stability certificate on its scheduling box, or
+            raise `FitError`.
+        network: The hidden layers of μ.
+        optimizer: A `Search` for the default method, an `Adam` for the paper's.
+        weights: The weights Γ in the costs.
+        validation: Data for choosing among candidates. Left out, a fifth of `data` is held out.
+        seed: The same seed, data and options give the same model on the same machine.
+        progress: Whether to show a progress bar on standard error.
+    """
+    task = checked_task(
+        data,
+        order=order,
+        n_scheduling=n_scheduling,
+        projection=projection,
+        lags=lags,
+        offsets=offsets,
+        method=method,
+        structure=structure,
+        stable=stable,
+        network=network,
+        optimizer=optimizer,
+        weights=weights,
+        validation=validation,
+        seed=seed,
+        progress=progress,
+    )
+    model, cautions = _by_paper(task, validation) if method == "paper" else _by_default(task)
+    for caution in cautions:
+        warnings.warn(caution, FitWarning, stacklevel=2)
+    return model
+
+
+def fit_projection(
+    data: Dataset,
+    *,
+    order: int,
+    projection: str | Autoencoder = "linear",
+    lags: int | None = None,
+    offsets: bool = True,
+    method: str = "auto",
+    weights: Weights | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> Projection:
+    """The first step of `fit` alone, with the same options. Pass the result as `projection=`."""
+    task = checked_task(
+        data,
+        order=order,
+        projection=projection,
+        lags=lags,
+        offsets=offsets,
+        method=method,
+        weights=weights,
+        seed=seed,
+        progress=progress,
+    )
+    if task.given is not None or task.order is None:
+        raise OptionError('fit_projection needs an order, and "linear" or an autoencoder to learn.')
+    if method == "paper":
+        from pyrolpv.training.paper.recipe import learn_projection
+
+        return learn_projection(task, task.order)[0]
+    from pyrolpv.training.auto.learner import learner
+
+    with learner(task) as default:
+        return default.projection(task.order)
+
+
+def _by_default(task: Task) -> tuple[Model, list[str]]:
+    from pyrolpv.training.auto.learner import learner
+
+    with learner(task) as default:
+        return default.fit()
+
+
+def _by_paper(task: Task, validation: Dataset | None) -> tuple[Model, list[str]]:
+    from pyrolpv.training.auto.learner import learner
     from pyrolpv.training.paper import recipe
 
-    task = checked_task(data, **options)
-    return recipe.fit(task, task.order, task.n_scheduling, task.optimizer, [])
+    order, n_p, notes = task.order, task.n_scheduling, []
+    if order is None or n_p is None:
+        # The paper leaves both sizes to the user.
+        with learner(replace(task, autoencoder=None, weights=Weights())) as default:
+            (order, n_p), notes = default.choose_sizes(), default.notes
+    return recipe.fit(task, order, n_p, notes, validation)

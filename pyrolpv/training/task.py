@@ -44,7 +44,7 @@ class Task:
 
     def settings(self) -> dict[str, str]:
         """The options as text, for the model's record."""
-        names = "order", "n_scheduling", "offsets", "stable", "network", "optimizer", "seed"
+        names = "offsets", "stable", "network", "optimizer", "seed"
         texts = {name: str(getattr(self, name)) for name in names}
         texts["projection"] = "given" if self.given else str(self.autoencoder or "linear")
         texts["data"] = repr(self.data)[len("<Dataset: ") : -1]
@@ -161,10 +161,8 @@ def _too_few(name: str, data: Dataset, reason: str) -> str:
 def _projection(choice: Any, samples: Samples) -> tuple[Autoencoder | None, Projection | None]:
     if isinstance(choice, Autoencoder):
         return choice, None
-    if (
-        isinstance(choice, str)
-        or (not isinstance(choice, Projection | Sequence)
-        and not hasattr(choice, "shape"))
+    if isinstance(choice, str) or (
+        not isinstance(choice, Projection | Sequence) and not hasattr(choice, "shape")
     ):
         kind = one_of("projection", choice, ("linear", "autoencoder"))
         return (Autoencoder() if kind == "autoencoder" else None), None
@@ -221,7 +219,9 @@ def _check_combinations(task: Task) -> None:
             raise OptionError('stable=True is not part of method="paper": use the default method.')
         if task.weights.state is not None and task.autoencoder is None:
             raise OptionError('With method="paper" the state weight is for the autoencoder only.')
-    elif any(np.ndim(weight) == 2 for weight in (task.weights.state, task.weights.dynamics)):
+    elif any(
+        getattr(weight, "ndim", 0) == 2 for weight in (task.weights.state, task.weights.dynamics)
+    ):
         raise OptionError('Weights that are full matrices need method="paper". Give diagonals.')
     if task.stable and (task.n_scheduling or 0) > MOST_STABLE_SCHEDULING:
         raise OptionError(

@@ -13,6 +13,11 @@ from pyrolpv.training.paper.adam import Perceptron, array, minimise, tensor, wei
 from pyrolpv.training.paper.scaling import peaks
 from pyrolpv.training.task import Task
 
+_IGNORED = (
+    "These channels are a billion times smaller than others, and were taken for rounding noise "
+    "and left out: {}. If they are signals, rescale them or use the default method."
+)
+
 
 class LpvNetwork:
     """[z̄_Δ; ȳ] = M̄_Δ(μ̄(z̄, ū)) [z̄; ū] + [z̄_o; ȳ_o], on data scaled to [-1, 1].
@@ -35,6 +40,11 @@ class LpvNetwork:
         self.in_peak, self.out_peak = np.r_[z_peak, u_peak], np.r_[delta_peak, y_peak]
         self.inputs = tensor(np.hstack([z, u]) / self.in_peak, adam)
         self.targets = tensor(np.hstack([z_delta, y]) / self.out_peak, adam)
+
+        names = [*task.data.u_names, *task.data.y_names]
+        tiny = ~np.r_[u_live, y_live] & np.r_[u.any(axis=0), y.any(axis=0)]
+        ignored = ", ".join(name for name, is_tiny in zip(names, tiny, strict=True) if is_tiny)
+        self.cautions = [_IGNORED.format(ignored)] if ignored else []
 
         rows, columns = np.r_[delta_live, y_live], np.r_[np.ones(self.n_z, dtype=bool), u_live]
         free = task.structure.free_entries(n_p, self.n_z, u.shape[1], y.shape[1])

@@ -1,0 +1,263 @@
+"""The normalised model and its derivatives, compiled.
+
+    [(z(k+1) - z(k)) / step; y(k)] = M(μ(z, u)) [z; u] + offset
+
+The parameters `theta` are M, the offset and the packed network, in a row. A block of data is some
+segments, one after another: `lengths` has their numbers of steps, and `z0` their initial states.
+"""
+
+import math
+
+import numpy as np
+
+from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.model.kernel import compiled, forward
+
+#: States are clipped here, so that a diverging segment has a huge cost and not a NaN.
+Z_LIMIT = 1e4
+
+
+@compiled
+def _slope(kind: int, h: float) -> float:
+    """The derivative of `kernel.activate`, from its value h."""
+    if kind == 1:
+        return 1.0 - h * h
+    if kind == 2:
+        return 1.0 if h > 0 else 0.0
+    if kind == 3:
+        return h * (1.0 - h)
+    if kind == 4:
+        return -math.expm1(-h)
+    return 1.0
+
+
+@compiled
+def _backward(
+    values: Array, sizes: Indices, kinds: Indices, neurons: Array, pull: Array, gradient: Array
+) -> None:
+    """Carry `pull` from the last layer of a network to its input, adding to `gradient`."""
+    at, target = len(values), len(neurons)
+    for layer in range(len(kinds) - 1, -1, -1):
+        n_in, n_out = sizes[layer], sizes[layer + 1]
+        at -= n_out * (n_in + 1)
+        target -= n_out
+        source = target - n_in
+        for j in range(n_in):
+            pull[source + j] = 0.0
+        for i in range(n_out):
+            amount = pull[target + i] * _slope(kinds[layer], neurons[target + i])
+            if amount != 0.0:
+                gradient[at + n_out * n_in + i] += amount
+                for j in range(n_in):
+                    gradient[at + i * n_in + j] += amount * neurons[source + j]
+                    pull[source + j] += amount * values[at + i * n_in + j]
+
+
+@compiled
+def _by_row(theta: Array, n_p: int, n_out: int, n_v: int) -> Array:
+    """[M_0, ..., M_np] side by side, so that the sums over a row are long enough to vectorise."""
+    rows = np.empty((n_out, (n_p + 1) * n_v))
+    for i in range(n_p + 1):
+        for row in range(n_out):
+            for j in range(n_v):
+                rows[row, i * n_v + j] = theta[(i * n_out + row) * n_v + j]
+    return rows
+
+
+@compiled
+def simulate(
+    theta: Array, sizes: Indices, kinds: Indices, step: Array, n_y: int,
+    u: Array, lengths: Indices, z0: Array,
+) -> tuple[Array, Array]:  # fmt: skip
+    """For each step all neurons, [z, u, ..., p], and the result [z(k+1), y(k)]."""
+    n_z, n_v, n_p = len(step), sizes[0], sizes[-1]
+    n_out = n_z + n_y
+    n_m = (n_p + 1) * n_out * n_v
+    values = theta[n_m + n_out :]
+    all_neurons, result = np.empty((len(u), sizes.sum())), np.empty((len(u), n_out))
+    neurons, features = np.empty(sizes.sum()), np.empty((n_p + 1) * n_v)
+    rows = _by_row(theta, n_p, n_out, n_v)
+    k = 0
+    for segment in range(len(lengths)):
+        for j in range(n_z):
+            neurons[j] = z0[segment, j]
+        for _ in range(lengths[segment]):
+            for j in range(n_v - n_z):
+                neurons[n_z + j] = u[k, j]
+            forward(values, sizes, kinds, neurons)
+            for j in range(len(neurons)):
+                all_neurons[k, j] = neurons[j]
+            for i in range(n_p + 1):
+                p = neurons[len(neurons) - n_p + i - 1] if i else 1.0
+                for j in range(n_v):
+                    features[i * n_v + j] = p * neurons[j]
+            for row in range(n_out):
+                total = theta[n_m + row]
+                for j in range(len(features)):
+                    total += rows[row, j] * features[j]
+                if row < n_z:
+                    total = neurons[row] + step[row] * total
+                    total = total if abs(total) < Z_LIMIT else math.copysign(Z_LIMIT, total)
+                    neurons[row] = total
+                result[k, row] = total
+            k += 1
+    return all_neurons, result
+
+
+@compiled
+def adjoint(
+    theta: Array, sizes: Indices, kinds: Indices, step: Array,
+    all_neurons: Array, lengths: Indices, weights: Array,
+) -> tuple[Array, Array]:  # fmt: skip
+    """The gradient of Σ weights * result with respect to `theta` and to `z0`."""
+    n_z, n_v, n_p, n_out = len(step), sizes[0], sizes[-1], weights.shape[1]
+    n_m, n_f, first_p = (n_p + 1) * n_out * n_v, (n_p + 1) * n_v, sizes.sum() - n_p
+    gradient, by_z0 = np.zeros(len(theta)), np.empty((len(lengths), n_z))
+    values, by_values = theta[n_m + n_out :], gradient[n_m + n_out :]
+    rows, by_rows = _by_row(theta, n_p, n_out, n_v), np.zeros((n_out, n_f))
+    neurons, pull, later = np.empty(sizes.sum()), np.empty(sizes.sum()), np.empty(n_z)
+    features, by_features = np.empty(n_f), np.empty(n_f)
+    k = len(weights)
+    for segment in range(len(lengths) - 1, -1, -1):
+        later[:] = 0.0
+        for _ in range(lengths[segment]):
+            k -= 1
+            for j in range(len(neurons)):
+                neurons[j] = all_neurons[k, j]
+            for i in range(n_p + 1):
+                p = neurons[first_p + i - 1] if i else 1.0
+                for j in range(n_v):
+                    features[i * n_v + j] = p * neurons[j]
+                    by_features[i * n_v + j] = 0.0
+            for row in range(n_out):
+                amount = weights[k, row]
+                if row < n_z:
+                    later[row] += amount
+                    amount = later[row] * step[row]
+                gradient[n_m + row] += amount
+                for j in range(n_f):
+                    by_rows[row, j] += amount * features[j]
+                    by_features[j] += amount * rows[row, j]
+            for i in range(n_p + 1):
+                p = neurons[first_p + i - 1] if i else 1.0
+                for j in range(n_z):
+                    later[j] += p * by_features[i * n_v + j]
+                if i:
+                    total = 0.0
+                    for j in range(n_v):
+                        total += by_features[i * n_v + j] * neurons[j]
+                    pull[first_p + i - 1] = total
+            _backward(values, sizes, kinds, neurons, pull, by_values)
+            for j in range(n_z):
+                later[j] += pull[j]
+        for j in range(n_z):
+            by_z0[segment, j] = later[j]
+    for i in range(n_p + 1):
+        for row in range(n_out):
+            for j in range(n_v):
+                gradient[(i * n_out + row) * n_v + j] = by_rows[row, i * n_v + j]
+    return gradient, by_z0
+
+
+@compiled
+def _combine(out: Array, row: int, factors: Array, sources: Array) -> None:
+    """out[row] = factors[row] @ sources, over the columns that `sources` has."""
+    for c in range(sources.shape[1]):
+        out[row, c] = 0.0
+    for j in range(sources.shape[0]):
+        factor = factors[row, j]
+        if factor != 0.0:
+            for c in range(sources.shape[1]):
+                out[row, c] += factor * sources[j, c]
+
+
+@compiled
+def sensitivities(
+    theta: Array, sizes: Indices, kinds: Indices, step: Array,
+    all_neurons: Array, lengths: Indices,
+    readout: Array, y_weight: Array, counts: Array, jacobian: Array,
+) -> None:  # fmt: skip
+    """Derivatives of counts(k) [readout(k) z(k+1); y_weight y(k)], by forward sensitivities.
+
+    Args:
+        readout: (steps or 1, rows, n_z).
+        jacobian: (steps, rows+n_y, columns). Its first columns become the derivatives by z0 and
+            then by `theta`; any others are left as they are.
+    """
+    n_z, n_v, n_p, n_y = len(step), sizes[0], sizes[-1], len(y_weight)
+    n_out, n_rows, width = n_z + n_y, readout.shape[1], n_z + len(theta)
+    n_m, first_p = (n_p + 1) * n_out * n_v, sizes.sum() - n_p
+    values, first_value = theta[n_m + n_out :], n_z + n_m + n_out
+    neurons, pull = np.empty(sizes.sum()), np.empty(sizes.sum())
+    of_z, of_result = np.empty((n_z, width)), np.empty((n_out, width))
+    of_p, by_z, by_p = np.empty((n_p, len(values))), np.empty((n_out, n_z)), np.empty((n_out, n_p))
+    scaled = np.empty((n_rows, n_z))
+    k = 0
+    for segment in range(len(lengths)):
+        of_z[:] = 0.0
+        for j in range(n_z):
+            of_z[j, j] = 1.0
+        for _ in range(lengths[segment]):
+            for j in range(len(neurons)):
+                neurons[j] = all_neurons[k, j]
+            for row in range(n_out):
+                for j in range(n_z):
+                    by_z[row, j] = theta[row * n_v + j]
+            of_p[:] = 0.0
+            for i in range(n_p):
+                for j in range(n_p):
+                    pull[first_p + j] = 1.0 if i == j else 0.0
+                _backward(values, sizes, kinds, neurons, pull, of_p[i])
+                for row in range(n_out):
+                    at, total = ((i + 1) * n_out + row) * n_v, 0.0
+                    for j in range(n_v):
+                        total += theta[at + j] * neurons[j]
+                    by_p[row, i] = total
+                    for j in range(n_z):
+                        by_z[row, j] += neurons[first_p + i] * theta[at + j] + total * pull[j]
+            for row in range(n_out):
+                _combine(of_result, row, by_z, of_z)
+                of_result[row, n_z + n_m + row] += 1.0
+                for i in range(n_p + 1):
+                    p, at = neurons[first_p + i - 1] if i else 1.0, n_z + (i * n_out + row) * n_v
+                    for j in range(n_v):
+                        of_result[row, at + j] += p * neurons[j]
+                tail = of_result[row, first_value:]
+                for i in range(n_p):
+                    factor = by_p[row, i]
+                    for c in range(len(tail)):
+                        tail[c] += factor * of_p[i, c]
+            for row in range(n_z):
+                factor = step[row]
+                for c in range(width):
+                    of_z[row, c] += factor * of_result[row, c]
+                for c in range(n_z):
+                    # The memory of the start decays into subnormal numbers, which are slow.
+                    of_z[row, c] *= abs(of_z[row, c]) > 1e-30
+            out = jacobian[k]
+            for row in range(n_rows):
+                for j in range(n_z):
+                    scaled[row, j] = counts[k] * readout[k if len(readout) > 1 else 0, row, j]
+                _combine(out, row, scaled, of_z)
+            for row in range(n_y):
+                factor = counts[k] * y_weight[row]
+                for c in range(width):
+                    out[n_rows + row, c] = factor * of_result[n_z + row, c]
+            k += 1
+
+
+@compiled
+def segment_products(jacobian: Array, lengths: Indices, n_z: int) -> Array:
+    """For each segment (first n_z columns)ᵀ @ (all columns): (segments, n_z, columns)."""
+    result = np.zeros((len(lengths), n_z, jacobian.shape[2]))
+    k = 0
+    for segment in range(len(lengths)):
+        for _ in range(lengths[segment]):
+            for row in range(jacobian.shape[1]):
+                for j in range(n_z):
+                    factor = jacobian[k, row, j]
+                    if factor != 0.0:
+                        for c in range(jacobian.shape[2]):
+                            result[segment, j, c] += factor * jacobian[k, row, c]
+            k += 1
+    return result

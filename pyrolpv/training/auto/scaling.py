@@ -1,0 +1,115 @@
+"""Centring and scaling that make a fit independent of units, without amplifying rounding noise.
+
+Size alone cannot tell rounding noise from a signal in small units. So a channel that is tiny
+beside its siblings is only a suspect, and is kept if it shows a relation to the dynamics.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.data.blocks import Moments
+
+Mask = NDArray[np.bool_]
+
+_TINY = 1e-6
+_LAST_DIGITS = 32 * np.finfo(np.float64).eps
+#: The share of its variance that must be predictable in a suspect state or output.
+PREDICTABLE = 0.2
+_MOST_ROWS = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """v = centre + scale * normalised, for the `live` channels; the others stay at `centre`."""
+
+    centre: Array
+    scale: Array
+    live: Mask
+    suspect: Mask
+
+    @classmethod
+    def of(cls, moments: Moments, offsets: bool) -> Self:
+        varies = moments.high - moments.low > _LAST_DIGITS * moments.peak
+        size = moments.std * varies if offsets else np.hypot(moments.std, moments.mean)
+        live = size > 0
+        suspect = live & (size < _TINY * size.max(initial=0))
+        centre = np.where(moments.low == moments.high, moments.low, moments.mean) * offsets
+        return cls(centre, np.where(live, size, 1.0), live, suspect)
+
+    def without(self, channels: Mask) -> Self:
+        return replace(self, live=self.live & ~channels, suspect=self.suspect & ~channels)
+
+    def __call__(self, values: Array) -> Array:
+        """The live channels, normalised: (N, live)."""
+        return (values[:, self.live] - self.centre[self.live]) / self.scale[self.live]
+
+
+def thinned(rows: Indices, most: int = _MOST_ROWS) -> Indices:
+    """At most `most` of `rows`, spread irregularly so that no period aliases."""
+    if len(rows) <= most:
+        return rows
+    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+
+
+def basis(regressors: Array) -> Array:
+    """An orthonormal basis of the regressors' span, with the mean taken out."""
+    centred = regressors - regressors.mean(axis=0)
+    centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
+    axes, values, _ = np.linalg.svd(centred, full_matrices=False)
+    return axes[:, values > 1e-9 * values.max(initial=0)]
+
+
+def unexplained(regressors: Array, targets: Array) -> Array:
+    """The variance of each target that least squares leaves, corrected for chance."""
+    axes, centred = basis(regressors), targets - targets.mean(axis=0)
+    squares = np.square(centred - axes @ (axes.T @ centred)).sum(axis=0)
+    return squares / max(len(targets) - axes.shape[1] - 1, 1)
+
+
+def clean_outputs(y: Scaling, values: Array, known: list[Array], steps: Indices) -> Scaling:
+    """Drop the suspects that neither `known`, each (R, any), nor the outputs before them predict."""
+    if not y.suspect.any():
+        return y
+    rows, normalised = thinned(steps), y(values)
+    regressors = np.hstack([normalised[rows], *(v[rows + k] for v in known for k in (0, 1))])
+    left = unexplained(regressors, normalised[rows + 1]) / (normalised.var(axis=0) + 1e-300)
+    noise = np.zeros_like(y.live)
+    noise[y.live] = left > 1 - PREDICTABLE
+    return y.without(noise & y.suspect)
+
+
+def clean_inputs(u: Scaling, values: Array, signals: list[Array], steps: Indices) -> Scaling:
+    """Drop the suspects that do not help to predict `signals`, each (R, any), one step ahead."""
+    if not u.suspect.any():
+        return u
+    rows, observed = thinned(steps), np.hstack(signals)
+    history = [rows + 1, rows, *(np.maximum(rows - lag, 0) for lag in (1, 2, 3))]
+
+    def left(inputs: Scaling) -> Array:
+        normalised = inputs(values)
+        regressors = [normalised[k] for k in history] + [observed[k] for k in history[1:3]]
+        return unexplained(np.hstack(regressors), observed[rows + 1]) + 1e-20
+
+    baseline, noise = left(u.without(u.suspect)), u.suspect.copy()
+    for channel in np.flatnonzero(u.suspect):
+        others = u.suspect & (np.arange(len(noise)) != channel)
+        gain = 1 - left(u.without(others)) / baseline
+        noise[channel] = gain.max(initial=0) < 0.01 + 25 / len(rows)
+    return u.without(noise)
+
+
+def redundant(u: Scaling, values: Array, steps: Indices, needed: Mask) -> Mask:
+    """The live inputs that are combinations of earlier ones, except those `needed`."""
+    table, result = u(values[thinned(steps)]), np.zeros_like(u.live)
+    axes = np.empty((len(table), 0))
+    for column, channel in zip(table.T, np.flatnonzero(u.live), strict=True):
+        rest = column - axes @ (axes.T @ column)
+        if np.linalg.norm(rest) > 1e-7 * np.linalg.norm(column):
+            axes = np.column_stack([axes, rest / np.linalg.norm(rest)])
+        else:
+            result[channel] = not needed[channel]
+    return result

@@ -1,0 +1,122 @@
+"""Held-out error against both sizes of the model."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyrolpv import plotting
+from pyrolpv.data.arrays import Array, readonly
+from pyrolpv.data.dataset import Dataset
+from pyrolpv.errors import OptionError, whole_number
+from pyrolpv.model.model import Model
+from pyrolpv.model.structure import Structure
+from pyrolpv.training.auto.learner import PROBE_EFFORT, learner
+from pyrolpv.training.auto.sizes import smallest_good
+from pyrolpv.training.options import Autoencoder, Layers, Search
+from pyrolpv.training.task import checked_task, rank_error
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """The result of `sweep`.
+
+    Attributes:
+        orders, n_scheduling: The sizes that were asked for, ascending.
+        errors: (orders, n_scheduling) relative free-run errors on the held-out data. Infinite
+            where every candidate diverged; NaN above the data's rank, or after Ctrl-C.
+        models: The model for each (order, n_scheduling) that was fitted.
+    """
+
+    orders: tuple[int, ...]
+    n_scheduling: tuple[int, ...]
+    errors: Array
+    models: Mapping[tuple[int, int], Model]
+
+    @property
+    def best(self) -> Model:
+        """The smallest model whose error is within 25% of the least, or below 0.002."""
+        errors = dict(zip(product(self.orders, self.n_scheduling), self.errors.flat, strict=True))
+        by_size = sorted(self.models, key=lambda size: (sum(size), size))
+        return self.models[smallest_good({size: errors[size] for size in by_size})]
+
+    def plot(self) -> "Figure":
+        """The error against the order, with a line for each n_scheduling."""
+        chosen = self.best.order, self.best.n_scheduling
+        return plotting.size_sweep(self.orders, self.n_scheduling, self.errors, chosen)
+
+    def __repr__(self) -> str:
+        lines = ["Relative free-run error on the held-out data"]
+        lines.append("order" + "".join(f"{f'n_p = {n_p}':>11}" for n_p in self.n_scheduling))
+        for order, row in zip(self.orders, self.errors, strict=True):
+            cells = ("-" if np.isnan(e) else "diverged" if np.isinf(e) else f"{e:.3g}" for e in row)
+            lines.append(f"{order:>5}" + "".join(f"{cell:>11}" for cell in cells))
+        best = self.best
+        return "\n".join(
+            [*lines, f"Best for its size: order {best.order}, n_p = {best.n_scheduling}"]
+        )
+
+
+def sweep(
+    data: Dataset,
+    *,
+    order: int | Iterable[int],
+    n_scheduling: int | Iterable[int],
+    projection: str | Autoencoder = "linear",
+    lags: int | None = None,
+    offsets: bool = True,
+    structure: Structure | None = None,
+    network: Layers | None = None,
+    optimizer: Search | None = None,
+    validation: Dataset | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> Sweep:
+    """Fit every pair of the given sizes by the default method, all judged on the same data.
+
+    The options are those of `fit`, but each fit has a quarter of the effort unless `optimizer`
+    says otherwise. Ctrl-C returns the fits that are done.
+    """
+    orders, n_ps = _sizes("order", order, 1), _sizes("n_scheduling", n_scheduling, 0)
+    task = checked_task(
+        data,
+        order=orders[0],
+        n_scheduling=n_ps[-1],
+        projection=projection,
+        lags=lags,
+        offsets=offsets,
+        structure=structure,
+        network=network,
+        optimizer=optimizer or Search(effort=PROBE_EFFORT),
+        validation=validation,
+        seed=seed,
+        progress=progress,
+    )
+    if task.given is not None and len(orders) > 1:
+        raise OptionError("A given projection fixes the order, so only n_scheduling can be swept.")
+    errors, models = np.full((len(orders), len(n_ps)), np.nan), {}
+    with learner(task, orders[-1]) as default:
+        if orders[0] > default.problem.rank:
+            raise rank_error(orders[0], default.problem.rank, task.samples)
+        try:
+            for (i, n_z), (j, n_p) in product(enumerate(orders), enumerate(n_ps)):
+                if n_z <= default.problem.rank:
+                    search = default.search(n_z, n_p, default.effort)
+                    models[n_z, n_p], errors[i, j] = default.result(search)[0], search.error
+        except KeyboardInterrupt:
+            if not models:
+                raise
+    return Sweep(orders, n_ps, readonly(errors), models)
+
+
+def _sizes(name: str, values: int | Iterable[int], least: int) -> tuple[int, ...]:
+    given = values if isinstance(values, Iterable) else [values]
+    sizes = tuple(sorted({whole_number(name, value, least) for value in given}))
+    if not sizes:
+        raise OptionError(f"{name} holds no size to try.")
+    return sizes
