@@ -152,8 +152,8 @@ def simulate(options: Namespace) -> None:
         say(f"there is no --{starter} to start from, so the run starts from a zero state")
         runs = tuple(model.simulate(u) for u in inputs)
     _mention_samples(model)
-    if (outside := np.mean([run.outside_box for run in runs])) > 0:
-        say(f"p is outside the scheduling box for {outside:.1%} of the run")
+    if any(run.outside_box for run in runs):
+        say(report.time_outside(runs))
     states = bool(model.n_states) and (options.states or not model.n_outputs)
     if options.states and not states:
         raise OptionError("This model was fitted without states, so --states has none to write.")

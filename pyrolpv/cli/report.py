@@ -13,6 +13,7 @@ import pyrolpv
 from pyrolpv.cli.messages import explanation
 from pyrolpv.model.model import Model
 from pyrolpv.model.scoring import Errors, Score
+from pyrolpv.model.simulation import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +28,7 @@ _ROLES = {
 }
 _MOST_CHANNELS = 24
 _DETAIL_SAMPLES = 400
+_LONGEST_PATH = 5000
 _DPI = 130
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
@@ -78,6 +80,12 @@ def in_its_time(model: Model, text: str) -> str:
 def summary(model: Model) -> str:
     text = explanation(model)
     return text.replace("dt = 1 s", "dt = 1 sample", 1) if counts_samples(model) else text
+
+
+def time_outside(runs: Sequence[Simulation]) -> str:
+    outside = round(sum(run.outside_box * len(run.u) for run in runs))
+    total = sum(len(run.u) for run in runs)
+    return f"p is outside the scheduling box at {outside:,} of {total:,} samples"
 
 
 def relabelled(model: Model, figure: "Figure") -> "Figure":
@@ -204,12 +212,14 @@ def _box(model: Model, result: Result) -> Iterator[str]:
         yield _tag("p", "The model is linear, so it has none.")
         return
     runs = result.score.runs
-    outside = np.average([run.outside_box for run in runs], weights=[len(run.u) for run in runs])
+    # The path of a long run would hide the training data.
+    path = runs[0] if len(runs[0].u) <= _LONGEST_PATH else None
     caption = (
-        "The scheduling values of the training data, and the path of the run above. On the "
-        f"{result.role} data, p is outside the box {outside:.1%} of the time."
+        "Scheduling values from the training data"
+        f"{', and the path of the run above' if path else ''}. "
+        f"On the {result.role} data, {time_outside(runs)}."
     )
-    yield _figure(model, pyrolpv.analysis.scheduling_box(model).plot(runs[0]), caption)
+    yield _figure(model, pyrolpv.analysis.scheduling_box(model).plot(path), caption)
 
 
 def _bode(model: Model) -> Iterator[str]:

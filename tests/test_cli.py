@@ -1,0 +1,259 @@
+"""The command line, run in process."""
+
+import csv
+import dataclasses
+import io
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from factories import random_model
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pyrolpv
+from pyrolpv.cli import main
+
+MODEL = dataclasses.replace(random_model(n_x=3, n_z=2), u_names=("force",), y_names=("level",))
+U = np.random.default_rng(0).uniform(-1, 1, (120, 1))
+RUN = MODEL.simulate(U, z0=[0.3, -0.2])
+FIT = "fit log.csv --x x? --u force --y level -o new.mat"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    MODEL.save("plant.mat")
+    table = np.column_stack([RUN.t, U, RUN.y, RUN.x[:-1]])
+    np.savetxt("log.csv", table, delimiter=",", header="time,force,level,x1,x2,x3", comments="")
+
+
+@pytest.fixture
+def run(capsys):
+    def run(line, *more, status=0):
+        found = main([*line.split(), *more])
+        captured = capsys.readouterr()
+        assert found == status, captured.err
+        return captured
+
+    return run
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """The calls of `fit`, which gives MODEL at once."""
+    calls = []
+
+    def fit(data, **options):
+        calls.append((data, options))
+        return MODEL
+
+    monkeypatch.setattr(pyrolpv, "fit", fit, raising=False)
+    return calls
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.text, self.tags, self.links = "", set(), []
+        self.feed(Path(path).read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for key, value in attrs if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += f"{data}\n"
+
+
+def table(text):
+    header, *rows = csv.reader(io.StringIO(text))
+    return header, rows
+
+
+def test_fit_recovers_a_linear_plant_and_says_that_time_is_in_samples(run):
+    x = np.zeros((121, 2))
+    A, B = np.array([[0.8, 0.2], [-0.3, 0.6]]), np.array([0.0, 1.0])
+    for k, u in enumerate(U[:, 0]):
+        x[k + 1] = A @ x[k] + B * u
+    scipy.io.savemat("data.mat", {"X": x.T, "U": U.T, "Y": x[:-1, 0]})
+    out, err = run(
+        "fit data.mat --x X --u U --y Y --order 2 --n-scheduling 0 -q -o made/linear "
+        "--rows :70% --test-rows 70%: --report made/report.html"
+    )
+    poles = np.linalg.eigvals(pyrolpv.load("made/linear.mat").matrices()[0])
+    assert_allclose(np.sort_complex(poles), np.sort_complex(np.linalg.eigvals(A)), atol=1e-2)
+    assert "Test data: data.mat, rows 84:120 (36 samples)" in out
+    assert "dt = 1 sample" in out
+    assert "counted in samples" in err
+    assert "counted in samples" in Page("made/report.html").text
+    out, err = run("simulate made/linear.mat data.mat")
+    assert table(out)[0] == ["sample", "U", "Y"]
+    assert "counted in samples" in err
+
+
+def test_fit_hands_over_its_options(run, fits):
+    run(
+        f"{FIT} --rows 0:40,50:80 --validation-rows 80:100 --order 2 --n-scheduling 1 --lags 2 "
+        "--projection autoencoder --no-offsets --method paper --constant bd --no-feedthrough "
+        "--schedule-on z1,force --stable --seed 7 --quiet"
+    )
+    ((data, options),) = fits
+    assert_array_equal(data.experiments[1].u, U[50:80])
+    assert_array_equal(options.pop("validation").y, RUN.y[80:100])
+    structure = pyrolpv.Structure(constant="BD", feedthrough=False, schedule_on=["z1", "force"])
+    assert options == {
+        **dict(order=2, n_scheduling=1, lags=2, projection="autoencoder", offsets=False),
+        **dict(method="paper", structure=structure, stable=True, seed=7, progress=False),
+    }
+
+
+def test_labelled_files_and_a_fraction_for_dt(run, fits):
+    for name, rows in (("1", slice(60)), ("2", slice(60, 120))):
+        np.savetxt(f"x{name}.txt", RUN.x[rows])
+        np.savetxt(f"u{name}.txt", U[rows])
+        np.savetxt(f"y{name}.txt", RUN.y[rows])
+    run("fit x=x?.txt u=u?.txt y=y?.txt --dt 1/10 -o new.mat")
+    assert (fits[0][0].dt, len(fits[0][0].experiments)) == (0.1, 2)
+    assert "100.00%" in run("score new.mat x=x2.txt u=u2.txt y=y2.txt").out
+
+
+def test_the_report_stands_alone_and_keeps_names_as_text(run, monkeypatch):
+    name = "<script>$\\b_1$&amp;"
+    model = dataclasses.replace(MODEL, y_names=(name,), u_names=("_$f^$",))
+    monkeypatch.setattr(pyrolpv, "fit", lambda data, **options: model, raising=False)
+    run(f"{FIT} --report report.html")
+    page = Page("report.html")
+    for words in (name, "Singular values", "Scheduling box", "Frozen Bode", "quadratic stability"):
+        assert words in page.text
+    assert "Every score here is on training data" in page.text
+    assert not page.tags & {"script", "link"}
+    assert len(page.links) == 4
+    assert all(link.startswith("data:image/png") for link in page.links)
+
+
+def test_score(run):
+    noisy = RUN.y + 0.5 * (-1) ** np.arange(120)[:, None]
+    np.savez("test.npz", x=RUN.x, force=U, measured=noisy)
+    assert "0.5 " in run("score plant.mat test.npz --y measured -o scores.csv").out
+    header, rows = table(Path("scores.csv").read_text())
+    assert (header[2], rows[-1][:2]) == ("rmse", ["output", "level"])
+    assert float(rows[-1][2]) == pytest.approx(0.5)
+
+
+def test_simulate_starts_from_the_data(run):
+    run("simulate plant.mat log.csv --rows 20: --states -o run.csv")
+    data = pyrolpv.read("run.csv", x="x?", u="force", y=["level", "p?"])
+    assert_allclose(data.y, np.hstack([RUN.y, RUN.p])[20:], atol=1e-12)
+    assert_allclose(data.x, RUN.x[20:-1], atol=1e-12)
+    assert data.dt == 0.1
+
+
+def test_simulate_inputs_alone(run):
+    np.savetxt("u.csv", U, header="force")
+    out, err = run("simulate plant.mat u.csv")
+    assert_allclose(np.array(table(out)[1], dtype=float)[:, 2], MODEL.simulate(U).y[:, 0])
+    assert "zero state" in err
+    assert "dt = 0.2" in run("simulate plant.mat u.csv --dt 0.2", status=1).err
+
+
+def test_simulate_a_model_without_states(run):
+    model = random_model(n_x=0, lags=3)
+    model.save("past.mat")
+    rows = np.array(table(run("simulate past.mat log.csv --u 1 --y 2").out)[1], dtype=float)
+    assert_allclose(rows[:, 2], model.simulate(U[3:], past=(U[:3], RUN.y[:3])).y[:, 0])
+    assert rows[0, 0] == 0.3
+
+
+def test_names_stay_text_in_csv(run):
+    dataclasses.replace(MODEL, y_names=("=1+1",), u_names=('a,"b" °',)).save("odd.mat")
+    run("simulate odd.mat log.csv --u force -o run.csv")
+    assert table(Path("run.csv").read_text("utf-8-sig"))[0][:3] == ["time (s)", 'a,"b" °', "'=1+1"]
+
+
+def test_bode(run):
+    run("bode plant.mat --at vertices --hz -o bode.csv")
+    header, rows = table(Path("bode.csv").read_text())
+    p1, p2, _, _, hertz, decibels, _ = rows[-5]
+    A, B, C, D = MODEL.matrices([float(p1), float(p2)])
+    z = np.exp(2j * np.pi * float(hertz) * MODEL.dt)
+    gain = abs(C @ np.linalg.solve(z * np.eye(2) - A, B) + D).item()
+    assert (header[4], float(decibels)) == ("frequency (Hz)", pytest.approx(20 * np.log10(gain)))
+    run("bode plant.mat --count 2 -o bode.png")
+    assert Path("bode.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_export_and_matlab_path(run):
+    run("export plant.mat -o handover")
+    assert_array_equal(pyrolpv.load("handover/plant.mat").M, MODEL.M)
+    source = Path(run("matlab-path").out.strip()) / "+pyrolpv/load_model.m"
+    assert Path("handover/+pyrolpv/load_model.m").read_text() == source.read_text()
+    before = Path("plant.mat").stat().st_mtime_ns
+    run("export plant.mat -o .")
+    assert Path("+pyrolpv").is_dir()
+    assert Path("plant.mat").stat().st_mtime_ns == before
+
+
+def test_info(run):
+    assert re.search(r"1  force +120 values", run("info log.csv").out)
+    assert "order 2 with 2 scheduling variables" in run("info plant.mat").out
+    variables = {k: v for k, v in scipy.io.loadmat("plant.mat").items() if k[0] not in "_M"}
+    scipy.io.savemat("broken.mat", variables)
+    assert "Cannot load broken.mat" in run("info broken.mat", status=1).err
+
+
+MISTAKES = {
+    "info nothing.csv": "nothing.csv: No such file",
+    "fit log.csv --y levl -o new.mat": "Did you mean 'level'",
+    "fit log.csv -o new.mat": "Say which signals are --x, --u and --y",
+    f"{FIT} --dt 0.3": "pass --resample to interpolate. If it is not the time, pass --no-time.",
+    f"{FIT} --rows 5": "rows must be a range",
+    f"{FIT} --test-rows 70%:": "training data and the test data both hold rows 84:120",
+    f"{FIT} --validation ./log.csv": "both hold rows 0:120",
+    f"{FIT} --warmup 500": "take the first 500",
+    f"{FIT} --constant Q": "Unknown constant matrix 'Q'",
+    f"{FIT} -o log.csv": "log.csv is an input",
+    f"{FIT} -o link.csv": "link.csv is an input",
+    f"{FIT} --report made/../log.csv": "is an input",
+    f"{FIT} -o new --report new.mat": "Two outputs",
+    f"{FIT} -o log.csv/new.mat": "cannot be written",
+    f"{FIT} --report .": "is a folder",
+    "fit plant.mat --y Q[:,:] -o plant": "plant.mat is an input",
+    "fit x=log.csv log.csv -o new.mat": "needs a label",
+    "score log.csv log.csv": "not a .mat file",
+    "score plant.mat log.csv --x x1": "has 1 state, but the model has 3",
+    "score plant.mat plant.mat": "Give --x",
+    "score plant log.csv --report plant.mat": "plant.mat is an input",
+    "simulate plant.mat log.csv -o log.csv": "log.csv is an input",
+    "bode plant.mat -o bode.docx": "must end in",
+}
+
+
+@pytest.mark.parametrize(("line", "message"), MISTAKES.items())
+def test_a_mistake_is_one_message_and_changes_nothing(run, fits, line, message):
+    Path("link.csv").hardlink_to("log.csv")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    out, err = run(line, status=1)
+    assert message in err
+    assert (out, err.count("pyrolpv:"), fits) == ("", 1, [])
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_the_library_s_keywords_are_spelled_as_options(run):
+    assert "give --lags," in run("fit log.csv --u force --y level -q -o new.mat", status=1).err
+
+
+@pytest.mark.parametrize("line", ["", "fit log.csv", f"{FIT} --dt 10ms", f"{FIT} --ord 2"])
+def test_a_line_that_is_not_understood(run, line):
+    assert re.fullmatch(r"pyrolpv: error: .* --help\.\n", run(line, status=2).err)
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "pyrolpv", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--n-scheduling" in done.stdout
+    assert not re.search(r"\b(numpy|scipy|torch|matplotlib)\b", done.stderr)
