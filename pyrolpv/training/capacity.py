@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from matlab_bridge import exceeds_file_limit
 from pyrolpv.errors import OptionError
+from pyrolpv.training.auto.sizes import ORDERS
 from pyrolpv.training.pca import OVERSAMPLING, method_for
 
 if TYPE_CHECKING:
@@ -19,16 +20,17 @@ _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 def check(task: "Task") -> None:
     """Refuse a job that could only fail, before any pass over the states."""
-    samples, order = task.samples, task.order or 1
+    samples, order = task.samples, task.order or ORDERS[-1]
     n_s, n_rows, neurons = samples.width, len(samples.u), _neurons(task)
     size = f"{n_s:,} states" + (f" (with lags={samples.lags})" if samples.lags > 1 else "")
+    asked = f"order {order}" if task.order else f"an order left open (up to {order})"
     if exceeds_file_limit(n_s, order, neurons):
         remedies = _lower(order, lambda n: exceeds_file_limit(n_s, n, neurons), "an order of")
         remedies += _lower(
             neurons, lambda n: exceeds_file_limit(n_s, order, n), "autoencoder layers of width"
         )
         raise OptionError(
-            f"A model of {size} and order {order} could not be saved: a .mat file holds at most "
+            f"A model of {size} and {asked} could not be saved: a .mat file holds at most "
             f"2 GiB a variable. {_advice(task, remedies)}."
         )
     limit = memory_limit()
@@ -37,7 +39,7 @@ def check(task: "Task") -> None:
         if n_rows > n_s:
             remedies.append("fewer samples")
         raise OptionError(
-            f"Fitting order {order} to {size} and {n_rows:,} samples needs at least "
+            f"Fitting {asked} to {size} and {n_rows:,} samples needs at least "
             f"{needed / 1e9:.3g} GB of memory beside the data, and this process can have "
             f"{limit / 1e9:.3g} GB. {_advice(task, remedies)}, or fit where there is more memory."
         )
@@ -48,11 +50,11 @@ def bytes_needed(task: "Task", order: int) -> int:
     n_s, n_rows = task.samples.width, len(task.samples.u)
     if task.given is not None:
         by_state, by_sample = 0, 2 * order
-    elif task.method == "paper":
+    elif task.method == "paper" and None not in (task.order, task.n_scheduling):
         sketched = method_for(task.samples.states, order) == "randomised"
         sketch = min(order + OVERSAMPLING, n_s, n_rows) if sketched else 0
         by_state, by_sample = max(sketch + order, 3 * order + 2 * _neurons(task)), 2 * order
-    else:
+    else:  # The default method, which also chooses the sizes for the paper's.
         coordinates = min(3 * order + 10, n_s, n_rows)
         by_state, by_sample = 5 * coordinates, 2 * coordinates
     return 8 * (n_s * by_state + n_rows * by_sample)
