@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyrolpv import plotting
-from pyrolpv.data.arrays import Array
+from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import OptionError
 from pyrolpv.model.model import Model
@@ -83,6 +83,18 @@ def spread(bounds: Array) -> Array:
     """Half the width of each row of `bounds` (n, 2); for a signal that never moved, its size."""
     half, size = (bounds[:, 1] - bounds[:, 0]) / 2, np.abs(bounds).max(axis=1)
     return np.where(half > 1e-13 * size, half, np.where(size > 0, size, 1.0))
+
+
+def far_apart(points: Array, count: int) -> Indices:
+    """Up to `count` rows, each the farthest from those picked before, so extremes are kept."""
+    if len(points) <= count:
+        return np.arange(len(points))
+    chosen = [np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
+    distance = np.full(len(points), np.inf)
+    for _ in range(count - 1):
+        distance = np.minimum(distance, np.linalg.norm(points - points[chosen[-1]], axis=1))
+        chosen.append(distance.argmax())
+    return np.unique(chosen)
 
 
 def inside(values: Array, bounds: Array, slack: float) -> bool:

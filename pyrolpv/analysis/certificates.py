@@ -61,10 +61,15 @@ def contraction(A: Array, P: Array) -> float | None:
     """The least r with AᵀPA ≤ r²P at every vertex, if P > 0 and r < 1; else None."""
     if not definite(P):
         return None
-    T, inverse, rounding = root(P)
+    rate = float(stretches(A, P).max())
+    return rate if rate < 1 - root(P)[2] else None
+
+
+def stretches(A: Array, P: Array) -> Array:
+    """For a `definite` P, the least r with AᵀPA ≤ r²P at each vertex."""
+    T, inverse, _ = root(P)
     A = T @ A @ inverse
-    rate = float(np.sqrt(np.linalg.eigvalsh(A.mT @ A).max()))
-    return rate if rate < 1 - rounding else None
+    return np.sqrt(np.linalg.eigvalsh(A.mT @ A)[:, -1])
 
 
 def proven_gain(A: Array, B: Array, C: Array, D: Array, P: Array) -> float:

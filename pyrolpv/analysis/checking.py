@@ -30,7 +30,7 @@ class DesignCheck:
             and offsets, however fast p moves. None without `lyapunov`.
         gain: A bound on the ℓ2 gain of A(p), B(p), C(p), D(p) for every path of p in the box, in
             units of y per unit of u. None without `lyapunov`, inputs or outputs.
-        notes: What was left out or not found, and why.
+        notes: What was left out or not found, and why, and what would hinder a design.
     """
 
     data_radius: float | None
@@ -84,6 +84,11 @@ def check(model: Model, *, lmi: bool | None = None) -> DesignCheck:
     vertex_radius, obstacle = _radius(A), _obstacle(model, lmi)
     stored = None if model.lyapunov is None else model.lyapunov * np.outer(scale, scale)
     notes = []
+    if _gain_changes_sign(A, B, C, D):
+        notes.append(
+            "The frozen steady-state gain changes sign in the box, so no controller with integral "
+            "action is stable on all of it. Check whether the data reaches those corners."
+        )
     if stored is not None and certificates.contraction(A, stored) is None:
         notes.append("The model's own certificate does not hold on its box, and was not used.")
         stored = None
@@ -118,6 +123,14 @@ def _search(A: Array, *, use_solver: bool) -> Array | None:
         return T.T @ T
     P = certificates.common_lyapunov(np.unique(A, axis=0)) if use_solver else None
     return None if P is None or certificates.contraction(A, P) is None else P
+
+
+def _gain_changes_sign(A: Array, B: Array, C: Array, D: Array) -> bool:
+    """Whether a square model has a zero at z = 1 somewhere between its vertices."""
+    if D.shape[1] != D.shape[2] or not D.size:
+        return False
+    signs = np.linalg.slogdet(np.block([[A - np.eye(A.shape[1]), B], [C, D]])).sign
+    return bool(signs.min() < 0 < signs.max())
 
 
 def _obstacle(model: Model, lmi: bool | None) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv.analysis import responses
-from pyrolpv.analysis.box import MOST_VERTICES, require_model, scheduling_box, spread
+from pyrolpv.analysis.box import MOST_VERTICES, far_apart, require_model, scheduling_box, spread
 from pyrolpv.analysis.responses import FrequencyResponse, PoleMap, StepResponse
 from pyrolpv.data.arrays import Array, as_rows, readonly
 from pyrolpv.data.dataset import counted
@@ -24,7 +24,7 @@ _SOURCES = {
     "grid": "on a grid over the box",
     "vertices": "at the vertices of the box",
 }
-_DEFAULT_COUNT = 30
+_COUNT = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,8 +111,8 @@ def _named_points(model: Model, source: str, count: int | None) -> Array:
     if source == "vertices" or not n_p:
         return scheduling_box(model).vertices
     if source == "data":
-        return _far_apart(model.p_samples, spread(model.p_range), count or _DEFAULT_COUNT)
-    count = count or max(3, round(_DEFAULT_COUNT ** (1 / n_p)))
+        return model.p_samples[far_apart(model.p_samples / spread(model.p_range), count or _COUNT)]
+    count = count or max(3, round(_COUNT ** (1 / n_p)))
     if count**n_p > MOST_VERTICES:
         raise OptionError(
             f"A grid of {count} values along {n_p} axes has {count**n_p:,} points, and at most "
@@ -120,16 +120,3 @@ def _named_points(model: Model, source: str, count: int | None) -> Array:
         )
     axes = [np.linspace(a, b, count) if count > 1 else [(a + b) / 2] for a, b in model.p_range]
     return np.array(list(itertools.product(*axes)))
-
-
-def _far_apart(samples: Array, scale: Array, count: int) -> Array:
-    """Rows picked one by one, each the farthest from those before, so that extremes are shown."""
-    if len(samples) <= count:
-        return samples
-    points = samples / scale
-    chosen = [np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
-    distance = np.full(len(points), np.inf)
-    for _ in range(count - 1):
-        distance = np.minimum(distance, np.linalg.norm(points - points[chosen[-1]], axis=1))
-        chosen.append(distance.argmax())
-    return samples[np.unique(chosen)]

@@ -7,15 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv.analysis import certificates
-from pyrolpv.analysis.box import scheduling_box, spread
+from pyrolpv.analysis.box import far_apart, scheduling_box, spread
 from pyrolpv.analysis.responses import Chosen, places
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
-from pyrolpv.errors import OptionError, positive_number
+from pyrolpv.errors import OptionError, one_of, positive_number
 from pyrolpv.model.model import Model
 from pyrolpv.model.systems import one_sample
 
-_MOST_VERTICES = 256
+_REGIONS = {"box": "the scheduling box", "data": "the convex hull of the training values of p"}
+# The LMIs start with this many points, and take in half as many again in each further round.
+_FIRST_POINTS, _ROUNDS = 32, 8
 # Keeps every state's variance in the cost, so that the LMIs have a bounded solution.
 _STATE_WEIGHT = 1e-3
 
@@ -29,14 +31,16 @@ class StateFeedback:
     Attributes:
         model: What it was designed on.
         outputs: The names of the n_e outputs that it makes follow a reference.
+        region: Where p may move, "box" or "data".
         K: (n_p+1, n_u, n_z+n_u+n_e), with K(p) = K[0] + p_1 K[1] + ..., in the data's units.
-        lyapunov: P > 0, a row for each entry of ξ, that proves the model's loop stable on the box.
+        lyapunov: P > 0, a row for each entry of ξ, that proves the model's loop stable there.
         decay: The factor below 1 by which √(ξᵀPξ) shrinks each sample at least, without
             references and offsets.
     """
 
     model: Model
     outputs: Sequence[str]
+    region: str
     K: Array
     lyapunov: Array
     decay: float
@@ -76,11 +80,14 @@ class StateFeedback:
         return now + change + K_e @ total, total + model.dt * one_sample("error", error, n_e)
 
     def __repr__(self) -> str:
-        return f"<StateFeedback: tracks {', '.join(self.outputs)}, certified on the scheduling box>"
+        tracked = ", ".join(self.outputs)
+        return f"<StateFeedback: tracks {tracked}, certified on {_REGIONS[self.region]}>"
 
 
-def state_feedback(model: Model, *, time_scale: float, outputs: Chosen = None) -> StateFeedback:
-    """A controller that is proven to stabilise the model wherever p moves in its box.
+def state_feedback(
+    model: Model, *, time_scale: float, outputs: Chosen = None, region: str = "box"
+) -> StateFeedback:
+    """A controller that is proven to stabilise the model however p moves in a region.
 
     With T = `time_scale`, and signals scaled by their ranges in training, it minimises a bound on
     the variance of y, of the error's integral / T and of T du/dt under noise on every state.
@@ -89,22 +96,23 @@ def state_feedback(model: Model, *, time_scale: float, outputs: Chosen = None) -
     Args:
         time_scale: In seconds. A smaller one gives a faster loop that moves u harder.
         outputs: The names of the outputs to track, no more than there are inputs. Default: all.
+        region: "box", or "data" for the convex hull of `model.p_samples`. That leaves out the
+            box's empty corners, where the frozen models can rule out any design.
 
     Raises:
         OptionError: If no such controller is found.
     """
-    vertices = scheduling_box(model).vertices
+    box = scheduling_box(model)
+    on_data = one_of("region", region, _REGIONS) == "data" and model.n_scheduling
+    vertices = box.samples if on_data else box.vertices
+    if not len(vertices):
+        raise OptionError("This model keeps no training values of p: use region='box'.")
     period = positive_number("time_scale", time_scale)
     rows = places("output", model.y_names, model.y_names if outputs is None else outputs)
     if not 0 < len(rows) <= model.n_inputs:
         raise OptionError(
             f"{counted(model.n_inputs, 'input')} cannot make {counted(len(rows), 'output')} follow "
             "a reference: name at least one in outputs=, and no more than there are inputs."
-        )
-    if len(vertices) > _MOST_VERTICES:
-        raise OptionError(
-            f"The box has {len(vertices):,} vertices, and a design handles {_MOST_VERTICES}. "
-            "Fit with a smaller n_scheduling."
         )
     n_z, n_u, h = model.order, model.n_inputs, model.dt / period
     A, B = _augmented(model, vertices, rows)
@@ -116,23 +124,21 @@ def state_feedback(model: Model, *, time_scale: float, outputs: Chosen = None) -
     centre, width = model.p_range.mean(axis=1), spread(model.p_range)
     terms = np.column_stack([np.ones(len(vertices)), (vertices - centre) / width])
 
-    design = _synthesis((A - np.eye(len(scale))) / h, B, terms, h, len(rows))
-    decay = None
-    if design is not None:
-        K, P = h * design[0], design[1]
-        decay = certificates.contraction(A + B @ np.tensordot(terms, K, axes=1), P)
-    if decay is None:
+    design = _certified(A, B, terms, h, len(rows))
+    if design is None:
         raise OptionError(
-            "No feedback was found that is certain to stabilise the model on its whole box. Try "
-            "another time_scale. If the frozen steady-state gain is zero or changes sign in the "
-            "box, there is none: look at frozen_family(model, 'vertices').step()."
+            f"No feedback was found that is certain to stabilise the model on {_REGIONS[region]}. "
+            "There is none if the frozen steady-state gain is zero or changes sign there. Try "
+            + ("region='data' or " if region == "box" and model.n_scheduling else "")
+            + "another time_scale."
         )
+    K, P, decay = design
     K = K * scale[n_z : n_z + n_u, None] / scale
     K[1:] /= width[:, None, None]
     K[0] -= np.tensordot(centre, K[1:], axes=1)
     names = tuple(model.y_names[row] for row in rows)
     P = P / np.outer(scale, scale)
-    return StateFeedback(model=model, outputs=names, K=K, lyapunov=P, decay=decay)
+    return StateFeedback(model=model, outputs=names, region=region, K=K, lyapunov=P, decay=decay)
 
 
 def _augmented(model: Model, vertices: Array, rows: list[int]) -> tuple[Array, Array]:
@@ -143,6 +149,26 @@ def _augmented(model: Model, vertices: Array, rows: list[int]) -> tuple[Array, A
     whole[:, :n_z, :n] = np.concatenate([A, B], axis=2)
     whole[:, n:, :n] = -model.dt * np.concatenate([C, D], axis=2)[:, rows]
     return whole, np.eye(n + len(rows))[:, n_z:n]
+
+
+def _certified(
+    A: Array, B: Array, terms: Array, h: float, n_e: int
+) -> tuple[Array, Array, float] | None:
+    """K, P and the decay, verified at every point. The LMIs hold only the points that matter."""
+    rates = (A - np.eye(len(B))) / h
+    chosen = far_apart(terms, _FIRST_POINTS)
+    for _ in range(_ROUNDS):
+        if (design := _synthesis(rates[chosen], B, terms[chosen], h, n_e)) is None:
+            break
+        K, P = h * design[0], design[1]
+        loop = A + B @ np.tensordot(terms, K, axes=1)
+        if (decay := certificates.contraction(loop, P)) is not None:
+            return K, P, decay
+        stretches = certificates.stretches(loop, P)
+        if stretches.argmax() in chosen:
+            break
+        chosen = np.union1d(chosen, np.argsort(stretches)[-_FIRST_POINTS // 2 :])
+    return None
 
 
 def _synthesis(
@@ -157,7 +183,7 @@ def _synthesis(
     Ys, cost = [cp.Variable((n_u, n)) for _ in terms.T], cp.Variable()
     constraints = []
     for F, weights in zip(rates, terms, strict=True):
-        Y = sum(weight * term for weight, term in zip(weights, Ys, strict=True))
+        Y = cp.sum([weight * term for weight, term in zip(weights, Ys, strict=True)])
         S = F @ X + B @ Y
         Q = F[-n_e:].T @ F[-n_e:] + np.diag([_STATE_WEIGHT] * (n - n_e) + [1.0] * n_e)
         constraints += [
@@ -168,4 +194,6 @@ def _synthesis(
     if not certificates.solve(cp.Minimize(cost), constraints) or not certificates.definite(X.value):
         return None
     P = np.linalg.inv(X.value)
+    if not certificates.definite(P):
+        return None
     return np.array([Y.value for Y in Ys]) @ P, (P + P.T) / 2

@@ -130,6 +130,11 @@ def test_a_slow_model_in_companion_form_is_certified():
     assert peak <= check(model).gain <= 1.001 * peak
 
 
+def test_a_steady_state_gain_that_changes_sign_is_noted():
+    assert "changes sign" in check(affine_model([[[0.5]], [[0]]], [[[0.9]], [[1]]])).notes[0]
+    assert not check(affine_model([[[0.5]], [[0]]], [[[1.1]], [[1]]])).notes
+
+
 def test_without_a_path_through_the_state_the_gain_is_that_of_d():
     assert check(affine_model([[[0.5]], [[0.1]]], [[0]], D=[[[1]], [[2]]])).gain == 3
 
@@ -137,7 +142,7 @@ def test_without_a_path_through_the_state_the_gain_is_that_of_d():
 def test_the_stored_certificate_serves_without_cvxpy(no_cvxpy):
     stored = in_units(replace(SHEARED, lyapunov=STEEP), z=np.array([1e5, 1e-5]))
     result = check(stored)
-    assert result.certified and "pip install" in result.notes[0]
+    assert result.certified and "pip install" in result.notes[-1]
     assert result.gain >= worst_gain(SHEARED, [np.ones((200, 1))])
     np.testing.assert_allclose(result.lyapunov, stored.lyapunov)
 
@@ -145,13 +150,13 @@ def test_the_stored_certificate_serves_without_cvxpy(no_cvxpy):
 @pytest.mark.parametrize("wrong", [np.eye(2), -STEEP, np.zeros((2, 2)), np.full((2, 2), np.nan)])
 def test_a_false_stored_certificate_is_caught(wrong):
     result = check(replace(SHEARED, lyapunov=wrong), lmi=False)
-    assert not result.certified and "does not hold" in result.notes[0]
+    assert not result.certified and "does not hold" in repr(result)
 
 
 def test_without_cvxpy_the_poles_are_still_reported(no_cvxpy):
     result = check(SHEARED)
     assert result.vertex_radius == pytest.approx(0.9)
-    assert not result.certified and 'pip install ".[lmi]"' in result.notes[0]
+    assert not result.certified and 'pip install ".[lmi]"' in result.notes[-1]
     assert check(random_model(n_p=0)).certified
     with pytest.raises(ImportError, match="cvxpy"):
         check(SHEARED, lmi=True)

@@ -25,6 +25,16 @@ def closed_loop(model, feedback, reference, steps=300, z=None, u=None):
     return np.array(ys)
 
 
+def proves(feedback, p, row):
+    """Whether the certificate holds at p for the loop around output `row`, built by hand."""
+    A, B, C, D = feedback.model.matrices(p)
+    P, (n_z, n_u), dt = feedback.lyapunov, B.shape, feedback.model.dt
+    inputs = np.eye(len(P))[n_z : n_z + n_u] + feedback.gain(p)
+    loop = np.vstack([np.c_[A, B, np.zeros(n_z)], inputs, np.r_[-dt * C[row], -dt * D[row], 1]])
+    room = np.linalg.eigvalsh(feedback.decay**2 * P - loop.T @ P @ loop)
+    return feedback.decay < 1 and np.linalg.eigvalsh(P).min() > 0 and room.min() > -1e-12
+
+
 def test_an_unstable_nonlinear_model_follows_its_reference():
     model = logistic_model(a=1.05, b=0.02)
     y = closed_loop(model, state_feedback(model, time_scale=0.3), 1.5)
@@ -35,14 +45,29 @@ def test_the_certificate_holds_in_the_datas_units_on_a_box_off_centre():
     model = replace(random_model(n_u=2, n_y=3), p_range=[[0.1, 0.9], [-1, 0.2]])
     model = in_units(model, z=np.array([0.5, 1, 3]), u=np.array([2, 0.3]), y=4)
     feedback = state_feedback(model, time_scale=0.5, outputs="y2")
-    P = feedback.lyapunov
-    for p in frozen_family(model, "grid").p:
-        A, B, C, D = model.matrices(p)
-        loop = np.vstack([np.c_[A, B, np.zeros(3)], np.eye(6)[3:5] + feedback.gain(p)])
-        loop = np.vstack([loop, np.r_[-0.1 * C[1], -0.1 * D[1], 1]])
-        assert np.linalg.eigvalsh(feedback.decay**2 * P - loop.T @ P @ loop).min() > -1e-12
-    assert feedback.decay < 1
+    assert all(proves(feedback, p, 1) for p in frozen_family(model, "grid").p)
     assert_allclose(feedback.gain([5, -5]), feedback.gain([0.9, -1]))
+
+
+def test_the_datas_hull_allows_a_design_that_an_empty_corner_rules_out():
+    angles = np.linspace(0, 2 * np.pi, 300)
+    circle = np.c_[np.cos(angles), np.sin(angles)]
+    # B = 1.6 + p1 + p2 is negative at one corner, but nowhere on the disc.
+    model = affine_model([[[0.5]], [[0]], [[0]]], [[[1.6]], [[1]], [[1]]], p_samples=circle)
+    with pytest.raises(OptionError, match="region='data'"):
+        state_feedback(model, time_scale=1)
+    feedback = state_feedback(model, time_scale=1, region="data")
+    assert "convex hull" in repr(feedback)
+    assert all(proves(feedback, p, 0) for p in [*circle, *(0.5 * circle[::20])])
+
+
+def test_a_point_left_out_of_the_first_lmis_is_taken_in():
+    # A is unstable only near p1 = 0.01, a direction in which the samples hardly spread.
+    samples = np.c_[np.zeros(201), np.linspace(-1, 1, 201)]
+    samples[101, 0] = 0.01
+    model = affine_model([[[0.5]], [[55]], [[0]]], p_samples=samples)
+    assert [0.01] not in frozen_family(model, count=32).p[:, :1].tolist()
+    assert proves(state_feedback(model, time_scale=0.5, region="data"), samples[101], 0)
 
 
 def test_units_do_not_matter():
@@ -77,7 +102,8 @@ def test_a_sample_time_far_below_the_time_scale():
         (random_model(n_y=2), {}, "1 input cannot make 2 outputs"),
         (random_model(n_u=0), {}, "0 inputs"),
         (random_model(n_y=0), {}, "0 outputs"),
-        (random_model(n_p=9), {}, "512 vertices"),
+        (random_model(n_p=13), {}, "8,192 vertices"),
+        (random_model(), {"region": "hull"}, "Unknown region"),
         (random_model(), {"outputs": "y2"}, "Unknown output"),
         (random_model(), {"time_scale": 0}, "time_scale"),
     ],
