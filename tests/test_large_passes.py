@@ -1,5 +1,8 @@
 """Every pass over every kind of array, against plain NumPy on the loaded values."""
 
+import subprocess
+import sys
+
 import dask
 import dask.array as da
 import h5py
@@ -165,3 +168,14 @@ def test_a_dask_pass_reads_each_chunk_once(lags):
     blocks.project(Stacked([x], lags), np.zeros(12 * lags), np.ones((12 * lags, 2)))
     blocks.moments([Stacked([x], lags)])
     assert sorted(reads) == sorted(2 * list(np.ndindex(8, 3)))
+
+
+def test_dask_in_a_process_that_has_not_imported_distributed():
+    script = """
+import dask.array as da
+from pyrolpv.data import blocks
+x = da.ones((4, 3))
+print(blocks.moments([x, x]).count, x.sum().compute())
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.stdout == "8 12.0\n", result.stderr

@@ -3,6 +3,7 @@
 Only a Dask array leads here, so Dask is installed.
 """
 
+import sys
 from collections.abc import Sequence
 from functools import partial, reduce
 from typing import Any
@@ -181,5 +182,7 @@ def _project_chunk(chunk: Array, offsets: Array, matrices: Array) -> Array:
 
 def _compute(result: da.Array) -> Array:
     # The basis has to travel with the graph, and the warning's advice is of no use to the user.
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+    # Setting the key before `distributed` is imported would erase that package's defaults on exit.
+    key = "distributed.admin.large-graph-warning-threshold"
+    with dask.config.set({key: "1 PB"} if "distributed" in sys.modules else {}):
         return result.compute()
