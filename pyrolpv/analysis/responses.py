@@ -149,7 +149,7 @@ class StepResponse(_Channels):
     ) -> "Figure":
         """A panel for each channel. The options are those of `FrequencyResponse.plot`."""
         index, y_names, u_names, title = self._select(outputs, inputs)
-        key = self._shades(color_by)
+        key, title = self._shades(color_by), f"{title}: unit steps"
         return plotting.step_responses(self.t, self.y[index], y_names, u_names, key, title)
 
 
