@@ -43,10 +43,11 @@ def recorded(path: Path, n_states: int, n_snapshots: int) -> pyrolpv.Dataset:
 
 
 class Result(NamedTuple):
-    """Peak bytes allocated, seconds in all and in passes, and the BFR of x on the same data."""
+    """Peak bytes allocated, total seconds, the passes and their seconds, and the BFR of x."""
 
     peak: int
     seconds: float
+    passes: int
     in_passes: float
     bfr: float
 
@@ -73,7 +74,7 @@ def measure(n_states: int, n_snapshots: int) -> Result:
         seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         del data  # Windows cannot remove a file that is mapped.
-    return Result(peak, seconds, sum(passes), bfr)
+    return Result(peak, seconds, len(passes), sum(passes), bfr)
 
 
 def main(scale: float = 1.0) -> None:
@@ -84,20 +85,22 @@ def main(scale: float = 1.0) -> None:
         "full": (n_states, n_snapshots),
     }
     measure(100, 100)  # Imports and compilation are not to count.
-    print(" states  snapshots  disk (GB)  allocated (GB)  time (s)  in passes (s)  BFR of x (%)")
+    print(" states  snapshots  disk (GB)  allocated (GB)  time (s)  passes  in them (s)  BFR (%)")
     results = {}
     for name, (columns, rows) in sizes.items():
         result = results[name] = measure(columns, rows)
         print(
             f"{columns:7,}  {rows:9,}  {8 * columns * rows / 1e9:9.3f}  {result.peak / 1e9:14.3f}"
-            f"  {result.seconds:8.1f}  {result.in_passes:13.1f}  {result.bfr:12.2f}",
+            f"  {result.seconds:8.1f}  {result.passes:6}  {result.in_passes:11.1f}"
+            f"  {result.bfr:7.2f}",
             flush=True,
         )
     full = results.pop("full")
     for name, part in results.items():
+        a_pass = (full.in_passes / full.passes) / (part.in_passes / part.passes)
         print(
             f"{SHARE} times {name}: {full.seconds / part.seconds:.2f} times as long in all, "
-            f"{full.in_passes / part.in_passes:.2f} times in the passes"
+            f"{a_pass:.2f} times for a pass"
         )
 
 
