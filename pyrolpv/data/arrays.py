@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from pyrolpv.errors import DataError
 
-Array: TypeAlias = NDArray[np.floating]
+#: Always float64; NumPy's stubs lose track of that in most operations.
+Array: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[np.int64]
 #: A (time, channels) array that may be too large to copy: NumPy, memory-mapped, HDF5 or Dask.
 Snapshots: TypeAlias = Any

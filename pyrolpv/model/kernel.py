@@ -9,6 +9,8 @@ from pyrolpv.data.arrays import Array, Indices
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+#: A signed index costs a test for counting from the end, which also stops a loop from vectorising.
+at = np.uint64
 
 
 @compiled
@@ -29,15 +31,17 @@ def activate(kind: int, a: float) -> float:
 @compiled
 def forward(values: Array, sizes: Indices, kinds: Indices, neurons: Array) -> None:
     """Run a packed network. `neurons` holds all layers in a row, the input already in place."""
-    at, source = 0, 0
+    first, source = 0, 0
     for layer in range(len(kinds)):
         n_in, n_out = sizes[layer], sizes[layer + 1]
         for i in range(n_out):
-            total = values[at + n_out * n_in + i]
+            total = values[at(first + n_out * n_in + i)]
             for j in range(n_in):
-                total += values[at + i * n_in + j] * neurons[source + j]
-            neurons[source + n_in + i] = activate(kinds[layer], total)
-        at += n_out * (n_in + 1)
+                total += values[at(first + i * n_in + j)] * neurons[at(source + j)]
+            neurons[at(source + n_in + i)] = total
+        for i in range(source + n_in, source + n_in + n_out):
+            neurons[at(i)] = activate(kinds[layer], neurons[at(i)])
+        first += n_out * (n_in + 1)
         source += n_in
 
 

@@ -7,9 +7,6 @@ from scipy.optimize import minimize_scalar
 
 from pyrolpv.data.arrays import Array
 
-# A direction this much thinner than the widest holds rounding error, and is not stretched.
-_THINNEST = 1e-7
-
 
 def tight_axes(p: Array) -> Array:
     """A matrix T (n_p, n_p) for which the box around the rows of p Tᵀ has a small volume.
@@ -21,7 +18,7 @@ def tight_axes(p: Array) -> Array:
         return np.eye(p.shape[1])
     centred = p - p.mean(axis=0)
     _, spread, axes = np.linalg.svd(np.linalg.qr(centred, mode="r"))
-    live = np.flatnonzero(spread > _THINNEST * spread.max(initial=0))
+    live = np.flatnonzero(spread > _thinnest(p) * np.sqrt(len(p)))
     if len(live) < 2:
         return axes
     points = _outermost(centred @ axes[live].T / spread[live])
@@ -42,8 +39,7 @@ def tight_axes(p: Array) -> Array:
 def to_unit_box(p: Array, axes: Array) -> tuple[Array, Array]:
     """(T, c) such that the rows of (p - c) Tᵀ fill [-1, 1] along each row of `axes`."""
     along = p @ axes.T
-    half = np.ptp(along, axis=0) / 2
-    half = np.maximum(half, _THINNEST * max(half.max(initial=0), np.abs(p).max(initial=0), 1e-100))
+    half = np.maximum(np.ptp(along, axis=0) / 2, _thinnest(p))
     middle = (along.min(axis=0) + along.max(axis=0)) / 2
     return axes / half[:, None], np.linalg.solve(axes, middle)
 
@@ -54,12 +50,17 @@ def rescheduled(M: Array, T: Array, centre: Array) -> Array:
     return np.concatenate([constant[None], np.tensordot(np.linalg.inv(T).T, M[1:], axes=1)])
 
 
+def _thinnest(p: Array) -> float:
+    """A direction thinner than this holds rounding error, and is not stretched."""
+    return 1e-7 * max(float(np.abs(p).max(initial=0)), 1e-20)
+
+
 def _width(amount: float, side: Array, other: Array) -> float:
     return float(np.ptp(side + amount * other))
 
 
 def _log_volume(p: Array, T: Array) -> float:
-    widths = np.maximum(np.ptp(p @ T.T, axis=0), _THINNEST * np.abs(p).max())
+    widths = np.maximum(np.ptp(p @ T.T, axis=0), _thinnest(p))
     return float(np.log(widths).sum() - np.linalg.slogdet(T)[1])
 
 

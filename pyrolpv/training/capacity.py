@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from matlab_bridge import exceeds_file_limit
 from pyrolpv.errors import OptionError
+from pyrolpv.training.auto.frames import n_coordinates
 from pyrolpv.training.auto.sizes import ORDERS
 from pyrolpv.training.pca import OVERSAMPLING, method_for
 
@@ -55,7 +56,7 @@ def bytes_needed(task: "Task", order: int) -> int:
         sketch = min(order + OVERSAMPLING, n_s, n_rows) if sketched else 0
         by_state, by_sample = max(sketch + order, 3 * order + 2 * _neurons(task)), 2 * order
     else:  # The default method, which also chooses the sizes for the paper's.
-        coordinates = min(3 * order + 10, n_s, n_rows)
+        coordinates = min(n_coordinates(order), n_s, n_rows)
         by_state, by_sample = 5 * coordinates, 2 * coordinates
     return 8 * (n_s * by_state + n_rows * by_sample)
 

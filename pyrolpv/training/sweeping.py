@@ -1,7 +1,7 @@
 """Held-out error against both sizes of the model."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from pyrolpv.data.dataset import Dataset
 from pyrolpv.errors import OptionError, whole_number
 from pyrolpv.model.model import Model
 from pyrolpv.model.structure import Structure
+from pyrolpv.training import capacity
 from pyrolpv.training.auto.learner import PROBE_EFFORT, learner
 from pyrolpv.training.auto.sizes import smallest_good
 from pyrolpv.training.options import Autoencoder, Layers, Search
@@ -99,6 +100,7 @@ def sweep(
     )
     if task.given is not None and len(orders) > 1:
         raise OptionError("A given projection fixes the order, so only n_scheduling can be swept.")
+    capacity.check(replace(task, order=min(orders[-1], task.samples.width)))
     errors, models = np.full((len(orders), len(n_ps)), np.nan), {}
     with learner(task, orders[-1]) as default:
         if orders[0] > default.problem.rank:

@@ -58,6 +58,11 @@ class Frame:
 _BY_COORDINATE = ("analysis", "synthesis", "c", "sizes")
 
 
+def n_coordinates(order: int) -> int:
+    """How many coordinates a frame keeps, for the encoder and the decoder to move in."""
+    return 3 * order + 10
+
+
 def normalised(weights: Array, samples: Samples, x: Scaling) -> Array:
     """`weights` on the live entries, scaled so that the weighted states have a variance of one."""
     return weights * x.live / (np.linalg.norm(weights * x.live * samples.moments.std) or 1.0)

@@ -8,11 +8,16 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.kernels import Z_LIMIT
+from pyrolpv.training.auto.scaling import thinned
 from pyrolpv.training.auto.table import Table, rows_of, stretches
 
-_MOST_STEPS, _LONGEST_RUN = 30_000, 10_000
 #: No part of an error counts as less than this share of the worst part's mean square.
 FLOOR = 1e-3
+_MOST_STEPS, _LONGEST_RUN = 24_000, 10_000
+_STRESS_STEPS, _STRESS_LENGTH, _STRESS_RUNS, _STRESS_GAIN = 4_000, 1_000, 40, 1.25
+# Under stress, a state may get this many times as large as in the data without being marked down.
+_TOLERATED = 2.0
+_OTHER_UNITS = 0.25**2
 
 
 class _Run(NamedTuple):
@@ -27,12 +32,17 @@ class _Run(NamedTuple):
 class Judge:
     """Relative errors: 0 is exact, and 1 is as far off as the signal's mean.
 
-    Each held-out stretch is simulated from its own start. One that lies inside an experiment is
-    also reached by a run from the experiment's start, which shows slow drift and instability.
-    The runs, the state and the outputs count by their geometric mean, which is free of units.
+    The state and each output count by their geometric mean, which is free of units. Each held-out
+    stretch is simulated from its own start. Two more runs can only add to that error:
+
+    - A stretch inside an experiment is also reached from the experiment's start, which shows
+      drift. It must not earn credit, since training saw the samples on either side.
+    - Pieces of the training input, shuffled and amplified, show whether the state runs away on a
+      path that training never took.
 
     Args:
-        metrics: Each a `Frame.metric` in which the state's error counts; none to judge only y.
+        metrics: Each a `Frame.metric` of the state's error; none to judge only y. The last one
+            counts, unless it hides an error that is far larger in another.
         y_shares: (n_y,) how much each output counts.
     """
 
@@ -44,9 +54,12 @@ class Judge:
         origins = table.spans[np.searchsorted(table.spans[:, 0], held[:, 0], "right") - 1, 0]
         self.runs = [self._run(held)]
         if (origins < held[:, 0]).any():
+            # In a long record, drift is looked for over the way to a few of the stretches.
             early, ends = np.maximum(origins, held[:, 0] - _LONGEST_RUN), held.sum(axis=1)
-            last = np.r_[early[1:] != early[:-1], True]
-            self.runs.append(self._run(np.column_stack([early, ends - early])[last]))
+            paths = np.column_stack([early, ends - early])[np.r_[early[1:] != early[:-1], True]]
+            self.runs.append(self._run(paths[:: 1 + paths[:, 1].sum() // _MOST_STEPS]))
+        self.stress = _shuffled(table)
+        self.typical = table.c[thinned(table.trained_rows, 2_000)]
 
     def _run(self, segments: Indices) -> _Run:
         table, rows = self.table, rows_of(segments)
@@ -54,6 +67,35 @@ class Judge:
         c_next = table.c[rows[judged] + 1] if self.metrics else np.empty((0, 0))
         starts, lengths = table.c[segments[:, 0]], segments[:, 1].copy()
         return _Run(starts, lengths, table.u[rows], judged, c_next, table.y[rows[judged]])
+
+    def __call__(self, candidate: Candidate) -> float:
+        """The error by which candidates are compared; infinite if a held-out run diverges."""
+        parts = []
+        for run in self.runs:
+            squares = self._squares(candidate, run)
+            if squares is None:
+                return np.inf
+            in_x, in_y = squares
+            both = [_of_state(in_x)] if len(in_x) else []
+            both += [_geometric_mean(in_y, self.y_shares)] if self.y_shares.any() else []
+            parts.append(np.sqrt(_geometric_mean(np.array(both))))
+        error = np.sqrt(parts[0] * max(parts))
+        return float(error * (1 + np.log10(max(self._excursion(candidate) / _TOLERATED, 1))))
+
+    def ceiling(self, candidate: Candidate) -> float:
+        """The error in the state that the candidate's projection leaves under exact dynamics."""
+        if not self.metrics:
+            return 0.0
+        errors = candidate.decoder(candidate.encoder(self.typical)) - self.typical
+        return float(np.sqrt(_of_state(self._in_metrics(errors))))
+
+    def worst(self, candidate: Candidate) -> float:
+        """The larger of the state's and the outputs' pooled error, from the stretches' starts."""
+        squares = self._squares(candidate, self.runs[0])
+        if squares is None:
+            return np.inf
+        in_x, in_y = squares
+        return float(np.sqrt(max(min(in_x, default=0), in_y.sum() / max(len(in_y), 1))))
 
     def _squares(self, candidate: Candidate, run: _Run) -> tuple[Array, Array] | None:
         """The mean square errors in each metric and each output; None if the run diverges."""
@@ -69,33 +111,28 @@ class Judge:
         covariance = errors.T @ errors / len(errors)
         return np.array([abs(np.vdot(G, covariance)) + lost for G, lost in self.metrics])
 
-    def ceiling(self, candidate: Candidate) -> float:
-        """The error in the state that the candidate's projection leaves under exact dynamics."""
-        if not self.metrics:
-            return 0.0
-        c = self.runs[0].c_next
-        errors = candidate.decoder(candidate.encoder(c)) - c
-        return float(np.sqrt(_geometric_mean(self._in_metrics(errors))))
+    def _excursion(self, candidate: Candidate) -> float:
+        """How many times as large as in the data some state gets under stress."""
+        starts, lengths, u = self.stress
+        _, result = candidate.form.simulate(candidate.theta, u, lengths, candidate.encoder(starts))
+        usual = np.abs(candidate.encoder(self.typical)).max(axis=0) + 1e-9
+        return float((np.abs(result[:, : len(usual)]).max(axis=0) / usual).max())
 
-    def __call__(self, candidate: Candidate) -> float:
-        parts = []
-        for run in self.runs:
-            squares = self._squares(candidate, run)
-            if squares is None:
-                return np.inf
-            in_x, in_y = squares
-            both = [_geometric_mean(in_x)] if len(in_x) else []
-            both += [_geometric_mean(in_y, self.y_shares)] if self.y_shares.any() else []
-            parts.append(_geometric_mean(np.array(both)))
-        return float(np.sqrt(_geometric_mean(np.array(parts))))
 
-    def worst(self, candidate: Candidate) -> float:
-        """The larger of the state's and the outputs' pooled error, from the stretches' starts."""
-        squares = self._squares(candidate, self.runs[0])
-        if squares is None:
-            return np.inf
-        in_x, in_y = squares
-        return float(np.sqrt(max(min(in_x, default=0), in_y.sum() / max(len(in_y), 1))))
+def _shuffled(table: Table) -> tuple[Array, Indices, Array]:
+    """Starts, lengths and inputs of runs that are made of random pieces of the training data."""
+    rng, trained = np.random.default_rng(0), table.trained_rows
+    length = min(int(table.spans[:, 1].max()), _STRESS_LENGTH)
+    count, piece = min(_STRESS_STEPS // length, _STRESS_RUNS), max(length // 4, 1)
+    firsts = rng.integers(len(trained), size=(count, length // piece + 1, 1))
+    rows = trained[(firsts + np.arange(piece)).reshape(count, -1)[:, :length] % len(trained)]
+    u = table.u[rows.ravel()]
+    amplified = u + (_STRESS_GAIN - 1) * (u - u.mean(axis=0))
+    return table.c[rows[:, 0]], np.full(count, length), amplified
+
+
+def _of_state(squares: Array) -> float:
+    return max(squares[-1], _OTHER_UNITS * squares.max())
 
 
 def _geometric_mean(squares: Array, shares: Array | None = None) -> float:

@@ -9,9 +9,10 @@ segments, one after another: `lengths` has their numbers of steps, and `z0` thei
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.model.kernel import compiled, forward
+from pyrolpv.model.kernel import at, compiled, forward
 
 #: States are clipped here, so that a diverging segment has a huge cost and not a NaN.
 Z_LIMIT = 1e4
@@ -36,21 +37,21 @@ def _backward(
     values: Array, sizes: Indices, kinds: Indices, neurons: Array, pull: Array, gradient: Array
 ) -> None:
     """Carry `pull` from the last layer of a network to its input, adding to `gradient`."""
-    at, target = len(values), len(neurons)
+    first, target = len(values), len(neurons)
     for layer in range(len(kinds) - 1, -1, -1):
         n_in, n_out = sizes[layer], sizes[layer + 1]
-        at -= n_out * (n_in + 1)
+        first -= n_out * (n_in + 1)
         target -= n_out
         source = target - n_in
         for j in range(n_in):
-            pull[source + j] = 0.0
+            pull[at(source + j)] = 0.0
         for i in range(n_out):
-            amount = pull[target + i] * _slope(kinds[layer], neurons[target + i])
+            amount = pull[at(target + i)] * _slope(kinds[layer], neurons[at(target + i)])
             if amount != 0.0:
-                gradient[at + n_out * n_in + i] += amount
+                gradient[at(first + n_out * n_in + i)] += amount
                 for j in range(n_in):
-                    gradient[at + i * n_in + j] += amount * neurons[source + j]
-                    pull[source + j] += amount * values[at + i * n_in + j]
+                    gradient[at(first + i * n_in + j)] += amount * neurons[at(source + j)]
+                    pull[at(source + j)] += amount * values[at(first + i * n_in + j)]
 
 
 @compiled
@@ -60,7 +61,7 @@ def _by_row(theta: Array, n_p: int, n_out: int, n_v: int) -> Array:
     for i in range(n_p + 1):
         for row in range(n_out):
             for j in range(n_v):
-                rows[row, i * n_v + j] = theta[(i * n_out + row) * n_v + j]
+                rows[row, i * n_v + j] = theta[at((i * n_out + row) * n_v + j)]
     return rows
 
 
@@ -83,16 +84,16 @@ def simulate(
             neurons[j] = z0[segment, j]
         for _ in range(lengths[segment]):
             for j in range(n_v - n_z):
-                neurons[n_z + j] = u[k, j]
+                neurons[at(n_z + j)] = u[k, j]
             forward(values, sizes, kinds, neurons)
             for j in range(len(neurons)):
                 all_neurons[k, j] = neurons[j]
             for i in range(n_p + 1):
-                p = neurons[len(neurons) - n_p + i - 1] if i else 1.0
+                p = neurons[at(len(neurons) - n_p + i - 1)] if i else 1.0
                 for j in range(n_v):
-                    features[i * n_v + j] = p * neurons[j]
+                    features[at(i * n_v + j)] = p * neurons[j]
             for row in range(n_out):
-                total = theta[n_m + row]
+                total = theta[at(n_m + row)]
                 for j in range(len(features)):
                     total += rows[row, j] * features[j]
                 if row < n_z:
@@ -125,28 +126,28 @@ def adjoint(
             for j in range(len(neurons)):
                 neurons[j] = all_neurons[k, j]
             for i in range(n_p + 1):
-                p = neurons[first_p + i - 1] if i else 1.0
+                p = neurons[at(first_p + i - 1)] if i else 1.0
                 for j in range(n_v):
-                    features[i * n_v + j] = p * neurons[j]
-                    by_features[i * n_v + j] = 0.0
+                    features[at(i * n_v + j)] = p * neurons[j]
+                    by_features[at(i * n_v + j)] = 0.0
             for row in range(n_out):
                 amount = weights[k, row]
                 if row < n_z:
                     later[row] += amount
                     amount = later[row] * step[row]
-                gradient[n_m + row] += amount
+                gradient[at(n_m + row)] += amount
                 for j in range(n_f):
                     by_rows[row, j] += amount * features[j]
                     by_features[j] += amount * rows[row, j]
             for i in range(n_p + 1):
-                p = neurons[first_p + i - 1] if i else 1.0
+                p = neurons[at(first_p + i - 1)] if i else 1.0
                 for j in range(n_z):
-                    later[j] += p * by_features[i * n_v + j]
+                    later[j] += p * by_features[at(i * n_v + j)]
                 if i:
                     total = 0.0
                     for j in range(n_v):
-                        total += by_features[i * n_v + j] * neurons[j]
-                    pull[first_p + i - 1] = total
+                        total += by_features[at(i * n_v + j)] * neurons[j]
+                    pull[at(first_p + i - 1)] = total
             _backward(values, sizes, kinds, neurons, pull, by_values)
             for j in range(n_z):
                 later[j] += pull[j]
@@ -155,78 +156,80 @@ def adjoint(
     for i in range(n_p + 1):
         for row in range(n_out):
             for j in range(n_v):
-                gradient[(i * n_out + row) * n_v + j] = by_rows[row, i * n_v + j]
+                gradient[at((i * n_out + row) * n_v + j)] = by_rows[row, i * n_v + j]
     return gradient, by_z0
 
 
 @compiled
-def _combine(out: Array, row: int, factors: Array, sources: Array) -> None:
-    """out[row] = factors[row] @ sources, over the columns that `sources` has."""
-    for c in range(sources.shape[1]):
-        out[row, c] = 0.0
-    for j in range(sources.shape[0]):
-        factor = factors[row, j]
-        if factor != 0.0:
+def _add_product(out: Array, first: int, factors: Array, sources: Array) -> None:
+    """out[:, first:] += factors @ sources. At these sizes a call to BLAS costs more."""
+    inner = len(sources)
+    for row in range(len(factors)):
+        for j in range(0, inner - 1, 2):
+            one, two = factors[row, j], factors[row, j + 1]
             for c in range(sources.shape[1]):
-                out[row, c] += factor * sources[j, c]
+                out[row, at(first + c)] += one * sources[j, c] + two * sources[at(j + 1), c]
+        if inner % 2:
+            one = factors[row, inner - 1]
+            for c in range(sources.shape[1]):
+                out[row, at(first + c)] += one * sources[at(inner - 1), c]
 
 
 @compiled
 def sensitivities(
     theta: Array, sizes: Indices, kinds: Indices, step: Array,
     all_neurons: Array, lengths: Indices,
-    readout: Array, y_weight: Array, counts: Array, jacobian: Array,
+    readout: Array, y_weight: Array, counts: NDArray[np.bool_], jacobian: Array,
 ) -> None:  # fmt: skip
-    """Derivatives of counts(k) [readout(k) z(k+1); y_weight y(k)], by forward sensitivities.
+    """Derivatives of [readout(k) z(k+1); y_weight y(k)], by forward sensitivities.
 
     Args:
-        readout: (steps or 1, rows, n_z).
-        jacobian: (steps, rows+n_y, columns). Its first columns become the derivatives by z0 and
-            then by `theta`; any others are left as they are.
+        counts: (steps,). Whether a step gets its rows.
+        readout: (counted steps or 1, rows, n_z).
+        jacobian: (counted steps, rows+n_y, columns). Its first columns become the derivatives by
+            z0 and then by `theta`; any others are left as they are.
     """
     n_z, n_v, n_p, n_y = len(step), sizes[0], sizes[-1], len(y_weight)
     n_out, n_rows, width = n_z + n_y, readout.shape[1], n_z + len(theta)
     n_m, first_p = (n_p + 1) * n_out * n_v, sizes.sum() - n_p
     values, first_value = theta[n_m + n_out :], n_z + n_m + n_out
     neurons, pull = np.empty(sizes.sum()), np.empty(sizes.sum())
-    of_z, of_result = np.empty((n_z, width)), np.empty((n_out, width))
-    of_p, by_z, by_p = np.empty((n_p, len(values))), np.empty((n_out, n_z)), np.empty((n_out, n_p))
-    scaled = np.empty((n_rows, n_z))
-    k = 0
+    # of_a is the derivative of a by all the variables, and by_a that of the result by a.
+    of_z, of_p = np.empty((n_z, width)), np.empty((n_p, len(values)))
+    by_z, by_p = np.empty((n_out, n_z)), np.empty((n_out, n_p))
+    of_result, of_readout = np.empty((n_out, width)), np.empty((n_rows, width))
+    k, kept = 0, 0
     for segment in range(len(lengths)):
-        of_z[:] = 0.0
         for j in range(n_z):
-            of_z[j, j] = 1.0
+            for c in range(width):
+                of_z[j, c] = 1.0 if c == j else 0.0
         for _ in range(lengths[segment]):
             for j in range(len(neurons)):
                 neurons[j] = all_neurons[k, j]
             for row in range(n_out):
                 for j in range(n_z):
-                    by_z[row, j] = theta[row * n_v + j]
-            of_p[:] = 0.0
+                    by_z[row, j] = theta[at(row * n_v + j)]
+            of_p.fill(0.0)
             for i in range(n_p):
                 for j in range(n_p):
                     pull[first_p + j] = 1.0 if i == j else 0.0
                 _backward(values, sizes, kinds, neurons, pull, of_p[i])
                 for row in range(n_out):
-                    at, total = ((i + 1) * n_out + row) * n_v, 0.0
+                    first, total, p = ((i + 1) * n_out + row) * n_v, 0.0, neurons[first_p + i]
                     for j in range(n_v):
-                        total += theta[at + j] * neurons[j]
+                        total += theta[at(first + j)] * neurons[j]
                     by_p[row, i] = total
                     for j in range(n_z):
-                        by_z[row, j] += neurons[first_p + i] * theta[at + j] + total * pull[j]
+                        by_z[row, j] += p * theta[at(first + j)] + total * pull[j]
+            of_result.fill(0.0)
+            _add_product(of_result, 0, by_z, of_z)
+            _add_product(of_result, first_value, by_p, of_p)
             for row in range(n_out):
-                _combine(of_result, row, by_z, of_z)
                 of_result[row, n_z + n_m + row] += 1.0
                 for i in range(n_p + 1):
-                    p, at = neurons[first_p + i - 1] if i else 1.0, n_z + (i * n_out + row) * n_v
+                    p, first = neurons[first_p + i - 1] if i else 1.0, (i * n_out + row) * n_v
                     for j in range(n_v):
-                        of_result[row, at + j] += p * neurons[j]
-                tail = of_result[row, first_value:]
-                for i in range(n_p):
-                    factor = by_p[row, i]
-                    for c in range(len(tail)):
-                        tail[c] += factor * of_p[i, c]
+                        of_result[row, at(n_z + first + j)] += p * neurons[j]
             for row in range(n_z):
                 factor = step[row]
                 for c in range(width):
@@ -234,16 +237,19 @@ def sensitivities(
                 for c in range(n_z):
                     # The memory of the start decays into subnormal numbers, which are slow.
                     of_z[row, c] *= abs(of_z[row, c]) > 1e-30
-            out = jacobian[k]
-            for row in range(n_rows):
-                for j in range(n_z):
-                    scaled[row, j] = counts[k] * readout[k if len(readout) > 1 else 0, row, j]
-                _combine(out, row, scaled, of_z)
-            for row in range(n_y):
-                factor = counts[k] * y_weight[row]
-                for c in range(width):
-                    out[n_rows + row, c] = factor * of_result[n_z + row, c]
             k += 1
+            if not counts[k - 1]:
+                continue
+            of_readout.fill(0.0)
+            _add_product(of_readout, 0, readout[kept if len(readout) > 1 else 0], of_z)
+            for row in range(n_rows):
+                for c in range(width):
+                    jacobian[kept, row, c] = of_readout[row, c]
+            for row in range(n_y):
+                factor = y_weight[row]
+                for c in range(width):
+                    jacobian[kept, at(n_rows + row), c] = factor * of_result[at(n_z + row), c]
+            kept += 1
 
 
 @compiled

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 
 from pyrolpv.data.arrays import Array, Indices
@@ -15,7 +16,7 @@ from pyrolpv.training.auto.candidate import Form
 from pyrolpv.training.auto.maps import Map
 from pyrolpv.training.auto.table import Table, rows_of
 
-_BLOCK_ENTRIES = 2**19
+_BLOCK_ENTRIES = 2**18
 # The work is split the same way on any machine, so that the sums do not depend on its cores.
 _LANES = 4
 _T = TypeVar("_T")
@@ -54,7 +55,7 @@ class _Piece(NamedTuple):
     segments: slice
     lengths: Indices
     u: Array
-    counts: Array
+    counts: NDArray[np.bool_]
     wanted: Array
 
 
@@ -105,19 +106,18 @@ class Objective:
         self.free = np.r_[form.free, np.ones(self.n_shared - len(form.free), dtype=bool)]
         in_network = np.arange(len(self._readout)) >= goal.readout.n_affine
         self.held_back = np.r_[form.nonlinear, in_network, np.zeros(len(self._own))]
-        self.rows = rows_of(segments)
+        self.rows, self.horizon = rows_of(segments), int(segments[:, 1].max())
         self.n_steps = int(table.trained[self.rows].sum())
         self.pieces = [
             self._piece(table, segments, part) for part in _parts(segments[:, 1], _LANES)
         ]
 
     def _piece(self, table: Table, segments: Indices, part: slice) -> _Piece:
-        rows = rows_of(segments[part])
+        rows, lengths = rows_of(segments[part]), segments[part, 1].copy()
         wanted = np.hstack(
             [self.goal.target(table.c[rows + 1]), self.goal.y_weight * table.y[rows]]
         )
-        counts = table.trained[rows].astype(np.float64)
-        return _Piece(part, segments[part, 1].copy(), table.u[rows], counts, wanted)
+        return _Piece(part, lengths, table.u[rows], table.trained[rows], wanted)
 
     def start(self, theta: Array) -> Array:
         starts = self.z0.ravel() if self.goal.pull is not None else np.empty(0)
@@ -155,6 +155,21 @@ class Objective:
         )
         return Point(x, runs, error, penalty, float(np.square(x[: self.n_shared]) @ self.held_back))
 
+    def noise(self, point: Point) -> float:
+        """The mean square of the errors, times the number of steps that an error persists.
+
+        Errors that persist are fewer independent pieces of evidence than there are steps.
+        """
+        errors = [run.residuals for run in point.runs]
+        now, ahead = (sum(float(np.vdot(r[k:], r[: len(r) - k])) for r in errors) for k in (0, 1))
+        persistence = (now + ahead) / (now - ahead + 1e-300)
+        return (
+            point.error
+            / self.n_steps
+            / errors[0].shape[1]
+            * float(np.clip(persistence, 1, self.horizon))
+        )
+
     def pullback(self, base: Point, other: Point) -> Array:
         """Jᵀ r, with the Jacobian of the errors at `base` and the errors themselves at `other`."""
         theta, readout, _, _ = self.split(base.x)
@@ -188,40 +203,49 @@ class Objective:
         between = np.zeros((len(residuals), self.n_model - len(theta)))
         return residuals, np.hstack([jacobian[:, : len(theta)], between, jacobian[:, len(theta) :]])
 
+    def _blocks(self, point: Point, lane: int) -> Iterator[tuple[Array, Indices]]:
+        """The Jacobian (steps, rows, n_z + model), by z0 first, and the steps in each segment."""
+        piece, run, n_z = self.pieces[lane], point.runs[lane], self.form.n_z
+        theta, readout, _, _ = self.split(point.x)
+        shape = (self.n_rows + self.form.n_y, n_z + self.n_model)
+        edges = np.r_[0, np.cumsum(piece.lengths)]
+        kept = np.add.reduceat(piece.counts, edges[:-1], dtype=np.int64)
+        steps_a_block = max(_BLOCK_ENTRIES, 2 * shape[1] ** 2) // np.prod(shape) + 1
+        parts = _parts(piece.lengths, 1 + kept.sum() // steps_a_block)
+        buffer = np.empty((max(kept[part].sum() for part in parts), *shape))
+        for part in parts:
+            steps = slice(edges[part.start], edges[part.stop])
+            counts, jacobian, slopes = (
+                piece.counts[steps],
+                buffer[: kept[part].sum()],
+                readout.matrix[None],
+            )
+            if readout.network is not None and len(jacobian):
+                slopes, by_values = readout.derivatives(run.z_next[steps][counts])
+                if self.goal.moves_readout:
+                    tail = jacobian[:, :, n_z + len(theta) :]
+                    tail[:, : self.n_rows] = by_values
+                    tail[:, self.n_rows :] = 0
+            kernels.sensitivities(
+                theta, *self.form.layout, run.neurons[steps], piece.lengths[part],
+                np.array(slopes, order="C"), self.goal.y_weight, counts, jacobian,
+            )  # fmt: skip
+            yield jacobian, kept[part]
+
     def normal_equations(self, point: Point) -> "NormalEquations":
         """JᵀJ of the errors. The Jacobian only ever exists for one block of steps."""
         n_z, width = self.form.n_z, self.form.n_z + self.n_model
-        theta, readout, _, _ = self.split(point.x)
-        per_step = (self.n_rows + self.form.n_y) * width
 
         def accumulate(lane: int) -> tuple[Array, list[Array]]:
-            piece, run = self.pieces[lane], point.runs[lane]
             gram, products = np.zeros((width, width)), []
-            edges = np.r_[0, np.cumsum(piece.lengths)]
-            steps_a_block = max(_BLOCK_ENTRIES // per_step, 2 * width * width // per_step, 1)
-            parts = _parts(piece.lengths, 1 + len(piece.u) // steps_a_block)
-            longest = max(edges[part.stop] - edges[part.start] for part in parts)
-            buffer = np.empty((longest, self.n_rows + self.form.n_y, width))
-            for part in parts:
-                steps, lengths = slice(edges[part.start], edges[part.stop]), piece.lengths[part]
-                jacobian, slopes = buffer[: steps.stop - steps.start], readout.matrix[None]
-                if readout.network is not None or self.goal.moves_readout:
-                    slopes, by_values = readout.derivatives(run.z_next[steps])
-                if self.goal.moves_readout:
-                    tail = jacobian[:, :, n_z + len(theta) :]
-                    tail[:, : self.n_rows] = by_values * piece.counts[steps, None, None]
-                    tail[:, self.n_rows :] = 0
-                kernels.sensitivities(
-                    theta, *self.form.layout, run.neurons[steps], lengths,
-                    np.array(slopes, order="C"), self.goal.y_weight, piece.counts[steps], jacobian,
-                )  # fmt: skip
+            for jacobian, lengths in self._blocks(point, lane):
                 flat = jacobian.reshape(-1, width)
                 gram += flat.T @ flat
                 if self.goal.pull is not None:
                     products.append(kernels.segment_products(jacobian, lengths, n_z))
             return gram[n_z:, n_z:], products
 
-        heavy = len(self.rows) * per_step > 2**17
+        heavy = len(self.rows) * width * n_z > 2**17
         grams, products = zip(*self._map(accumulate, heavy), strict=True)
         gram = np.zeros((self.n_shared, self.n_shared))
         gram[: self.n_model, : self.n_model] = sum(grams)
@@ -247,7 +271,7 @@ class NormalEquations:
     gram: Array
     own: Array
     coupling: Array
-    free: np.ndarray
+    free: NDArray[np.bool_]
 
     def solver(self, curvature: Array, damping: float) -> Callable[[Array], Array]:
         """g ↦ (JᵀJ + curvature + damping I)⁻¹ g, with the initial states eliminated."""

@@ -43,7 +43,7 @@ class Problem:
 
     def _n_coordinates(self, order: int) -> int:
         # Past samples are all but collinear, and the weak directions hold the derivatives.
-        return max(3 * order + 10, 0 if self.has_states else 200)
+        return max(frames.n_coordinates(order), 0 if self.has_states else 200)
 
     def _scale(self, count: int) -> Frame:
         """Find the live channels of x, u and y, and return the frame of standardised states."""
@@ -104,10 +104,11 @@ class Problem:
             plain = frames.normalised(np.ones(samples.width), samples, x)
             rows = len(samples.u)
             near = frames.relevance(samples, x, self.inputs[:rows], self.outputs[:rows])
-            for name, weights in [
-                ("unscaled", plain),
-                ("relevant", frames.normalised(near, samples, x)),
-            ]:
+            options = {"unscaled": plain, "relevant": frames.normalised(near, samples, x)}
+            if task.autoencoder is not None and samples.width <= count:
+                # A curved decoder could give back the very entries that this one leaves out.
+                del options["relevant"]
+            for name, weights in options.items():
                 if weights.any() and not any(frames.alike(weights, f.weights, x) for f in found):
                     found.append(frames.weighted_frame(name, samples, x, weights, count))
             # Where most entries barely move, no small model explains them all at full size.

@@ -71,7 +71,7 @@ def unexplained(regressors: Array, targets: Array) -> Array:
 
 
 def clean_outputs(y: Scaling, values: Array, known: list[Array], steps: Indices) -> Scaling:
-    """Drop the suspects that neither `known`, each (R, any), nor the outputs before them predict."""
+    """Drop the suspects that neither the `known` signals nor earlier outputs predict."""
     if not y.suspect.any():
         return y
     rows, normalised = thinned(steps), y(values)

@@ -18,11 +18,12 @@ from pyrolpv.training.auto.stages import Plan, Trainer
 
 #: A scheduled model must beat the linear one by this factor: it had more tries at being lucky.
 LINEAR_MARGIN = 0.95
-_PRIORS = (1.0, 30.0)
+_PRIORS = (1.0, 10.0)
 _FIRST_HORIZON, _HORIZON_GROWTH, _LONGEST_HORIZON = 20, 6, 10_000
 _MOST_SEGMENT_ENTRIES = 2**24
 # Training steps that the early, the later and the last stages use.
 _FEW_STEPS, _MORE_STEPS, _MOST_STEPS = 4_000, 16_000, 100_000
+_RANDOM_FEATURES = 8
 _EXACT = 1e-9
 
 
@@ -162,7 +163,7 @@ class Selection:
 
     def _linear(self, name: str, trainer: Trainer, encoder: Map, decoder: Map) -> Trial:
         form = self.problem.form(starts.step_sizes(trainer.table, encoder), 0, self.rng)
-        candidate = starts.linear_model(trainer.table, form, encoder, decoder)
+        candidate = starts.least_squares(trainer.table, form, encoder, decoder)
         return Trial(name, trainer, candidate, trainer.judge(candidate))
 
     def autoencoder(self, trial: Trial, steps: int = 4_000) -> Trial:
@@ -193,10 +194,10 @@ class Selection:
 
         One-step training is the surer way into a strongly nonlinear plant; noise misleads it.
         """
-        good = [t for t in firsts if t.error <= 2 * firsts[0].error or t.candidate.encoder.network]
-        # A linear model's error hides differences between projections that matter later on.
-        good.sort(key=lambda t: t.error * (t.trainer.judge.ceiling(t.candidate) + 1e-3) ** 0.5)
-        routes = [(trial, True) for trial in good[:4]]
+        promise = {trial: self._promise(trial) for trial in firsts}
+        good = [t for t in firsts if promise[t] <= 3 * min(promise.values())]
+        good += [t for t in firsts if t.candidate.encoder.network and t not in good]
+        routes = [(trial, True) for trial in sorted(good, key=promise.__getitem__)[:4]]
         routes.insert(1, (min(refined, key=_error), not self.task.samples.ordered))
         n_parameters = len(self.problem.form(np.ones(self.order), self.n_p, self.rng).free)
         n_rows = self.order + self.problem.outputs.shape[1]
@@ -211,6 +212,18 @@ class Selection:
             trial = replace(trial, name=f"restart {index + 1}", candidate=wide, prior=prior)
             horizons = self._horizons(trial)
             yield trial, [1, *horizons] if one_step else horizons[len(horizons) > 1 :]
+
+    def _promise(self, trial: Trial) -> float:
+        """How good a start's projection is, which the nonlinearity hides in its linear model.
+
+        A least-squares model with many random scheduling variables shows whether z has dynamics
+        of its own, and the ceiling how far those could get.
+        """
+        old = trial.candidate
+        form = self.problem.form(old.form.step, _RANDOM_FEATURES, np.random.default_rng(0))
+        table, judge = trial.trainer.table, trial.trainer.judge
+        error = min(trial.error, judge(starts.least_squares(table, form, old.encoder, old.decoder)))
+        return error * np.sqrt(judge.ceiling(old) + 1e-3)
 
     def _horizons(self, trial: Trial) -> list[int]:
         """Growing horizons, up to the whole experiment or what a block of the Jacobian can hold."""
@@ -248,23 +261,32 @@ class Selection:
 
     def _polish(self, trial: Trial, priors: bool) -> Trial:
         """Try the joint stage and other horizons and ridges, each from the best so far."""
-        horizons = self._horizons(trial)
+        horizons, n_steps = self._horizons(trial), len(self.task.samples.steps)
         can_move = self.task.given is None and horizons != [1]
-        iterations = 24 if priors else 8
-        for steps in (_MORE_STEPS, _MOST_STEPS)[self.effort < 0.5 :] * self._times(1):
-            moves: list[tuple[int, float, bool]] = [(0, 1, can_move)]
-            if self.effort >= 0.5:
-                moves += [(1, 1, False), (-1, 1, False)] if steps == _MORE_STEPS else []
-                moves += [(0, 10, False), (0, 0.1, False)] if priors else []
-            for shift, factor, joint in moves:
-                place = int(np.argmin(np.abs(np.log(np.array(horizons) / trial.horizon)))) + shift
-                if 0 <= place < len(horizons):
-                    start = replace(trial, prior=trial.prior * factor)
-                    plan = self._plan(start, horizons[place], iterations, steps)
-                    plan = replace(plan, joint=plan.joint or joint)
-                    trial = min(trial, self.stage(start, plan), key=_error)
-                    self.done += 0.03 * priors
+        tried, joint_won = set(), False
+        for steps, shift, factor in self._moves(priors):
+            place = int(np.argmin(np.abs(np.log(np.array(horizons) / trial.horizon)))) + shift
+            if not 0 <= place < len(horizons):
+                continue
+            start = replace(trial, prior=trial.prior * factor)
+            plan = self._plan(start, horizons[place], 24 if priors else 8, min(steps, n_steps))
+            if can_move and (joint_won or (shift, factor) == (0, 1)):
+                plan = replace(plan, joint=True)
+            if (trial, plan) not in tried:
+                tried.add((trial, plan))
+                found = self.stage(start, plan)
+                joint_won |= plan.joint and found.error < LINEAR_MARGIN * trial.error
+                trial = min(trial, found, key=_error)
+            self.done += 0.03 * priors
         return trial
+
+    def _moves(self, priors: bool) -> list[tuple[int, int, float]]:
+        """For each stage of the polish: steps of data, shift of horizon, factor on the ridge."""
+        if self.effort < 0.5:
+            return [(_MORE_STEPS, 0, 1)]
+        ridges = [(0, 10), (0, 0.1)] if priors else []
+        moves = [(_MORE_STEPS, *move) for move in [(0, 1), (1, 1), (-1, 1), *ridges]]
+        return (moves + [(_MOST_STEPS, *move) for move in [(0, 1), *ridges]]) * self._times(1)
 
     def stage(self, trial: Trial, plan: Plan) -> Trial:
         """The best candidate of one stage; the last one if all of them diverge."""

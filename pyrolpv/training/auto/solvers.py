@@ -1,7 +1,7 @@
 """Levenberg-Marquardt, and L-BFGS for models with too many parameters for it.
 
 Both minimise error + penalty + ridge * size, and yield each accepted point. The ridge is `prior`
-times the mean square error of a step: the better the data is explained, the less it holds back.
+times the noise that the errors suggest: the better the data is explained, the less it holds back.
 """
 
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ def levenberg_marquardt(objective: Objective, point: Point, prior: float) -> Ite
     """
     damping = 10 * point.error
     while point.error > 0:
-        local = _LocalModel(objective, point, prior * point.error / objective.n_steps)
+        local = _LocalModel(objective, point, prior * objective.noise(point))
         for attempt in range(_MOST_ATTEMPTS):
             best = local.step(damping)
             if best is not point:
@@ -83,7 +83,7 @@ class _LocalModel:
 def quasi_newton(objective: Objective, point: Point, prior: float) -> Iterator[Point]:
     """L-BFGS on adjoint gradients, in variables that make M's regressors orthonormal."""
     while point.error > 0:
-        ridge = prior * point.error / objective.n_steps
+        ridge = prior * objective.noise(point)
         moved = _lbfgs_round(objective, point, ridge)
         if not moved.cost(ridge) < point.cost(ridge):
             return

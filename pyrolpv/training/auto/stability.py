@@ -133,7 +133,7 @@ def stabilise(
         objective = trainer.objective(current, plan, rng, penalty)
         point = objective.evaluate(objective.start(current.theta))
         if not index:
-            penalty.weight = np.sqrt(point.error / (point.penalty + 1))
+            penalty.weight = np.sqrt((point.error + 1e-8 * objective.n_steps) / (point.penalty + 1))
             point = objective.evaluate(point.x)
         losses = []
         for point in islice(solvers.iterate(objective, point, plan.prior), plan.iterations):  # noqa: B020

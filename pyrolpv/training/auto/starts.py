@@ -83,16 +83,23 @@ def step_sizes(table: Table, encoder: Map) -> Array:
     return np.maximum(np.sqrt(np.mean(steps**2, axis=0)), 1e-6)
 
 
-def linear_model(table: Table, form: Form, encoder: Map, decoder: Map) -> Candidate:
-    """The least-squares model one step ahead, for a `form` without scheduling."""
+def least_squares(table: Table, form: Form, encoder: Map, decoder: Map) -> Candidate:
+    """The best M one step ahead, for the network that `form` has."""
     rows, theta = thinned(table.trained_rows, _MOST_ROWS), np.zeros(len(form.free))
-    z = encoder(table.c[rows])
-    regressors = np.hstack([z, table.u[rows], np.ones((len(rows), 1))])
+    M, offset, values = form.split(theta)
+    values[:] = form.network.packed()[0]
+    z, one = encoder(table.c[rows]), np.ones((len(rows), 1))
+    v = np.hstack([z, table.u[rows]])
+    products = np.hstack([one, form.network(v)])[:, :, None] * v[:, None, :]
+    regressors = np.hstack([products.reshape(len(v), -1), one])
     targets = np.hstack([(encoder(table.c[rows + 1]) - z) / form.step, table.y[rows]])
-    M, offset, _ = form.split(theta)
+    gram, moments = regressors.T @ regressors / len(v), regressors.T @ targets / len(v)
+    scheduled = np.r_[np.repeat(np.arange(len(M)) > 0, v.shape[1]), False]
+    gram += np.diag(np.where(scheduled, 1e-4, 1e-13))
     for part in (slice(form.n_z), slice(form.n_z, None)):
-        free = np.r_[form.entries[0, part].any(axis=0), form.offsets]
-        if targets[:, part].size:
-            found = np.linalg.lstsq(regressors * free, targets[:, part], rcond=1e-9)[0].T * free
-            M[0, part], offset[part] = found[:, :-1], found[:, -1]
+        free = np.r_[form.entries[:, part].any(axis=1).ravel(), form.offsets]
+        found = np.zeros_like(moments[:, part])
+        found[free] = np.linalg.solve(gram[np.ix_(free, free)], moments[free, part])
+        M[:, part] = found[:-1].reshape(len(M), v.shape[1], found.shape[1]).swapaxes(1, 2)
+        offset[part] = found[-1]
     return Candidate(form, theta, encoder, decoder)

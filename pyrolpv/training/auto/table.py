@@ -10,7 +10,7 @@ from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.training.samples import Samples
 
 _HELD_SHARE = 5
-_MOST_HELD_BLOCKS, _SHORTEST_HELD_BLOCK = 4, 20
+_MOST_HELD_BLOCKS, _SHORTEST_HELD_BLOCK = 8, 20
 
 
 @dataclass(frozen=True, eq=False)
