@@ -1,0 +1,238 @@
+import warnings
+
+import numpy as np
+import pytest
+from records import A0, QUICK, B, arc, lpv, lpv_data
+
+import pyrolpv
+from pyrolpv import Dataset, FitWarning, Search, Weights
+from pyrolpv.training.auto import solvers
+from pyrolpv.training.auto.stages import Trainer
+
+pytestmark = pytest.mark.filterwarnings("error")
+SIZES = dict(order=2, n_scheduling=1, **QUICK)
+
+
+def test_a_known_lpv_system_is_recovered():
+    model = pyrolpv.fit(lpv_data(), **SIZES)
+    score = model.score(lpv_data(1))
+    assert min(score.x.bfr, score.y.bfr) > 99.5
+
+
+def test_a_linear_plant_gives_its_own_poles_and_a_warning():
+    with pytest.warns(FitWarning, match="linear model did best.*lags, a higher order"):
+        model = pyrolpv.fit(lpv_data(gain=0.0), **SIZES)
+    assert model.M.shape == (2, 3, 3)
+    assert not model.M[1:].any()
+    system = model.frozen([0.0])
+    np.testing.assert_allclose(
+        np.sort_complex(system.poles()), np.sort_complex(np.linalg.eigvals(A0))
+    )
+    assert system.dcgain() == pytest.approx(np.linalg.solve(np.eye(2) - A0, B)[0])
+
+
+def test_a_poor_fit_is_called_poor():
+    noise = np.random.default_rng(0).normal(size=(300, 2))
+    with pytest.warns(FitWarning, match="fit is poor"):
+        pyrolpv.fit(Dataset(u=noise[:, 0], y=noise[:, 1]), lags=2, order=1, n_scheduling=0, **QUICK)
+
+
+def test_transitions_are_fitted_one_step_ahead_and_it_is_said():
+    x, u, y = lpv()
+    k = np.random.default_rng(0).permutation(len(u))
+    data = Dataset.from_transitions(x=x[k], x_next=x[k + 1], u=u[k], y=y[k])
+    with pytest.warns(FitWarning, match="trained and chosen by one-step error"):
+        model = pyrolpv.fit(data, **SIZES)
+    assert model.score(lpv_data(1)).y.bfr > 98
+    assert model.p_rate.tolist() == [[-2, 2]]
+
+
+def test_no_later_stage_replaces_a_better_model():
+    x, u, y = lpv()
+    noisy = x + 0.2 * np.random.default_rng(0).normal(size=x.shape)
+    model = pyrolpv.fit(Dataset(x=noisy, u=u, y=y), **SIZES | dict(optimizer=Search(effort=0.5)))
+    stages = model.training.stages
+    kept = [stage.validation for stage in stages if stage.kept]
+    assert stages[0].name.startswith("least squares")
+    assert len(kept) < len(stages)
+    assert kept == sorted(kept, reverse=True)
+    assert kept[-1] == min(stage.validation for stage in stages)
+    assert float(model.training.settings["held_out_error"]) == pytest.approx(kept[-1], rel=1e-5)
+
+
+def test_validation_data_is_judged_on_and_never_trained_on():
+    x, u, y = lpv(1, gain=0.0)
+    options = dict(order=2, n_scheduling=0, **QUICK)
+    model = pyrolpv.fit(lpv_data(gain=0.0), validation=Dataset(x=x, u=1.2 * u, y=y), **options)
+    assert model.score(lpv_data(2, gain=0.0)).y.bfr > 99.999
+    assert float(model.training.settings["held_out_error"]) == pytest.approx(0.2, abs=0.01)
+
+
+def test_noisy_outputs_do_not_bias_a_model_of_past_samples():
+    _, u, y = lpv(count=1500)
+    noisy = y + 0.1 * y.std() * np.random.default_rng(0).normal(size=y.shape)
+    model = pyrolpv.fit(Dataset(u=u, y=noisy), lags=2, **SIZES | dict(optimizer=Search(effort=0.3)))
+    assert model.score(lpv_data(1, x=None), warmup=20).y.bfr > 96
+
+
+@pytest.mark.parametrize("states", [True, False])
+def test_units_and_zeros_of_the_scales_do_not_matter(states):
+    def convert(seed):
+        x, u, y = lpv(seed)
+        x = x * [1e-9, 1e6] + [3e-7, -1e10] if states else None
+        return Dataset(x=x, u=1e-4 * u + 300, y=1e8 * y + 1e12)
+
+    options = SIZES | ({} if states else dict(lags=3))
+    plain = [lpv_data(seed, **{} if states else dict(x=None)) for seed in (0, 1)]
+    expected = 100 - pyrolpv.fit(plain[0], **options).score(plain[1]).y.bfr
+    assert 100 - pyrolpv.fit(convert(0), **options).score(convert(1)).y.bfr < 1.5 * expected + 0.01
+
+
+def test_a_reduced_model_survives_states_in_mixed_units():
+    plant = pyrolpv.plants.Chain(n_masses=10)
+    factors = 10.0 ** np.random.default_rng(0).integers(-6, 6, 20)
+
+    def convert(data):
+        runs = data.experiments
+        return Dataset(
+            x=[r.x * factors for r in runs], u=[r.u for r in runs], y=[r.y for r in runs]
+        )
+
+    options = dict(order=5, n_scheduling=3, optimizer=Search(effort=0.4), progress=False)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        model = pyrolpv.fit(convert(plant.training_data()), **options)
+    score = model.score(convert(plant.test_data()))
+    assert min(score.y.bfr, *score.x.channel_bfr[[0, 1, 10]]) > 97
+
+
+def test_rounding_noise_is_dropped_and_tiny_signals_are_kept():
+    def convert(seed, size):
+        x, u, y = lpv(seed)
+        noise = size * np.random.default_rng(seed).normal(size=(len(x), 3))
+        x, y = np.c_[x * [1, 1e-11], noise[:, 0]], np.c_[1e-11 * y, y, noise[1:, 1]]
+        return Dataset(x=x, u=np.c_[1e-11 * u, np.cos(np.arange(len(u))), noise[1:, 2]], y=y)
+
+    model = pyrolpv.fit(convert(0, 1e-11), **SIZES)
+    score = model.score(convert(1, 1e-6))
+    assert min(*score.x.channel_bfr[:2], *score.y.channel_bfr[:2]) > 99
+    assert "no effect in the model: u3" in model.training.notes[0]
+
+
+@pytest.mark.parametrize("offsets", [True, False])
+@pytest.mark.parametrize("method", ["auto", "paper"])
+def test_constant_zero_and_duplicated_channels_simply_work(method, offsets):
+    def convert(seed):
+        return Dataset(
+            **{k: np.c_[v, v, 0 * v, 0 * v + 2] for k, v in zip("xuy", lpv(seed), strict=True)}
+        )
+
+    options = dict(
+        order=3 - (method == "auto" and offsets), n_scheduling=2, offsets=offsets, **QUICK
+    )
+    if method == "paper":
+        options |= dict(method=method, optimizer=pyrolpv.Adam(epochs=150))
+    score = pyrolpv.fit(convert(0), **options).score(convert(1))
+    assert min(score.x.bfr, score.y.bfr) > 90
+    assert score.y.channel_rmse[2] == 0
+
+
+def test_an_autonomous_plant_without_outputs():
+    rng, runs = np.random.default_rng(0), []
+    for _ in range(12):
+        runs.append([rng.uniform(-2, 2, 2)])
+        for _ in range(rng.integers(20, 40)):
+            runs[-1].append(A0 @ runs[-1][-1] - [0, 0.1 * np.sin(runs[-1][-1][0])])
+    model = pyrolpv.fit(Dataset(x=[np.array(run) for run in runs[1:]]), **SIZES)
+    np.testing.assert_allclose(model.simulate(x0=runs[0][0], steps=20).x, runs[0][:21], atol=0.02)
+
+
+def test_lags_make_up_for_a_missing_state():
+    x, u, _ = lpv()
+    model = pyrolpv.fit(Dataset(x=x[:, 0], u=u), lags=2, order=2, n_scheduling=0, **QUICK)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        without = pyrolpv.fit(Dataset(x=x[:, 0], u=u), order=1, n_scheduling=0, **QUICK)
+    test = Dataset(x=lpv(1)[0][:, 0], u=lpv(1)[1])
+    assert model.score(test).x.bfr > without.score(test).x.bfr + 15
+
+
+@pytest.mark.parametrize("offsets", [True, False])
+def test_the_autoencoder_follows_a_curved_manifold(offsets):
+    settings = pyrolpv.Autoencoder(optimizer=pyrolpv.Adam(epochs=20))
+    model = pyrolpv.fit(
+        arc(), order=1, n_scheduling=1, projection=settings, offsets=offsets, **QUICK
+    )
+    assert model.score(arc(1)).x.channel_bfr.min() > 97
+    if not offsets:
+        assert np.abs(model.simulate(np.zeros(20)).x).max() < 1e-12
+
+
+@pytest.mark.parametrize("states", [True, False])
+def test_a_given_projection_stays_as_it_is(states):
+    data, test = (lpv_data(seed, **{} if states else dict(x=None)) for seed in (0, 1))
+    projection = pyrolpv.fit_projection(data, order=2 if states else 4, lags=None if states else 2)
+    model = pyrolpv.fit(data, projection=projection, n_scheduling=2, **QUICK)
+    assert model.projection is projection
+    assert model.score(test).y.bfr > 97
+
+
+def test_the_state_weight_decides_what_a_small_model_keeps():
+    def first_order(u, pole):
+        return np.array([np.convolve(u, pole ** np.arange(60))[: len(u)]]).T
+
+    u = np.random.default_rng(0).normal(size=(500, 2))
+    data = Dataset(x=np.c_[first_order(u[:, 0], 0.5), first_order(u[:, 1], 0.7)][:-1], u=u[1:])
+    for kept, weight in enumerate([[1, 1e-6], [1e-6, 1]]):
+        model = pyrolpv.fit(data, order=1, n_scheduling=0, weights=Weights(state=weight), **QUICK)
+        assert model.score(data).x.channel_bfr[kept] > 99
+
+
+def test_many_parameters_switch_to_gradients(monkeypatch):
+    monkeypatch.setattr(solvers, "MOST_SECOND_ORDER_PARAMETERS", 0)
+    monkeypatch.delattr(solvers, "levenberg_marquardt")
+    structure = pyrolpv.Structure(constant="B", feedthrough=False)
+    model = pyrolpv.fit(lpv_data(), structure=structure, **SIZES)
+    assert model.score(lpv_data(1)).y.bfr > 99
+    assert not model.M[1:, :, 2].any()
+
+
+def test_ctrl_c_keeps_the_best_model_so_far(monkeypatch):
+    settle, calls = Trainer.settled, []
+
+    def interrupt(self, start, *arguments):
+        calls.append(start.form.n_p)
+        if sum(calls) == 4:
+            raise KeyboardInterrupt
+        return settle(self, start, *arguments)
+
+    monkeypatch.setattr(Trainer, "settled", interrupt)
+    with pytest.warns(FitWarning, match="interrupted"):
+        model = pyrolpv.fit(lpv_data(), **SIZES)
+    assert model.score(lpv_data(1)).y.bfr > 97
+
+
+def test_sizes_are_chosen_and_reported(capsys):
+    mixing = np.random.default_rng(0).normal(size=(2, 6))
+    model = pyrolpv.fit(lpv_data(x=lpv()[0] @ mixing), optimizer=Search(effort=0.4))
+    assert (model.order, model.n_scheduling) == (2, 1)
+    assert "Chose order=2 and n_scheduling=1" in capsys.readouterr().err
+    assert "Chose order=2" in repr(model)
+    assert model.training.plot().axes[0].get_ylabel().startswith("training loss")
+
+
+def test_a_sweep_has_a_table_a_plot_and_a_choice():
+    found = pyrolpv.sweep(lpv_data(), order=[1, 2, 3], n_scheduling=range(3), **QUICK)
+    assert found.errors[1, 1] < 0.1 * min(found.errors[0].min(), found.errors[1, 0])
+    assert np.isnan(found.errors[2]).all()
+    assert found.best is found.models[2, 1]
+    assert "order 2, n_p = 1" in repr(found)
+    np.testing.assert_array_equal(found.plot().axes[0].lines[0].get_ydata(), found.errors[:, 0])
+
+
+def test_a_sweep_survives_candidates_that_diverge():
+    growing = Dataset(x=1.1 ** np.arange(30))
+    found = pyrolpv.sweep(
+        growing, order=1, n_scheduling=0, validation=Dataset(x=np.ones(300)), **QUICK
+    )
+    assert "diverged" in repr(found)
+    assert "Every candidate diverged" in repr(found.best)
+    assert "diverged" in [text.get_text() for text in found.plot().axes[0].get_legend().texts]
