@@ -1,0 +1,114 @@
+"""Free-run accuracy of the default fit on test data."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import cases
+import numpy as np
+from measuring import fitted, header, median, row, seconds, shown, worst
+
+from pyrolpv import Dataset
+from pyrolpv.plants import Gyroscope
+
+CASES = {
+    "Chain": cases.chain,
+    "Gyroscope": cases.gyroscope,
+    "Cloth": cases.cloth,
+    "Silverbox": cases.silverbox,
+    "Cascaded tanks": cases.tanks,
+    "Race car": cases.race_car,
+    "Glass furnace": cases.furnace,
+}
+DRAWS = 8
+
+
+def cases_table(folder: Path, seeds: range) -> None:
+    header(["Case", "Options", "Figure", "Median", "Worst", "Linear model", "Time, s"])
+    for name, load in CASES.items():
+        case = load(folder)
+        outcomes = [fitted(case, seed) for seed in seeds]
+        linear = fitted(case, n_scheduling=0, projection="linear")
+        options = [key if key == "validation" else f"{key}={v}" for key, v in case.options.items()]
+        figures = shown(median(outcomes)), shown(worst(outcomes)), shown(linear.figures)
+        row(
+            name,
+            ", ".join(options),
+            " / ".join(linear.figures),
+            *figures,
+            f"{seconds(outcomes):.1f}",
+        )
+
+
+class Oracle(Gyroscope):
+    """The true equations, with the disc's gain and friction estimated from a noisy record."""
+
+    def __init__(self, record: Dataset) -> None:
+        true, x, u = Gyroscope(), record.x, record.u
+        misses = [x[k + 1, 2] - true.step(x[k], u[k])[2] for k in range(len(u))]
+        self.errors = np.linalg.lstsq(np.c_[u[:, 0], x[:-1, 2]], np.array(misses) / self.dt)[0]
+
+    def derivative(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        result = super().derivative(x, u)
+        result[2] += self.errors @ [u[0], x[2]]
+        return result
+
+
+def fit_rate(true: np.ndarray, found: np.ndarray) -> float:
+    return 100 * max(0, 1 - np.linalg.norm(true - found) / np.linalg.norm(true - true.mean(axis=0)))
+
+
+def noise_table(folder: Path) -> None:
+    header(["Noise draw", "Default: state / output BFR %", "Oracle: state / output BFR %"])
+    table = []
+    for draw in range(DRAWS):
+        case = cases.noisy_gyroscope(folder, draw)
+        clean, oracle = case.tests[0], Oracle(case.train).test_data()
+        ours = fitted(case).figures.values()
+        table.append([*ours, fit_rate(clean.x, oracle.x), fit_rate(clean.y, oracle.y)])
+        row(draw, "{:.1f} / {:.1f} | {:.1f} / {:.1f}".format(*table[-1]))
+    row("median", "{:.1f} / {:.1f} | {:.1f} / {:.1f}".format(*np.median(table, axis=0)))
+
+
+def in_other_units(case: cases.Case, scale: np.ndarray, shift: float) -> cases.Case:
+    """The chain with its states scaled, and every signal shifted; scored in the first units."""
+
+    def convert(data: Dataset) -> Dataset:
+        runs = data.experiments
+        x, u, y = ([getattr(run, key) + shift for run in runs] for key in "xuy")
+        return Dataset(x=[v * scale for v in x], u=[v * 1e3 for v in u], y=[v * 1e-6 for v in y])
+
+    (test,), changed = case.tests, convert(case.tests[0])
+
+    def figures(model):
+        run = model.simulate(changed.u, changed.x[0])
+        x, y = run.x / scale - shift, run.y * 1e6 - shift
+        return {"state BFR %": fit_rate(test.x, x), "output BFR %": fit_rate(test.y, y)}
+
+    return replace(case, train=convert(case.train), figures=figures)
+
+
+def variations_table(folder: Path, seeds: range) -> None:
+    chain = cases.chain(folder)
+    mixed = 10 ** np.random.default_rng(0).uniform(-6, 6, 200)
+    variations = {
+        "As it is": (chain, {}),
+        "`stable=True`": (chain, dict(stable=True)),
+        "u, y and all of x rescaled": (in_other_units(chain, np.full(200, 1e3), 0), {}),
+        "Each state by its own factor, 1e-6 to 1e6": (in_other_units(chain, mixed, 0), {}),
+        "Sizes left out": (chain, dict(order=None, n_scheduling=None)),
+    }
+    header(["Chain", "Median state / output BFR %", "Worst", "Time, s", "Remark"])
+    for name, (case, changes) in variations.items():
+        outcomes = [fitted(case, seed, **changes) for seed in seeds]
+        models, remark = [outcome.model for outcome in outcomes], ""
+        if "stable" in changes:
+            remark = f"{sum(m.lyapunov is not None for m in models)} of {len(models)} certified"
+        if "order" in changes:
+            remark = "chose " + ", ".join(f"{m.order}/{m.n_scheduling}" for m in models)
+        row(
+            name,
+            shown(median(outcomes)),
+            shown(worst(outcomes)),
+            f"{seconds(outcomes):.1f}",
+            remark,
+        )

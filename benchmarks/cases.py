@@ -1,0 +1,132 @@
+"""The data sets, their splits and their scores. Only the listed options differ between cases."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat
+
+from pyrolpv import Dataset, Model
+from pyrolpv.plants import Chain, Gyroscope
+
+WARMUP = 50
+
+
+@dataclass(frozen=True)
+class Case:
+    """Training data, `fit`'s options, and the figures of a model on the test data."""
+
+    train: Dataset
+    options: dict[str, Any]
+    tests: list[Dataset]
+    figures: Callable[[Model], dict[str, float]]
+
+
+def _fit_rates(test: Dataset, *, worst_state: bool = False) -> Callable[[Model], dict[str, float]]:
+    def figures(model: Model) -> dict[str, float]:
+        score = model.score(test)
+        parts = {"state BFR %": score.x, "output BFR %": score.y}
+        found = {name: errors.bfr for name, errors in parts.items() if errors}
+        return found | ({"worst state BFR %": score.x.channel_bfr.min()} if worst_state else {})
+
+    return figures
+
+
+@cache
+def chain(folder: Path) -> Case:
+    test = Chain().test_data()
+    return Case(Chain().training_data(), dict(order=5, n_scheduling=3), [test], _fit_rates(test))
+
+
+@cache
+def gyroscope(folder: Path) -> Case:
+    record = Gyroscope().test_data()
+    options = dict(order=3, n_scheduling=3, projection="autoencoder")
+    return Case(record, options, [record], _fit_rates(record, worst_state=True))
+
+
+def noisy_gyroscope(folder: Path, draw: int = 0) -> Case:
+    clean, options = gyroscope(folder).train, gyroscope(folder).options
+    return Case(Gyroscope().training_data(seed=draw), options, [clean], _fit_rates(clean))
+
+
+@cache
+def cloth(folder: Path) -> Case:
+    def runs(numbers: range) -> Dataset:
+        x, u = (
+            [
+                np.loadtxt(folder / "cloth" / f"{kind}_samples_cloth_swing_{i}.csv", delimiter=",")
+                for i in numbers
+            ]
+            for kind in ("state", "input")
+        )
+        return Dataset(x=x, u=u, dt=0.05)
+
+    test = runs(range(40, 50))
+
+    def figures(model: Model) -> dict[str, float]:
+        errors = [
+            model.simulate(run.u, run.x[0]).x[: len(run.x)] - run.x for run in test.experiments
+        ]
+        rmse = [np.nan_to_num(np.sqrt(np.mean(error**2)), nan=np.inf) for error in errors]
+        return {"median RMSE m": float(np.median(rmse))}
+
+    options = dict(order=10, n_scheduling=3, lags=2, validation=runs(range(10)))
+    return Case(runs(range(10, 40)), options, [test], figures)
+
+
+def _output_rmse(tests: dict[str, Dataset], factor: float) -> Callable[[Model], dict[str, float]]:
+    return lambda model: {
+        name: factor * model.score(test, warmup=WARMUP).y.rmse for name, test in tests.items()
+    }
+
+
+@cache
+def silverbox(folder: Path) -> Case:
+    file = loadmat(folder / "silverbox" / "SNLS80mV.mat")
+
+    def part(start: int, stop: int) -> Dataset:
+        return Dataset(u=file["V1"][0, start:stop], y=file["V2"][0, start:stop], dt=1 / 610.35)
+
+    tests = {
+        "multisine RMSE mV": part(105_712, 127_400),
+        "arrow RMSE mV": part(100, 40_575),
+        "short arrow RMSE mV": part(100, 32_100),
+    }
+    options = dict(order=4, n_scheduling=2, lags=10)
+    return Case(part(40_650, 105_712), options, list(tests.values()), _output_rmse(tests, 1e3))
+
+
+@cache
+def tanks(folder: Path) -> Case:
+    path = folder / "cascaded_tanks" / "dataBenchmark.csv"
+    table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(4))
+    train, test = (Dataset(u=table[:, i], y=table[:, i + 2], dt=4) for i in (0, 1))
+    options = dict(order=2, n_scheduling=2, lags=20)
+    return Case(train, options, [test], _output_rmse({"RMSE V": test}, 1))
+
+
+@cache
+def race_car(folder: Path) -> Case:
+    table = np.loadtxt(folder / "racecar" / "Putnam_park2023_run4_2.csv", delimiter=",")
+    fast = np.flatnonzero(table[:, 3] > 5)
+
+    def part(rows: np.ndarray) -> Dataset:
+        runs = [table[run] for run in np.split(rows, 1 + np.flatnonzero(np.diff(rows) > 1))]
+        return Dataset(
+            x=[r[:, [3, 4, 7]] for r in runs], u=[r[:, [6, 15, 16]] for r in runs], dt=0.04
+        )
+
+    train, test = map(part, np.split(fast, [int(0.7 * len(fast))]))
+    return Case(train, dict(order=3, n_scheduling=2), [test], _fit_rates(test, worst_state=True))
+
+
+@cache
+def furnace(folder: Path) -> Case:
+    table = np.loadtxt(folder / "glass_furnace" / "glassfurnace.dat")
+    parts = np.split(table, [int(0.7 * len(table))])
+    train, test = (Dataset(u=part[:, 1:4], y=part[:, 4:]) for part in parts)
+    return Case(train, dict(order=6, n_scheduling=2, lags=4), [test], _fit_rates(test))

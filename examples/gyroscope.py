@@ -1,0 +1,52 @@
+"""The paper's first example: a gyroscope at order 3, by the published recipe."""
+
+from pathlib import Path
+
+import numpy as np
+
+import pyrolpv
+from pyrolpv.plants import Gyroscope
+
+plant = Gyroscope()
+noisy, test = plant.training_data(seed=0), plant.test_data()
+
+# As in the paper, 80% of the samples are drawn at random, so their order is lost.
+k = np.random.default_rng(0).choice(noisy.n_samples, 8_000, replace=False)
+data = pyrolpv.Dataset.from_transitions(
+    x=noisy.x[k],
+    x_next=noisy.x[k + 1],
+    u=noisy.u[k],
+    y=noisy.y[k],
+    dt=plant.dt,
+    x_names=plant.x_names,
+    u_names=plant.u_names,
+    y_names=plant.y_names,
+)
+
+# Step 1: the projection, with and without the networks.
+options = dict(order=3, method="paper", offsets=False)
+pca = pyrolpv.fit_projection(data, **options)
+autoencoder = pyrolpv.fit_projection(data, projection="autoencoder", **options)
+before, after = (
+    np.sqrt(np.mean((p.decode(p.encode(test.x)) - test.x) ** 2)) for p in (pca, autoencoder)
+)
+print("Reconstruction RMSE     here    paper")
+print(f"PCA                  {before:7.3f}    0.155")
+print(f"autoencoder          {after:7.3f}    0.065")
+print(f"cut by               {1 - after / before:7.0%}      58%\n")
+
+# Step 2: the LPV model on that projection.
+network = pyrolpv.Layers(widths=(3, 3))
+model = pyrolpv.fit(data, projection=autoencoder, n_scheduling=3, network=network, **options)
+score = model.score(test)
+print("Free run     RMSE     BFR   paper's Table 1")
+print(f"state      {score.x.rmse:6.3f}  {score.x.bfr:5.1f}%   0.422  94.6%")
+print(f"output     {score.y.rmse:6.3f}  {score.y.bfr:5.1f}%   0.470  95.3%\n")
+print(score)
+print(
+    "\nThe disc's speed w1 decides the pooled figures, and they vary with the noise that is drawn."
+)
+
+output = Path("output")
+model.save(output / "gyroscope.mat")
+score.plot().savefig(output / "gyroscope_simulation.png", dpi=120)
