@@ -99,7 +99,7 @@ class Score:
             shown = model.projection.decode(run.z[:-1], slice(len(names)))
             measured = Stacked([record.x], 1).read(rows, slice(len(names)))
         t = run.t + self.start * model.dt
-        return plotting.time_series(t, shown, measured, names, {"input": (run.u, model.u_names)})
+        return plotting.time_series(t, shown, measured, names, run.u, model.u_names)
 
     def __repr__(self) -> str:
         title = "Free run" if self.runs else "One step ahead (the data is unordered)"

@@ -14,7 +14,6 @@ from pyrolpv import plotting
 from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.data.lags import extended_state, stack
-from pyrolpv.data.names import numbered
 from pyrolpv.errors import DataError, DivergenceWarning, OptionError, whole_number
 from pyrolpv.model.systems import one_sample
 
@@ -94,11 +93,7 @@ class Simulation:
             if source is None or source.shape not in ((count, width), (count + 1, width)):
                 raise DataError(f"The data must have this run's {count} rows and {width} channels.")
             measured = np.asarray(source[:count, : len(names)], dtype=np.float64)
-        extras = {
-            "input": (self.u, model.u_names),
-            "scheduling": (self.p, numbered("p", model.n_scheduling)),
-        }
-        return plotting.time_series(self.t, shown, measured, names, extras)
+        return plotting.time_series(self.t, shown, measured, names, self.u, model.u_names, self.p)
 
     def __repr__(self) -> str:
         end = "" if self.diverged_at is None else f", diverged at step {self.diverged_at}"

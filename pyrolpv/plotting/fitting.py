@@ -1,6 +1,6 @@
 """Figures of a fit: singular values, training loss, and a simulation against data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PANELS = 6
+_MOST_OUTPUT_PANELS, _MOST_INPUT_PANELS = 12, 4
 
 
 def singular_values(values: NDArray, order: int) -> "Figure":
@@ -63,10 +64,20 @@ def time_series(
     simulated: NDArray,
     measured: NDArray | None,
     names: Sequence[str],
-    extras: Mapping[str, tuple[NDArray, Sequence[str]]],
+    inputs: NDArray,
+    input_names: Sequence[str],
+    p: NDArray | None = None,
 ) -> "Figure":
-    """A panel for each column of `simulated` (N, channels), and one for each group of `extras`."""
-    groups = {title: group for title, group in extras.items() if len(group[1])}
+    """A panel for each column of `simulated` (N, channels), then the inputs, and then p."""
+    groups: list[tuple[str, NDArray, Sequence[str]]] = []
+    if p is not None and p.size:
+        groups.append(("scheduling", p, [f"p{i + 1}" for i in range(p.shape[1])]))
+    if 0 < inputs.shape[1] <= _MOST_INPUT_PANELS:
+        # Inputs differ in units, and one would flatten another on a shared axis.
+        groups[:0] = [(name, inputs[:, [i]], ()) for i, name in enumerate(input_names)]
+    elif inputs.size:
+        groups.insert(0, ("inputs", inputs, input_names))
+    all_names, names = names, names[:_MOST_OUTPUT_PANELS]
     figure, axes = panels(len(names) + len(groups), size=(8.5, 1.8))
     for i, name in enumerate(names):
         panel = axes[i, 0]
@@ -79,12 +90,14 @@ def time_series(
         panel.plot(t, simulated[:, i], c="C0", lw=1.2, label="model")
         panel.set_ylabel(literal(name))
     axes[0, 0].legend(loc="upper left", bbox_to_anchor=(1, 1))
-    for panel, (title, (values, labels)) in zip(axes[len(names) :, 0], groups.items(), strict=True):
+    if len(names) < len(all_names):
+        axes[0, 0].set_title(f"The first {len(names)} of {len(all_names)} outputs")
+    for panel, (title, values, labels) in zip(axes[len(names) :, 0], groups, strict=True):
         lines = panel.plot(t, values, lw=1, drawstyle="steps-post")
-        panel.set_ylabel(title)
-        columns = 1 + (len(labels) - 1) // 6
-        texts = list(map(literal, labels))
-        panel.legend(lines, texts, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
+        panel.set_ylabel(literal(title))
+        if 0 < len(labels) <= 12:
+            texts, columns = list(map(literal, labels)), 1 + (len(labels) > 6)
+            panel.legend(lines, texts, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
     axes[-1, 0].set_xlabel("time (s)")
     figure.align_ylabels()
     return figure
