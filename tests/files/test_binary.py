@@ -248,6 +248,14 @@ def test_hdf5_and_numpy(tmp_path):
     assert data.dt == 0.25
 
 
+def test_a_large_array_of_three_axes_is_refused_unread(tmp_path, monkeypatch):
+    matio.save_to_mat(str(tmp_path / "cube.mat"), {"X": np.ones((2, 3, 4))}, version="v7.3")
+    monkeypatch.setattr(hdf5, "LARGE_BYTES", 8)
+    monkeypatch.setattr(hdf5, "stored_array", None)
+    with pytest.raises(DataError, match=r"'X' has shape \(2, 3, 4\): save it as a matrix"):
+        pyrolpv.read(tmp_path / "cube.mat", x="X")
+
+
 def test_nothing_is_unpickled(tmp_path):
     np.savez(tmp_path / "a.npz", y=Y, notes=np.array([{"a": 1}]))
     np.save(tmp_path / "b.npy", np.array([{"a": 1}]))

@@ -1,5 +1,6 @@
 """Text tables as people save them: the clean file's result, or a message with the cause."""
 
+import contextlib
 import re
 
 import numpy as np
@@ -140,6 +141,16 @@ REFUSED = {
     "Line 1 has 3 names, but the rows below it have 6": CLEAN.replace(".", ","),
     "Line 4 opens a quotation mark": CLEAN.replace("-3.0", '"-3.0'),
     "Line 8, the last, starts with 'Total'": CLEAN + "Total,108.4,135.5\n",
+    "the last, starts with 'Sum'": each_line(lambda s: "a," + s) + "Sum,0.6,108.4,135.5\n",
+    "Line 2 opens a quotation mark": CLEAN.replace("0.0,0.5", '"0.0,0.5'),
+    "Line 7 opens a quotation mark": CLEAN.replace("0.5,0.0", '"0.5,0.0'),
+    "Line 3 opens a quotation mark": CLEAN.replace("21.0", '"21.0').replace("23.0", '23.0"'),
+    "Line 7 has 1 fields": CLEAN.replace("0.5,0.0,25.0", '"0.5,0.0,25.0"'),
+    "'****', which is not a number, at line 4": CLEAN.replace(",", " ").replace(
+        "0.2 -3.0 22.5", "**** **** ****"
+    ),
+    "'time' has '#N/B', which is not a number": CLEAN.replace("0.2,", "#N/B,"),
+    "'time' has '#¡VALOR!', which is not a number": CLEAN.replace("0.2,", "#¡VALOR!,"),
     "'force' has 'force', which is not a number, at line 8": CLEAN + CLEAN,
     "'force' holds text": HEAD + "0,on,1\n1,off,2\n",
     "could mean column 1 ('force') or column 2 ('force')": CLEAN.replace("höhe", "force"),
@@ -179,6 +190,59 @@ def test_a_slip_in_the_first_row_does_not_make_it_the_names(read, head):
     assert read(content, y=2).y[:, 0].tolist() == LEVEL
     with pytest.raises(DataError, match=r"'about 0\.5', which is not a number"):
         read(content, y=1)
+
+
+@pytest.mark.parametrize("separator", ", ")
+@pytest.mark.parametrize("head", ["", HEAD])
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_no_stray_quotation_mark_loses_the_first_or_last_row(read, separator, head, quote):
+    body = re.sub(r"[^,\n]+", rf"{quote}\g<0>{quote}", BODY)
+    edges = (0, body.index("\n")), (body.rindex("\n", 0, -1) + 1, len(body) - 1)
+    for start, stop in edges:
+        for at in [start, stop, *(i + 1 for i in range(start, stop) if body[i] == ",")]:
+            content = (head + body[:at] + '"' + body[at:]).replace(",", separator)
+            with contextlib.suppress(DataError):
+                assert read(content, y=slice(1, 3), time=False).y.T.tolist() == [FORCE, LEVEL]
+
+
+def test_a_failed_sample_near_the_top_is_not_the_names(read):
+    with pytest.raises(DataError, match="'ERR', which is not a number, at line 2"):
+        read(BODY.replace("0.1,1204.25,21.0", "ERR,ERR,ERR"), y=1)
+
+
+@pytest.mark.parametrize("name", ["time (msecs)", "time (in ms)", "t [millisecond]", "timeMs"])
+def test_spellings_of_a_unit(read, name):
+    assert read(with_times(name, range(0, 600, 100)), y="höhe", time=0).dt == 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "message"),
+    [
+        ("time [0.1 s]", 0, "is in '0.1 s', which is not a known unit"),
+        ("time (ticks)", 0, "is in 'ticks'"),
+        ("timestamp", 1_900_000_000_000, "too large to be in seconds"),
+    ],
+)
+def test_times_that_are_not_seconds_need_dt(read, name, start, message):
+    content = with_times(name, range(start, start + 42, 7))
+    for options in ({}, {"dt": 0.5, "resample": True}):
+        with pytest.raises(DataError, match=message):
+            read(content, y="höhe", **options)
+    assert read(content, y="höhe", dt=0.5).dt == 0.5
+
+
+def test_milliseconds_without_a_unit_are_not_resampled_as_seconds(read):
+    with pytest.raises(DataError, match="Put the unit in its name"):
+        read(with_times("time", range(0, 600, 100)), y="höhe", dt=0.2, resample=True)
+    data = read(with_times("time_ms", range(0, 600, 100)), y="höhe", dt=0.2, resample=True)
+    assert data.y[:, 0].tolist() == LEVEL[::2]
+
+
+def test_a_named_dt_is_in_its_own_unit_and_no_rate(read):
+    content = "y,Ts (ms),fs\n1,4,250\n2,4,250\n3,4,250\n"
+    assert read(content, y="y", dt="Ts").dt == 0.004
+    with pytest.raises(DataError, match="'fs' seems to be a rate"):
+        read(content, y="y", dt="fs")
 
 
 def test_names_that_are_positions(read):

@@ -123,10 +123,14 @@ def _dataset(path: Path, node: Any, place: Place) -> Iterator[Signal]:
     if node.shape is None:
         yield Signal(place, problem="is empty")
     elif node.ndim > 2 and node.nbytes > LARGE_BYTES:
-        problem = f"has shape {node.shape}: save it as a matrix of (time, channels)"
-        yield Signal(place, problem=problem)
+        yield too_many_axes(place, node.shape)
     else:
         yield from columns_of(place, stored_array(path, node))
+
+
+def too_many_axes(place: Place, shape: tuple[int, ...]) -> Signal:
+    """What stands for a large array that is no matrix, so that it need not be read."""
+    return Signal(place, problem=f"has shape {shape}: save it as a matrix of (time, channels)")
 
 
 def columns_of(place: Place, array: Any) -> list[Signal]:

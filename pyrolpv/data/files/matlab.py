@@ -50,11 +50,17 @@ def read_v73(path: Path, root: Place) -> list[Signal]:
         for name in (name for name in file if not name.startswith("#")):
             nodes = list(_numeric_nodes(file[name], root.child(name)))
             if any(node.nbytes > hdf5.LARGE_BYTES for _, node in nodes):
-                # HDF5 lists MATLAB's axes in reverse.
-                signals += [from_array(at, hdf5.stored_array(path, node).T) for at, node in nodes]
+                signals += [_array_signal(path, node, at) for at, node in nodes]
             else:
                 others.append(name)
     return signals + (_loaded(path, others, root) if others else [])
+
+
+def _array_signal(path: Path, node: Any, place: Place) -> Signal:
+    """HDF5 lists MATLAB's axes in reverse."""
+    if sum(side > 1 for side in node.shape) > 2:
+        return hdf5.too_many_axes(place, node.shape[::-1])
+    return from_array(place, hdf5.stored_array(path, node).T)
 
 
 def _loaded(path: Path, names: list[str], root: Place) -> list[Signal]:

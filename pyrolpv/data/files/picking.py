@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
+import numpy as np
+
 from pyrolpv.data.files.signals import SECONDS, Signal, folded, listing, without_unit
 from pyrolpv.errors import DataError, OptionError
 
@@ -75,9 +77,22 @@ def time_unit(signal: Signal) -> float | None:
     if signal.role == "time":
         return 1.0
     name, bracketed = without_unit(signal.place.name)
-    suffix = re.search(r"[_/ ](\w+)$", name.replace("_", " "))
-    units = (bracketed, signal.unit, suffix[1] if suffix else "")
+    suffix = re.search(r"(?:[/ ]|(?<=[a-z])(?=[A-Z][a-z]*$))(\w+)$", name.replace("_", " "))
+    units = (bracketed.removeprefix("in "), signal.unit, suffix[1] if suffix else "")
     return next((SECONDS[unit] for unit in map(folded, units) if unit in SECONDS), None)
+
+
+def unit_doubt(signal: Signal) -> str:
+    """Why the values of `signal` cannot be taken for seconds; empty if they can be."""
+    if time_unit(signal) is not None:
+        return ""
+    for unit in (without_unit(signal.place.name)[1], signal.unit):
+        if re.search(r"[^\W\d]", unit):
+            return f"{signal.label} is in {unit!r}, which is not a known unit of time"
+    # As seconds since 1970, this would be past the year 5000.
+    if (np.asarray(signal.values) > 1e11).any():
+        return f"{signal.label} has no unit, and is too large to be in seconds"
+    return ""
 
 
 def looks_like_time(signal: Signal) -> bool:

@@ -1,5 +1,6 @@
 """`read`: from files to a `Dataset`."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,13 +12,22 @@ import numpy as np
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.files.formats import contents
 from pyrolpv.data.files.paths import Paths, file_groups
-from pyrolpv.data.files.picking import Choice, Picks, as_texts, choose, looks_like_time
+from pyrolpv.data.files.picking import (
+    Choice,
+    Picks,
+    as_texts,
+    choose,
+    looks_like_time,
+    time_unit,
+    unit_doubt,
+)
 from pyrolpv.data.files.records import Rows, Stretch, Treatment, same_step, seconds, stretches
 from pyrolpv.data.files.signals import Signal, folded, listing
 from pyrolpv.data.files.tracks import Track, tracks_of
 from pyrolpv.errors import DataError, OptionError, flag, one_of, positive_number
 
 _MOST_NAMES = 10_000
+_RATE = re.compile(r"^f_?s$|freq|hz\b", re.I)
 
 
 class Origin(NamedTuple):
@@ -118,7 +128,15 @@ def _evident(signals: list[Signal], labels: list[str]) -> dict[str, list[str]]:
 
 
 def _stated_step(signals: list[Signal], name: str) -> float:
-    values = np.concatenate([np.ravel(choice.signal.values) for choice in choose(signals, name)])
+    found = [choice.signal for choice in choose(signals, name)]
+    for signal in found:
+        if _RATE.search(signal.place.name):
+            raise DataError(f"{signal.label} seems to be a rate. For dt, give 1 / that number.")
+        if doubt := unit_doubt(signal):
+            raise DataError(f"{doubt}. For dt, give a number of seconds.")
+    values = np.concatenate(
+        [np.ravel(s.values).astype(np.float64) * (time_unit(s) or 1.0) for s in found]
+    )
     distinct = np.unique(values[np.isfinite(values)])
     if len(distinct) != 1 or distinct[0] <= 0:
         raise DataError(f"For dt, {name!r} must hold one positive number. Did you mean time=?")
@@ -142,7 +160,7 @@ def _records(
         candidates = _time_candidates(signals, choices, run) if times is None else []
         try:
             tracks = tracks_of(choices, [signal.values.size for signal in candidates])
-            tracks = _with_times(tracks, candidates)
+            tracks = _with_times(tracks, candidates, how)
             names = {role: _names([t for t in tracks if t.role == role]) for role in picks}
             parts = list(stretches(tracks, how))
             if not parts:
@@ -197,7 +215,7 @@ def _serves(time: Signal, signal: Signal) -> bool:
     return f"{signal.place.family}.".startswith(time.place.parent)
 
 
-def _with_times(tracks: list[Track], candidates: list[Signal]) -> list[Track]:
+def _with_times(tracks: list[Track], candidates: list[Signal], how: Treatment) -> list[Track]:
     """`tracks` and the time that they share, or else each with its own, as from separate files."""
     times = [tracks_of({"time": [Choice(signal, "")]})[0] for signal in candidates]
     own: dict[Track, Track] = {}
@@ -210,7 +228,10 @@ def _with_times(tracks: list[Track], candidates: list[Signal]) -> list[Track]:
                 own.setdefault(track, time)
     if len(set(own.values())) <= 1:
         return tracks + list(set(own.values()))
-    return [replace(t, clock=seconds(own[t])[: len(t.values)]) if t in own else t for t in tracks]
+    # Clocks are compared with each other, so dt cannot stand in for their units.
+    strict = how if how.resample else replace(how, dt=None)
+    clocks = {track: seconds(time, strict)[: len(track.values)] for track, time in own.items()}
+    return [replace(track, clock=clocks.get(track, track.clock)) for track in tracks]
 
 
 def _names(tracks: list[Track]) -> Sequence[str] | None:

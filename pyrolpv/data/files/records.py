@@ -11,13 +11,14 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.files import hdf5, timing
-from pyrolpv.data.files.picking import time_unit
+from pyrolpv.data.files.picking import time_unit, unit_doubt
 from pyrolpv.data.files.tracks import Track, side_by_side
 from pyrolpv.errors import DataError, OptionError
 
 Rows: TypeAlias = slice | str | Sequence[slice | str] | None
 
 _SAME_STEP = 1e-3
+_MOST_FILLED = 50
 _BLOCK_ENTRIES = 2**22
 _SPLIT = "or pass split=True to cut the record into experiments there."
 _RESAMPLE = "To interpolate on an even grid, pass resample=True and its step dt."
@@ -47,7 +48,7 @@ def stretches(tracks: list[Track], how: Treatment) -> Iterator[Stretch]:
     time = next((track for track in tracks if track.role == "time"), None)
     tracks = [track for track in tracks if track is not time]
     if time is not None:
-        time = replace(time, clock=seconds(time))
+        time = replace(time, clock=seconds(time, how))
     if how.resample:
         tracks, time = _resample(tracks, time, how.dt), None
     length = _common_length(tracks, time)
@@ -61,11 +62,23 @@ def stretches(tracks: list[Track], how: Treatment) -> Iterator[Stretch]:
                 yield Stretch(_arrays(tracks, part, length), dt, part)
 
 
-def seconds(time: Track) -> Array:
-    """The values of a track that is a time, (samples,)."""
+def seconds(time: Track, how: Treatment) -> Array:
+    """The values of a track that is a time, (samples,). With `dt` their unit may be unknown."""
     if time.values.shape[1] > 1:
         raise DataError(f"The time, {time.signal.label}, has {time.values.shape[1]} columns.")
-    return np.asarray(time.values, dtype=np.float64)[:, 0] * (time_unit(time.signal) or 1.0)
+    t, unit = np.asarray(time.values, dtype=np.float64)[:, 0], time_unit(time.signal)
+    doubt = unit_doubt(time.signal)
+    if how.resample and how.dt and not (unit or doubt) and (t == t.round()).all():
+        steps = np.ptp(t) / how.dt
+        if steps > _MOST_FILLED * len(t):
+            doubt = (
+                f"{time.signal.label} has no unit, and as seconds its {len(t):,} whole numbers "
+                f"would be resampled to {steps:,.0f}"
+            )
+    if doubt and (how.resample or not how.dt):
+        other = "" if how.resample else ", give the step dt in seconds, or pass time=False"
+        raise DataError(f"{doubt}. Put the unit in its name, as in time_s or time_ms{other}.")
+    return t * (unit or 1.0)
 
 
 def _common_length(tracks: list[Track], time: Track | None) -> int:
@@ -205,6 +218,8 @@ def _agrees(step: float, dt: float, time: Track) -> bool:
     """Whether `dt` is `step`, which may count samples or be in a unit that the file omits."""
     steps = [dt]
     if time.role == "time" and time_unit(time.signal) is None:
+        if unit_doubt(time.signal):
+            return True
         steps += [1, *(dt / unit for unit in (1e-9, 1e-6, 1e-3, 60, 3600, 86400))]
     return any(same_step(step, other) for other in steps)
 

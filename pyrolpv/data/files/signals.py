@@ -14,14 +14,14 @@ from pyrolpv.data.arrays import Array, Indices
 SECONDS = {
     spelling: seconds
     for seconds, spellings in {
-        1e-9: "ns nsec nanoseconds",
-        1e-6: "us μs usec micros microseconds",
-        1e-3: "ms msec millis milliseconds",
-        1.0: "s sec secs second seconds",
+        1e-9: "ns nsec nsecs nanosecond nanoseconds",
+        1e-6: "us μs usec usecs μsec micros microsecond microseconds",
+        1e-3: "ms msec msecs millis millisecond milliseconds",
+        1.0: "s sec secs second seconds sek sekunden",
         60.0: "min mins minute minutes",
         3600.0: "h hr hrs hour hours",
         86400.0: "d day days",
-        604800.0: "weeks",
+        604800.0: "week weeks",
     }.items()
     for spelling in spellings.split()
 }

@@ -26,8 +26,12 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 # A spreadsheet's "#N/A" in the first column starts a row of data, not a comment.
-_COMMENT = re.compile(r"\s*(?:#(?!(?:N/A|NV|[A-Z/0]+[!?])(?:[,;\s]|$)|#+[,;\t])+|%+|//|```)")
-_EMPTY = re.compile(r'[\s,;|"\x1a]*|[-=_+*:|\s]{4,}')
+_CELL_ERROR = r"(?:NV|\w/\w|[^\sa-z,;#]+[!?])(?:[,;|\s]|$)|#+[,;\t]"
+_COMMENT = re.compile(rf"\s*(?:#(?!{_CELL_ERROR})+|%+|//|```)")
+_EMPTY = re.compile(r'[\s,;|"\x1a]*')
+_RULE = re.compile(r"[-=_+*:|\s]{4,}")
+_NUMERALS = re.compile(r"""(?=.*\d)(?:[\d\s.,;|"'+-]|(?<=[\d.])[eEdD](?=[+-]?\d))+""")
+_TOTAL = re.compile(r"(?:total|sum|summe|mean|average|avg|mittelwert):?", re.I)
 _UNITS = re.compile(
     r"[(\[].*[)\]]|.*[/°%^²³·*].*|-|1|deg[CF]?|rpm|psi|units?|"
     r"[kMmcuµμ]?(?:m|g|N|Nm|V|A|W|J|K|Pa|bar|Hz|rad|l|L)|" + "|".join(SECONDS)
@@ -67,18 +71,30 @@ class Shape:
         values = sum(map(is_value, cells))
         return values, len(cells) - values
 
+    def is_clean(self, row: Sequence[str]) -> bool:
+        values, words = self.census(row)
+        return values > 0 and words == 0 and self.fits(row)
+
+    def unquoted(self, text: str) -> list[str]:
+        """The cells of a line, were its quotation marks slips."""
+        return _split(text.replace('"', ""), self.separator)
+
 
 def read_text(path: Path, root: Place, decimal: str | None, encoding: str | None) -> list[Signal]:
     """A signal for each column."""
     texts = re.split(r"\r\n|\r|\n", _decode(path.read_bytes(), encoding))
-    lines = [line for line in _rows(texts) if not _EMPTY.fullmatch(line.text)]
+    filled = [line for line in _rows(texts) if not _EMPTY.fullmatch(line.text)]
+    lines = [line for line in filled if not _RULE.fullmatch(line.text)]
     content = [line for line in lines if not _COMMENT.match(line.text)]
     shape = _shape([line.text for line in content], decimal)
+    _check_joins(content, texts, shape)
     body = _body(content, shape)
     names, units, others = _header([x for x in lines if x.number < body[0].number], shape)
     _check_doubts(body, shape, names, decimal)
     if shape.fields == 1:
         body = _with_blanks(body, texts)
+    elif len(lines) < len(filled):
+        body = _with_placeholders(body, filled, shape)
     columns = _columns(body, shape, names, decimal)
     numbers = np.array([line.number for line in body])
     signals = []
@@ -135,6 +151,19 @@ def _rows(texts: list[str]) -> Iterator[Line]:
         yield Line(index + 1, text)
 
 
+def _check_joins(content: list[Line], texts: list[str], shape: Shape) -> None:
+    """Refuse whole rows that two stray quotation marks have made into one."""
+    for number, text in content:
+        if text != texts[number - 1]:
+            first, second = map(shape.unquoted, texts[number - 1 : number + 1])
+            if shape.fits(first) and shape.is_clean(second):
+                raise _open_quote(number)
+
+
+def _open_quote(number: int) -> DataError:
+    return DataError(f"Line {number} opens a quotation mark that it does not close.")
+
+
 def _reader(texts: Iterable[str], separator: str) -> Any:
     if separator == " ":
         texts = (text.replace("\t", " ").strip(" ") for text in texts)
@@ -181,15 +210,22 @@ def _body(content: list[Line], shape: Shape) -> list[Line]:
     """The lines of data. In doubt a line counts as data, where a fault in it will show."""
 
     def row(index: int) -> list[str]:
-        return _split(content[index].text, shape.separator)
+        bare = shape.unquoted(content[index].text)
+        return bare if shape.is_clean(bare) else _split(content[index].text, shape.separator)
 
     def is_clean(index: int) -> bool:
-        values, words = shape.census(cells := row(index))
-        return values > 0 and words == 0 and shape.fits(cells)
+        return shape.is_clean(row(index))
+
+    def is_numerals(index: int) -> bool:
+        return bool(_NUMERALS.fullmatch(content[index].text))
 
     def is_words(index: int) -> bool:
         values, words = shape.census(cells := row(index))
-        return (values == 0 and (words > 0 or not shape.fits(cells))) or _are_units(cells)
+        wordy = values == 0 and (words > 0 or not shape.fits(cells))
+        return (wordy and not is_numerals(index)) or _are_units(cells)
+
+    def is_faulty(index: int) -> bool:
+        return not is_words(index) and (is_numerals(index) or _is_faulty_data(row(index), shape))
 
     def is_header(index: int) -> bool:
         cells = row(index)
@@ -202,20 +238,23 @@ def _body(content: list[Line], shape: Shape) -> list[Line]:
     if above is None or not is_header(above):
         # A line or two of settings, all numbers, may come before the names.
         early = range(first + 1, min(first + 4, len(content) // 2))
-        above = max(filter(is_header, early), default=None)
+        # A row like "ERR,ERR" is a failed sample, not names.
+        varied = (i for i in early if len(set(row(i)) - {""}) > 1 or shape.extent == 1)
+        above = max(filter(is_header, varied), default=None)
     if above is not None:
         first = above + 1
     else:
-        while first and not is_words(first - 1) and _is_faulty_data(row(first - 1), shape):
+        while first and is_faulty(first - 1):
             first -= 1
     last = len(content) - 1
     while last > first and is_words(last):
         last -= 1
     label = row(last)[0]
-    if 0 in shape.numeric and label[:1].isalpha() and not is_value(label) and not is_missing(label):
+    is_word = label[:1].isalpha() and not is_value(label) and not is_missing(label)
+    if is_word and (0 in shape.numeric or (_TOTAL.fullmatch(label) and label != row(last - 1)[0])):
         raise DataError(
-            f"Line {content[last].number}, the last, starts with {label!r} where a number "
-            "belongs. If it is a total or a note, delete it."
+            f"Line {content[last].number}, the last, starts with {label!r}, unlike the rows "
+            "above it. If it is a total or a note, delete it."
         )
     return content[first : last + 1]
 
@@ -294,6 +333,13 @@ def _with_blanks(body: list[Line], texts: list[str]) -> list[Line]:
     return [Line(n, texts[n - 1]) for n in numbers if not _COMMENT.match(texts[n - 1])]
 
 
+def _with_placeholders(body: list[Line], lines: list[Line], shape: Shape) -> list[Line]:
+    """Among the data, "-- --" or Fortran's "**** ****" is a sample without values, not a rule."""
+    inside = (line for line in lines if body[0].number < line.number < body[-1].number)
+    rules = (line for line in inside if _RULE.fullmatch(line.text))
+    return sorted(body + [line for line in rules if shape.fits(shape.unquoted(line.text))])
+
+
 def _plain_table(texts: list[str], shape: Shape, decimal: str | None) -> np.ndarray | None:
     """The quick way, for a table of nothing but numbers with one evident decimal mark."""
     separator, whole = shape.separator, "\n".join(texts)
@@ -323,8 +369,8 @@ def _columns(body: list[Line], shape: Shape, names: list[str], decimal: str | No
     width = max(_extent(names), shape.extent) if names else shape.fields
     for cells in reader:
         row, line = [cell.strip() for cell in cells] or [""], body[len(rows)]
-        if reader.line_num != len(rows) + 1:
-            raise DataError(f"Line {line.number} opens a quotation mark that it does not close.")
+        if reader.line_num != len(rows) + 1 or (line.text.count('"') % 2 and not shape.fits(row)):
+            raise _open_quote(line.number)
         if not shape.fits(row) or _extent(row) > width:
             raise DataError(
                 f"Line {line.number} has {len(row)} fields, but the other rows have "
