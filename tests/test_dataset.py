@@ -1,3 +1,5 @@
+import dask.array
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,6 +97,19 @@ def test_transitions_are_checked():
         Dataset.from_transitions(x=X[:-1], x_next=X[1:].T)
     with pytest.raises(DataError, match="one row for each of the 30 samples"):
         Dataset.from_transitions(x=X, x_next=X, u=U)
+
+
+def test_a_large_stack_of_experiments_on_disk_is_never_loaded(tmp_path):
+    with h5py.File(tmp_path / "runs.h5", "w") as file:
+        huge = file.create_dataset("huge", (2, 10**6, 10**6), "f8", chunks=(1, 10, 10**4))
+        with pytest.raises(DataError, match=r"would load it\. Pass dask\.array\.from_array"):
+            Dataset(x=huge)
+        with pytest.raises(DataError, match=r"must be \(time, channels\)"):
+            Dataset(x=[huge, huge])
+        lazy = Dataset(x=dask.array.from_array(huge, chunks=(1, 10**5, 10**5)))
+        assert [run.x.shape for run in lazy.experiments] == [(10**6, 10**6)] * 2
+        small = Dataset(x=file.create_dataset("small", data=[X, -X]))
+        np.testing.assert_array_equal(small.experiments[1].x, -X)
 
 
 def test_lagged_states_have_the_newest_sample_first():

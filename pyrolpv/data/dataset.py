@@ -12,6 +12,8 @@ from pyrolpv.errors import DataError, positive_number
 
 Names = str | Iterable[str] | None
 
+_LARGEST_SPLIT_BYTES = 2**26
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Experiment:
@@ -206,9 +208,24 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def _check_axes(key: str, value: Any, most: int) -> None:
+    """Refuse, unread, an array that is no signal or could only be split by loading it."""
+    axes = getattr(value, "ndim", 0)
+    if axes > most:
+        raise DataError(f"{key} has shape {tuple(value.shape)}, but must be (time, channels).")
+    stored = key == "x" and axes == 3 and hasattr(value, "chunks")
+    if stored and value.nbytes > _LARGEST_SPLIT_BYTES and isinstance(value[:0], np.ndarray):
+        raise DataError(
+            f"x has shape {value.shape} on disk, and splitting it into experiments would load it. "
+            "Pass dask.array.from_array(x), or store a (time, channels) matrix for each "
+            "experiment and pass a list of them."
+        )
+
+
 def _holds_experiments(key: str, value: Any) -> bool | None:
     """Whether `value` is several experiments; None for a list that could as well be rows."""
     if not isinstance(value, list | tuple):
+        _check_axes(key, value, most=3)
         return getattr(value, "ndim", 0) == 3
     if not value:
         raise DataError(f"{key} is empty.")
@@ -250,6 +267,8 @@ def _by_experiment(given: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _experiment(record: dict[str, Any], where: str) -> Experiment:
+    for key, value in record.items():
+        _check_axes(key + where, value, most=2)
     arrays = {
         key: (as_snapshots if key == "x" else as_signal)(key + where, value)
         for key, value in record.items()
