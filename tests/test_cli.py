@@ -96,6 +96,17 @@ def test_fit_recovers_a_linear_plant_and_says_that_time_is_in_samples(run):
     assert "counted in samples" in err
 
 
+def test_a_matrix_stands_only_for_the_names_of_its_own_columns(run):
+    model = random_model(n_x=3, n_z=2, n_u=2)
+    scipy.io.savemat("two.mat", {"U": np.hstack([U, -U]), "V": np.hstack([2 * U, U])})
+    dataclasses.replace(model, u_names=("U1", "V1")).save("mixed.mat")
+    assert "Give --u" in run("simulate mixed.mat two.mat", status=1).err
+    dataclasses.replace(model, u_names=("V1", "V2"), dt=1.0).save("whole.mat")
+    header, rows = table(run("simulate whole.mat two.mat").out)
+    assert header[:3] == ["sample", "V1", "V2"]
+    assert_array_equal(np.array(rows, dtype=float)[:, 1], 2 * U[:, 0])
+
+
 def test_fit_hands_over_its_options(run, fits):
     run(
         f"{FIT} --rows 0:40,50:80 --validation-rows 80:100 --order 2 --n-scheduling 1 --lags 2 "
@@ -247,7 +258,9 @@ def test_the_library_s_keywords_are_spelled_as_options(run):
     assert "give --lags," in run("fit log.csv --u force --y level -q -o new.mat", status=1).err
 
 
-@pytest.mark.parametrize("line", ["", "fit log.csv", f"{FIT} --dt 10ms", f"{FIT} --ord 2"])
+@pytest.mark.parametrize(
+    "line", ["", "fit log.csv", f"{FIT} --dt 10ms", f"{FIT} --dt 1e999", f"{FIT} --ord 2"]
+)
 def test_a_line_that_is_not_understood(run, line):
     assert re.fullmatch(r"pyrolpv: error: .* --help\.\n", run(line, status=2).err)
 

@@ -34,8 +34,8 @@ def _sample_time(text: str) -> float | str:
     top, _, bottom = text.partition("/")
     try:
         return float(Fraction(top) / Fraction(bottom or 1))
-    except ZeroDivisionError:
-        raise argparse.ArgumentTypeError(f"{text} divides by zero") from None
+    except (ZeroDivisionError, OverflowError):
+        raise argparse.ArgumentTypeError(f"{text} is not a finite number") from None
     except ValueError:
         if re.match(r"[\d.]", text):
             raise argparse.ArgumentTypeError(f"write {text} in seconds, like 0.01") from None

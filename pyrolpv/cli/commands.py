@@ -58,7 +58,7 @@ def fit(options: Namespace) -> None:
         for role, source in sources.items():
             say(f"{role} data: {source}")
     if data.dt is None:
-        say(f"{report.IN_SAMPLES} Give --dt or --time for seconds.")
+        say("There is no sample time, so time is counted in samples. Give --dt or --time.")
 
     names = "order", "n_scheduling", "lags", "projection", "offsets", "method", "stable", "seed"
     model = pyrolpv.fit(

@@ -107,8 +107,10 @@ def _look_up(signals: list[Signal], names: Sequence[str], label: str | None) -> 
         for name in names:
             choose(signals, name)
     except DataError:
-        stem = label or names[0].removesuffix("1").removesuffix("_")
-        if not stem or not (label or names[0].endswith("1")):
+        prefix = names[0].removesuffix("1")
+        stem = label or prefix.removesuffix("_")
+        whole = all(name == f"{prefix}{number}" for number, name in enumerate(names, 1))
+        if not stem or not (label or whole):
             raise
         choose(signals, stem)
         return [stem]

@@ -18,7 +18,9 @@ from pyrolpv.model.simulation import Simulation
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-IN_SAMPLES = "The data gave no sample time, so time is counted in samples (dt = 1)."
+IN_SAMPLES = (
+    "dt is 1, so time is counted in samples. They are seconds only if the data had one a second."
+)
 
 _ROLES = {
     "test": ("Test data", "The fit never saw this data."),
@@ -64,8 +66,8 @@ class Result:
 
 
 def counts_samples(model: Model) -> bool:
-    """Whether `model.dt` is 1 only because its data had no sample time."""
-    return model.dt == 1 and "dt not given" in model.training.settings.get("data", "")
+    """Whether to label time in samples, which at dt = 1 is right whether or not dt was given."""
+    return model.dt == 1
 
 
 def in_its_time(model: Model, text: str) -> str:
