@@ -6,8 +6,11 @@ function [magnitude, phase, w, p] = frozen_bode(file, output, input)
     %
     %   magnitude (absolute) and phase (degrees) have a row for each frequency w (rad/s) and a
     %   column for each row of p.
+    if nargin < 2
+        output = 1;
+    end
     if nargin < 3
-        [output, input] = deal(1, 1);
+        input = 1;
     end
     m = pyrolpv.load_model(file);
 
