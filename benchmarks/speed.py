@@ -89,24 +89,14 @@ def growth() -> None:
         before = taken
 
 
-def many_parameters() -> None:
-    plant = Chain(n_masses=15)
-    rng = np.random.default_rng(0)
-    # A force on one end would excite fewer than 30 directions, so each run starts at random.
-    runs = [
-        plant.simulate(rng.normal(size=20).repeat(5), 0.5 * rng.normal(size=30)) for _ in range(60)
-    ]
-    train, test = (
-        pyrolpv.Dataset(x=[r.x for r in part], u=[r.u for r in part], y=[r.y for r in part])
-        for part in (runs[:50], runs[50:])
-    )
-    header(["Chain of 15 masses from random states, order 30", "State BFR %", "Time, s"])
+def many_parameters(folder: Path) -> None:
+    header(["Cloth, order 30", "Median RMSE, m", "Time, s"])
     for n_p in (0, 8):
-        model, taken = timed(pyrolpv.fit, train, order=30, n_scheduling=n_p, progress=False)
-        row(f"n_scheduling={n_p}", f"{model.score(test).x.bfr:.1f}", f"{taken:.0f}")
+        outcome = fitted(cases.cloth(folder), order=30, n_scheduling=n_p)
+        row(f"n_scheduling={n_p}", shown(outcome.figures), f"{outcome.seconds:.0f}")
 
 
 def main(folder: Path, seeds: range) -> None:
     simulation(against_the_paper(folder, seeds))
     growth()
-    many_parameters()
+    many_parameters(folder)

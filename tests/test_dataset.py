@@ -43,9 +43,15 @@ def damaged(array, value):
         (dict(x=[X, X], u=[U]), "number of experiments: x has 2, u has 1"),
         (dict(x=[X, X], u=U), "number of experiments: x has 2, u has 1"),
         (dict(x=[X, X[:20, :3]]), "4 channels in experiment 0, but 3 in experiment 1"),
-        (dict(x=list(X[:30]), u=list(U)), "could be samples or experiments"),
+        (dict(x=list(U), u=list(U)), "could be samples or experiments"),
         (dict(y=Y, y_names=["a", "b"]), "2 names, but y has 1"),
         (dict(u=U, y=Y, u_names=["a", "a"]), "more than once"),
+        (dict(x=list(np.ones((12, 40)))), "could be samples or experiments"),
+        (dict(x=np.zeros((0, 5, 2))), "no experiments"),
+        (dict(y=1e200 * Y), "units nearer"),
+        (dict(y=1e-200 * Y), "units nearer"),
+        (dict(y=np.array([np.complex64(1j), None])), "not a real number"),
+        (dict(u=U, y=Y, u_names={"a", "b"}), "no order"),
         (dict(y=Y, y_names=[3]), "visible text"),
         (dict(y=[pd.DataFrame(U, columns=list(c)) for c in ("ab", "ba")]), "differ in their col"),
     ],
@@ -77,6 +83,13 @@ def test_one_axis_is_one_channel_and_lists_are_experiments():
     assert len(Dataset(x=np.stack([X, X, X])).experiments) == 3
     with pytest.raises(AttributeError, match="experiments"):
         _ = data.u
+
+
+def test_a_list_of_wide_snapshots_is_one_experiment():
+    wide = RNG.normal(size=(12, 40))
+    np.testing.assert_array_equal(Dataset(x=wide.tolist()).x, wide)
+    np.testing.assert_array_equal(Dataset(x=list(wide), u=list(range(12))).x, wide)
+    assert len(Dataset(u=list(wide), y=list(wide)).experiments) == 12
 
 
 def test_tables_bring_their_names():

@@ -2,6 +2,7 @@ import copy
 from dataclasses import FrozenInstanceError, replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from factories import random_model, random_network
 from hypothesis import given
@@ -72,6 +73,24 @@ def test_starts_with_lags():
     np.testing.assert_allclose(model.simulate(U, x).z[0], moving)
     np.testing.assert_allclose(model.encode(x)[1], moving)
     assert model.simulate(U, x).x.shape == (41, 3)
+
+
+def test_rows_are_in_time_order_even_when_they_are_as_many_as_the_lags():
+    model = random_model(lags=2, n_x=1, n_z=2)
+    np.testing.assert_allclose(model.encode([0.1, 0.5]), model.encode([0.1, 0.5, 0.7])[:2])
+
+
+def test_shapes_and_orders_that_would_give_wrong_numbers_are_refused():
+    model = random_model(n_u=2, n_x=2, n_z=2)
+    table = pd.DataFrame(np.hstack([U, U]), columns=["u2", "u1"])
+    with pytest.raises(DataError, match="in the order"):
+        model.simulate(table)
+    with pytest.raises(DataError, match="in the order"):
+        model.simulate(table.to_numpy(), pd.Series({"x2": 1.0, "x1": 0.0}))
+    with pytest.raises(DataError, match="list of runs"):
+        model.simulate_batch(table.to_numpy())
+    with pytest.raises(DataError, match="last axis must have 2"):
+        model.projection.encode([1.0])
 
 
 def test_a_start_from_past_samples_uses_the_latest():

@@ -1,5 +1,6 @@
 """From whatever the user passes to checked float64 arrays of shape (time, channels)."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +15,9 @@ Indices: TypeAlias = NDArray[np.int64]
 Snapshots: TypeAlias = Any
 
 _LARGEST_COPY_BYTES = 2**26
+_NOT_REAL = (str, bytes, complex, np.complexfloating, np.ndarray)
+# Squares of a signal must neither overflow nor vanish.
+_SMALLEST, _LARGEST = 1e-100, 1e100
 
 
 def readonly(values: Any) -> Array:
@@ -35,7 +39,7 @@ def as_numbers(name: str, values: Any) -> Array:
         raise DataError(f"The rows of {name} differ in length.") from error
     if array.dtype == object:
         for index, value in np.ndenumerate(array):
-            if isinstance(value, str | bytes | complex) or not hasattr(value, "__float__"):
+            if isinstance(value, _NOT_REAL) or not hasattr(value, "__float__"):
                 raise DataError(f"{name} holds {value!r} at {index}, which is not a real number.")
     else:
         _check_real(name, array.dtype)
@@ -46,6 +50,9 @@ def as_signal(name: str, values: Any) -> Array:
     """`values` as a finite, read-only (time, channels) copy; one axis is one channel."""
     array = _two_axes(name, as_numbers(name, values))
     check_finite(name, array)
+    peak = max(array.max(initial=0), -array.min(initial=0))
+    if peak and not _SMALLEST < peak < _LARGEST:
+        raise DataError(f"The largest value in {name} is {peak:.3g}. Use units nearer to its size.")
     array.flags.writeable = False
     return array
 
@@ -65,11 +72,16 @@ def as_snapshots(name: str, values: Any) -> Snapshots:
     return values
 
 
-def as_rows(name: str, values: Any, width: int) -> tuple[Array, bool]:
+def as_rows(name: str, values: Any, width: int, names: Sequence[str] = ()) -> tuple[Array, bool]:
     """One sample or many, as (samples, width), and whether it was a lone sample.
 
     One axis is a lone sample if it has `width` entries, and else, for a width of one, a series.
+    A table that has the channels' `names` must have them in that order.
     """
+    if hasattr(values, "iloc"):
+        labels = tuple(getattr(values, "columns", values.index))
+        if len(labels) == len(names) and labels != tuple(names) and set(labels) == set(names):
+            raise DataError(f"{name} has its channels in the order {labels}, not {tuple(names)}.")
     array = as_numbers(name, values)
     lone = array.ndim < 2 and array.size == width
     rows = array.reshape(1, width) if lone else _two_axes(name, array)

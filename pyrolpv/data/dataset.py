@@ -11,6 +11,8 @@ from pyrolpv.data.names import checked_names, column_names
 from pyrolpv.errors import DataError, positive_number
 
 Names = str | Iterable[str] | None
+# A list of fewer rows than this could not be fitted, so it is one of experiments.
+_FEWEST_ROWS = 10
 
 _LARGEST_SPLIT_BYTES = 2**26
 
@@ -238,25 +240,37 @@ def _holds_experiments(key: str, value: Any) -> bool | None:
     if not all(hasattr(item, "__len__") for item in value):
         return False
     lengths = {len(item) for item in value}
-    if len(value) <= min(lengths):
+    return None if len(lengths) == 1 else len(value) <= max(lengths)
+
+
+def _are_experiments(given: dict[str, Any]) -> bool:
+    """Whether lists of equally long sequences are experiments of one channel, and not rows."""
+    counts, lengths = (
+        [size(value) for value in given.values()] for size in (len, lambda v: len(v[0]))
+    )
+    if len(set(counts)) > 1 or max(lengths) - min(lengths) > 1:
+        return False
+    if counts[0] <= min(lengths) and (len(given) > 1 or counts[0] < _FEWEST_ROWS):
         return True
-    if len(lengths) > 1:
-        return len(value) <= max(lengths)
-    return False if isinstance(first, list | tuple) else None
+    if all(isinstance(value[0], list | tuple) for value in given.values()):
+        return False
+    key = next(iter(given))
+    raise DataError(
+        f"{key} is a list of {counts[0]} arrays of length {lengths[0]}, which could be samples or "
+        f"experiments. Pass np.array({key}) for samples, or give each experiment the shape "
+        "(time, 1)."
+    )
 
 
 def _by_experiment(given: dict[str, Any]) -> list[dict[str, Any]]:
     several = {key: _holds_experiments(key, value) for key, value in given.items()}
     if set(several.values()) == {None}:
-        key, value = next(iter(given.items()))
-        raise DataError(
-            f"{key} is a list of {len(value)} arrays of length {len(value[0])}, which could be "
-            f"samples or experiments. Pass np.array({key}) for samples, or give each experiment "
-            "the shape (time, 1)."
-        )
+        several = dict.fromkeys(given, _are_experiments(given))
     if not any(several.values()):
         return [given]
     lists = {key: [v] if several[key] is False else list(v) for key, v in given.items()}
+    if not all(lists.values()):
+        raise DataError("There are no experiments in the data.")
     if len({len(items) for items in lists.values()}) > 1:
         counts = ", ".join(f"{key} has {len(items)}" for key, items in lists.items())
         raise DataError(

@@ -37,6 +37,8 @@ def checked_names(prefix: str, names: str | Iterable[str] | None, count: int) ->
     """`count` distinct names: the given ones, or the default ones for None."""
     if names is None or (isinstance(names, Numbered) and names == Numbered(prefix, count)):
         return numbered(prefix, count)
+    if isinstance(names, set | frozenset):
+        raise DataError(f"{prefix}_names is a set, which has no order. Give a list.")
     given = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
     if len(given) != count:
         raise DataError(

@@ -103,14 +103,11 @@ class Model(Immutable):
     def encode(self, x: ArrayLike) -> Array:
         """z = ψ(x), from (n_x,) to (n_z,) or from (samples, n_x) to (samples, n_z).
 
-        With `lags` the rows are successive samples, at rest before the first; rows that are
-        already stacked, newest sample first, are taken too. A model fitted without x takes its
-        extended state, [y(k-1), ..., y(k-lags), u(k-1), ..., u(k-lags)].
+        With `lags` the rows are successive samples, at rest before the first. A model fitted
+        without x takes its extended state, [y(k-1), ..., y(k-lags), u(k-1), ..., u(k-lags)].
         """
-        width = len(self.projection.Q)
-        stacked = width == self.projection.n_columns or np.shape(x)[-1:] == (width,)
-        rows, lone = as_rows("x", x, width if stacked else self.n_states)
-        if not stacked:
+        rows, lone = as_rows("x", x, self.projection.n_columns, self.x_names)
+        if not self.projection.from_past:
             rows = stack(np.vstack([rows[:1]] * (self.lags - 1) + [rows]), self.lags)
         z = self.projection.encode(rows)
         return z[0] if lone else z
@@ -135,7 +132,7 @@ class Model(Immutable):
             if self.n_scheduling and self.scheduling_map.weights[0][:, self.order :].any():
                 raise DataError("This model's scheduling depends on its input: give u.")
             u = np.tile(self.u_offset, (len(states), 1))
-        inputs, held = as_rows("u", u, self.n_inputs)
+        inputs, held = as_rows("u", u, self.n_inputs, self.u_names)
         if held:
             inputs = np.tile(inputs, (len(states), 1))
         if len(inputs) != len(states):

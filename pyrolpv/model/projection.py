@@ -7,6 +7,7 @@ import numpy as np
 
 from pyrolpv import plotting
 from pyrolpv.data.arrays import Array
+from pyrolpv.errors import DataError
 from pyrolpv.model.immutable import Immutable
 from pyrolpv.model.network import Network
 
@@ -55,11 +56,13 @@ class Projection(Immutable):
 
     def encode(self, s: Array) -> Array:
         """ψ, from (..., n_s) to (..., n_z)."""
+        s = _with_width("The full state", s, len(self.Q))
         z = (s - self.x_offset) @ self.W
         return z if self.encoder is None else z + self.encoder(s)
 
     def decode(self, z: Array, columns: slice = slice(None)) -> Array:
         """ψ†, from (..., n_z) to (..., n_s), or to only some `columns` of that."""
+        z = _with_width("z", z, self.order)
         s = self.x_offset[columns] + z @ self.Q[columns].T
         return s if self.decoder is None else s + self.decoder.outputs(columns)(z)
 
@@ -75,3 +78,10 @@ class Projection(Immutable):
         elif self.lags > 1:
             source = f"{self.lags} successive samples of {self.n_columns:,} states"
         return f"<Projection: {kind}, from {source} to order {self.order}>"
+
+
+def _with_width(name: str, values: Array, width: int) -> Array:
+    array = np.asarray(values)
+    if array.shape[-1:] != (width,):
+        raise DataError(f"{name} has shape {array.shape}, but its last axis must have {width}.")
+    return array

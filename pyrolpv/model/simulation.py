@@ -125,7 +125,7 @@ def inputs(model: "Model", u: ArrayLike | None, steps: int | None) -> Array:
         raise OptionError("Give u or steps, not both: the run has a step for each row of u.")
     if not model.n_inputs and np.size(u):
         raise DataError("This model has no inputs: give the length of the run as steps=.")
-    rows, _ = as_rows("u", u, model.n_inputs)
+    rows, _ = as_rows("u", u, model.n_inputs, model.u_names)
     if not len(rows):
         raise DataError("u has no samples.")
     return rows
@@ -154,8 +154,10 @@ def _full_state(model: "Model", x0: ArrayLike) -> Array:
             )
         return one_sample("x0", np.ravel(x0), width)
     if model.lags == 1:
-        return one_sample("x0", np.ravel(x0) if np.shape(x0) == (width, 1) else x0, width)
-    rows, _ = as_rows("x0", x0, model.n_states)
+        return one_sample(
+            "x0", np.ravel(x0) if np.shape(x0) == (width, 1) else x0, width, model.x_names
+        )
+    rows, _ = as_rows("x0", x0, model.n_states, model.x_names)
     if len(rows) == 1:
         return np.tile(rows[0], model.lags)
     if len(rows) != model.lags:
@@ -171,9 +173,13 @@ def _past_state(model: "Model", past: Any) -> Array:
         raise OptionError("This model was fitted with x: start it with x0, not with past.")
     if not isinstance(past, tuple | list) or len(past) != 2:
         raise DataError("past must be a pair, (u_past, y_past).")
-    y, _ = as_rows("y_past", past[1], model.n_outputs)
+    y, _ = as_rows("y_past", past[1], model.n_outputs, model.y_names)
     no_inputs = past[0] is None and not model.n_inputs
-    u = np.empty((len(y), 0)) if no_inputs else as_rows("u_past", past[0], model.n_inputs)[0]
+    u = (
+        np.empty((len(y), 0))
+        if no_inputs
+        else as_rows("u_past", past[0], model.n_inputs, model.u_names)[0]
+    )
     if len(u) != len(y) or len(y) < model.lags:
         raise DataError(
             f"u_past has {len(u)} rows and y_past has {len(y)}, but they need the same number, "
@@ -204,6 +210,10 @@ def run(model: "Model", u: Array, z0: Array) -> Simulation:
 def run_batch(model: "Model", arguments: dict[str, Any], steps: int | None) -> list[Simulation]:
     """A run for each entry of the `arguments` that are not None."""
     given = {name: value for name, value in arguments.items() if value is not None}
+    if getattr(given.get("u"), "ndim", 3) != 3:
+        raise DataError(
+            "u must be a list of runs, or (runs, time, inputs). For one run, use simulate."
+        )
     counts = {name: len(value) if hasattr(value, "__len__") else 0 for name, value in given.items()}
     if len(set(counts.values())) != 1 or 0 in counts.values():
         found = ", ".join(f"{name} has {count}" for name, count in counts.items()) or "none given"

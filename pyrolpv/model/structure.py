@@ -60,6 +60,12 @@ class Structure(Immutable):
         places |= {"z": slice(n_z), "u": slice(n_z, None)}
         used = np.zeros(n_z + len(u_names), dtype=bool)
         for name in self.schedule_on:
+            if name in u_names and (
+                name == "z" or name in numbered("z", n_z) or (name == "u" and len(u_names) > 1)
+            ):
+                raise OptionError(
+                    f"schedule_on={name!r} could also mean the input of that name: rename it."
+                )
             used[places[one_of("schedule_on entry", name, places)]] = True
         return used
 

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from pyrolpv.model.model import Model
 
 
-def one_sample(name: str, values: ArrayLike, width: int) -> Array:
+def one_sample(name: str, values: ArrayLike, width: int, names: Sequence[str] = ()) -> Array:
     """`values` as (width,)."""
-    rows, _ = as_rows(name, values, width)
+    rows, _ = as_rows(name, values, width, names)
     if len(rows) != 1:
         raise DataError(f"{name} must be one sample of {width} values, not {len(rows)} samples.")
     return rows[0]

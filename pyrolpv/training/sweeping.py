@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -80,8 +81,8 @@ def sweep(
 ) -> Sweep:
     """Fit every pair of the given sizes by the default method, all judged on the same data.
 
-    The options are those of `fit`, but each fit has a quarter of the effort unless `optimizer`
-    says otherwise. Ctrl-C returns the fits that are done.
+    The options mean what they do in `fit`, but each fit has a quarter of the effort unless
+    `optimizer` says otherwise. Ctrl-C returns the fits that are done.
     """
     orders, n_ps = _sizes("order", order, 1), _sizes("n_scheduling", n_scheduling, 0)
     task = checked_task(
@@ -113,7 +114,7 @@ def sweep(
         except KeyboardInterrupt:
             if not models:
                 raise
-    return Sweep(orders, n_ps, readonly(errors), models)
+    return Sweep(orders, n_ps, readonly(errors), MappingProxyType(models))
 
 
 def _sizes(name: str, values: int | Iterable[int], least: int) -> tuple[int, ...]:

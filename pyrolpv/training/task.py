@@ -1,5 +1,6 @@
 """What `fit` was asked for, checked before any training."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -115,7 +116,7 @@ def checked_task(
         progress=flag("progress", progress),
     )
     _check_sizes(task)
-    _check_combinations(task)
+    _check_combinations(task, len(validation.experiments) if validation else 0)
     capacity.check(task)
     return task
 
@@ -205,7 +206,21 @@ def _check_sizes(task: Task) -> None:
     task.weights._sized("dynamics", order + data.n_outputs)
 
 
-def _check_combinations(task: Task) -> None:
+def _keeps_the_origin(projection: Projection) -> bool:
+    encoder, zero = projection.encoder, np.zeros(len(projection.Q))
+    size = 0 if encoder is None else np.abs(encoder.output_scale).max()
+    return not projection.x_offset.any() and np.abs(projection.encode(zero)).max() <= 1e-9 * size
+
+
+def _check_combinations(task: Task, n_validation: int) -> None:
+    single = [name for name in task.structure.schedule_on if re.fullmatch(r"z\d+", str(name))]
+    if task.order is None and set(single) - {"z1", *task.data.u_names}:
+        raise OptionError(f"schedule_on={single} names entries of z, so it needs a given order.")
+    if task.given is not None:
+        if task.weights.state is not None:
+            raise OptionError("The state weight shapes the projection, but that is given.")
+        if not task.offsets and not _keeps_the_origin(task.given):
+            raise OptionError("offsets=False needs a projection that was fitted with it too.")
     inputs = task.structure.scheduling_inputs(task.order or 1, task.data.u_names)
     if task.n_scheduling != 0 and not inputs.any():
         raise OptionError("schedule_on names only the inputs, but the data has none.")
@@ -215,6 +230,8 @@ def _check_combinations(task: Task) -> None:
     ):
         raise OptionError("The structure keeps every matrix constant: use n_scheduling=0.")
     if task.method == "paper":
+        if task.validation and len(task.validation.states) < n_validation:
+            raise DataError("An experiment in validation is too short to score.")
         if task.stable:
             raise OptionError('stable=True is not part of method="paper": use the default method.')
         if task.weights.state is not None and task.autoencoder is None:

@@ -33,15 +33,13 @@ def test_maps_equal_pythons(bare, case, assert_close):
         r.z = pyrolpv.encode(m, x);
         r.p = pyrolpv.schedule(m, z, u);
         r.held = pyrolpv.schedule(m, z, u(1, :));
-        r.stacked = pyrolpv.encode(m, s);
     """
-    z, s = run.z[:-1], model.projection.decode(run.z)
-    r = bare(LOAD + code, file=case.file, z=z, x=run.x, u=case.u, s=s)
+    z = run.z[:-1]
+    r = bare(LOAD + code, file=case.file, z=z, x=run.x, u=case.u)
     assert_close(r.x, model.decode(z))
     assert_close(r.z, model.encode(run.x))
     assert_close(r.p, run.p)
     assert_close(r.held, model.schedule(z, case.u[0]))
-    assert_close(r.stacked, model.encode(s))
 
 
 @pytest.mark.parametrize("kind", ["mimo", "lags"])

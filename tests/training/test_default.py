@@ -6,8 +6,11 @@ from records import A0, QUICK, B, arc, lpv, lpv_data
 
 import pyrolpv
 from pyrolpv import Dataset, FitWarning, Search, Weights
+from pyrolpv.model.record import Training
 from pyrolpv.training.auto import solvers
-from pyrolpv.training.auto.stages import Trainer
+from pyrolpv.training.auto.learner import learner
+from pyrolpv.training.auto.stages import Plan, Trainer
+from pyrolpv.training.task import checked_task
 
 pytestmark = pytest.mark.filterwarnings("error")
 SIZES = dict(order=2, n_scheduling=1, **QUICK)
@@ -112,10 +115,69 @@ def test_rounding_noise_is_dropped_and_tiny_signals_are_kept():
         x, y = np.c_[x * [1, 1e-11], noise[:, 0]], np.c_[1e-11 * y, y, noise[1:, 1]]
         return Dataset(x=x, u=np.c_[1e-11 * u, np.cos(np.arange(len(u))), noise[1:, 2]], y=y)
 
-    model = pyrolpv.fit(convert(0, 1e-11), **SIZES)
+    with pytest.warns(FitWarning, match=r"rounding noise: u3, y3, x3\."):
+        model = pyrolpv.fit(convert(0, 1e-11), **SIZES)
     score = model.score(convert(1, 1e-6))
     assert min(*score.x.channel_bfr[:2], *score.y.channel_bfr[:2]) > 99
-    assert "no effect in the model: u3" in model.training.notes[0]
+
+
+def test_tiny_signals_that_act_only_through_products_are_kept():
+    def record(seed):
+        u, x = np.random.default_rng(seed).uniform(-1, 1, (600, 2)), np.zeros((601, 2))
+        for k, (push, gain) in enumerate(u):
+            x[k + 1] = (0.5 + 0.35 * gain) * x[k, 0] + push, x[k, 0] * push
+        small = [1, 1e-10]
+        return Dataset(x=x * small, u=u * small, y=np.c_[x[:-1, 0], x[1:, 1]] * small)
+
+    score = pyrolpv.fit(record(0), order=2, n_scheduling=2, **QUICK).score(record(1))
+    assert min(*score.x.channel_bfr, *score.y.channel_bfr) > 95
+
+
+def test_an_input_that_repeats_another_up_to_the_files_digits_gets_no_gain():
+    _, u, _ = lpv()
+    model = pyrolpv.fit(lpv_data(u=np.c_[u, 1.8 * u + 0.1].round(4)), **SIZES)
+    assert not model.M[:, :, 3].any()
+    assert "repeat or combine others have no effect in the model: u2" in repr(model)
+
+
+def test_the_returned_projection_is_the_one_that_was_judged():
+    x, u, _ = lpv()
+    data = Dataset(x=np.c_[x, x[:, 0] ** 2 + 3], u=u)
+    with learner(checked_task(data, order=2, progress=False)) as default:
+        search = default.search(2, 1, 0.1)
+        trial = search.stage(search.best, Plan(20, 1.0, 4, 1000, joint=True))
+    candidate, frame, z = trial.candidate, trial.trainer.frame, np.array([[0.3, -1.0]])
+    model = default.problem.model(frame, candidate, Training())
+    assert candidate.decoder.bias.any()
+    np.testing.assert_allclose(
+        model.decode(z), frame.offset + candidate.decoder(z) @ frame.synthesis.T
+    )
+    np.testing.assert_allclose(model.encode(data.x), candidate.encoder(frame.c), atol=1e-9)
+
+
+def test_a_basis_that_misses_the_state_is_called_poor():
+    x = np.c_[lpv()[0], 10 * lpv(5)[0][:, 0]]
+    with pytest.warns(FitWarning, match="the error in the state is"):
+        pyrolpv.fit(lpv_data(x=x), projection=np.eye(3, 2), **SIZES)
+
+
+def test_an_unstable_plant_under_feedback_gets_the_right_advice():
+    x, u = np.zeros(2001), np.random.default_rng(0).normal(size=2000)
+    for k in range(2000):
+        u[k] -= 0.5 * x[k]
+        x[k + 1] = 1.05 * x[k] + u[k]
+    with pytest.warns(FitWarning) as caught:
+        pyrolpv.fit(Dataset(x=x, u=u), order=1, n_scheduling=1, **QUICK)
+    assert any("many short experiments" in str(warning.message) for warning in caught)
+    pieces = Dataset(x=x[:-1].reshape(100, -1, 1), u=u.reshape(100, -1, 1))
+    model = pyrolpv.fit(pieces, order=1, n_scheduling=0, **QUICK)
+    assert model.M[0, 0, 0] == pytest.approx(1.05)
+
+
+def test_an_autoencoder_works_on_past_samples():
+    settings = pyrolpv.Autoencoder(optimizer=pyrolpv.Adam(epochs=2))
+    model = pyrolpv.fit(lpv_data(x=None), lags=3, projection=settings, **SIZES)
+    assert model.score(lpv_data(1, x=None)).y.bfr > 97
 
 
 @pytest.mark.parametrize("offsets", [True, False])
@@ -187,7 +249,7 @@ def test_the_state_weight_decides_what_a_small_model_keeps():
 
 
 def test_many_parameters_switch_to_gradients(monkeypatch):
-    monkeypatch.setattr(solvers, "MOST_SECOND_ORDER_PARAMETERS", 0)
+    monkeypatch.setattr(solvers, "_MOST_ENTRIES_A_STEP", 0)
     monkeypatch.delattr(solvers, "levenberg_marquardt")
     structure = pyrolpv.Structure(constant="B", feedthrough=False)
     model = pyrolpv.fit(lpv_data(), structure=structure, **SIZES)
@@ -195,11 +257,14 @@ def test_many_parameters_switch_to_gradients(monkeypatch):
     assert not model.M[1:, :, 2].any()
 
 
-def test_ctrl_c_keeps_the_best_model_so_far(monkeypatch):
+@pytest.mark.parametrize("in_a_kernel", [False, True])
+def test_ctrl_c_keeps_the_best_model_so_far(monkeypatch, in_a_kernel):
     settle, calls = Trainer.settled, []
 
     def interrupt(self, start, *arguments):
         calls.append(start.form.n_p)
+        if sum(calls) == 4 and in_a_kernel:
+            raise SystemError from KeyboardInterrupt()
         if sum(calls) == 4:
             raise KeyboardInterrupt
         return settle(self, start, *arguments)

@@ -105,7 +105,7 @@ def test_a_stable_fit_carries_a_valid_certificate(tmp_path, options):
 
 
 def test_forcing_stability_on_an_unstable_plant_is_not_silent():
-    runs = [start * 1.1 ** np.arange(25) for start in np.linspace(0.5, 1, 10)]
+    runs = [start * 1.1 ** np.arange(25)[:, None] for start in np.linspace(0.5, 1, 10)]
     options = dict(order=1, n_scheduling=0, offsets=False, stable=True, **QUICK)
     with pytest.warns(FitWarning) as caught:
         model = pyrolpv.fit(Dataset(x=runs), **options)

@@ -8,6 +8,7 @@ from pyrolpv.training.auto.search import Selection
 from pyrolpv.training.paper.lpv_network import LpvNetwork
 
 X, U, Y = lpv()
+CENTRED = pyrolpv.Projection(Q=np.eye(2), W=np.eye(2), x_offset=np.ones(2))
 TRANSITIONS = Dataset.from_transitions(x=X[:-1], x_next=X[1:], u=U)
 
 
@@ -41,6 +42,10 @@ def no_training(monkeypatch):
         (dict(stable=True, n_scheduling=12), "vertices"),
         (dict(structure=Structure(schedule_on="speed")), "Unknown schedule_on entry 'speed'"),
         (dict(structure=Structure(constant="ABCD")), "n_scheduling=0"),
+        (dict(structure=Structure(schedule_on="z2"), order=None), "needs a given order"),
+        (dict(weights=Weights(state=[1, 0])), "in place of zeros"),
+        (dict(weights=Weights(state=[1, 2]), projection=np.eye(2)), "that is given"),
+        (dict(projection=CENTRED, offsets=False), "fitted with it too"),
         (dict(weights=Weights(dynamics=[1, 1])), "size 2, but needs 3"),
         (dict(weights=Weights(dynamics=np.eye(3))), "diagonals"),
         (dict(weights=Weights(state=[1, 1]), method="paper"), "autoencoder only"),

@@ -3,16 +3,14 @@ function z = encode(m, x)
     %   z = pyrolpv.encode(m, x) takes N x n_x and gives N x n_z. One sample as a column gives
     %   a column.
     %
-    %   With lags the rows are successive samples, at rest before the first; rows that are
-    %   already stacked, newest sample first, are taken too. A model that was fitted without x
-    %   takes its extended state, [y(k-1), ..., y(k-lags), u(k-1), ..., u(k-lags)].
+    %   With lags the rows are successive samples, at rest before the first. A model that was
+    %   fitted without x takes its extended state, [y(k-1), ..., y(k-lags), u(k-1), ..., u(k-lags)].
     %
     %   See also pyrolpv.decode, pyrolpv.simulate.
     narginchk(2, 2);
     pyrolpv.internal.check_model(m);
     n_s = size(m.Q, 1);
-    stacked_column = m.n_x > 1 && isequal(size(x), [n_s, 1]);
-    if m.from_past || size(x, 2) == n_s || stacked_column
+    if m.from_past
         [s, was_column] = pyrolpv.internal.as_rows('x', x, n_s);
     else
         [x, was_column] = pyrolpv.internal.as_rows('x', x, m.n_x);

@@ -58,7 +58,7 @@ end
 
 function worst = replay_projection(m, test)
     s = pyrolpv.internal.lift(m, test.z(1, :)', size(m.Q, 1));
-    z = pyrolpv.encode(m, s');
+    z = pyrolpv.internal.project(m, s);
     % Rounding in a full state with a large offset is large beside z.
     noise = 1e-6 * max(abs(m.W)' * abs(m.x_offset));
     worst = max(difference(s(test.s_entries), test.s_decoded), ...

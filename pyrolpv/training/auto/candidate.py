@@ -64,6 +64,11 @@ class Form:
         M[0] = offset[:] = False
         return mask
 
+    @property
+    def entries_a_step(self) -> int:
+        """The size of one step's Jacobian."""
+        return len(self.free) * (self.n_z + self.n_y)
+
     def split(self, theta: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """Views of M, the offset and the network's values."""
         n_m, n_out = self.entries.size, self.entries.shape[1]
@@ -98,6 +103,13 @@ class Candidate:
     @property
     def is_linear(self) -> bool:
         return not self.form.split(self.theta)[0][1:].any()
+
+    @property
+    def linear_radius(self) -> float:
+        """The largest magnitude of a pole of the constant term."""
+        n_z, M = self.form.n_z, self.form.split(self.theta)[0][0]
+        A = np.eye(n_z) + self.form.step[:, None] * M[:n_z, :n_z]
+        return float(np.abs(np.linalg.eigvals(A)).max())
 
     def widened(self, form: Form) -> Self:
         """This linear candidate in `form`, with that form's network and the other terms zero."""

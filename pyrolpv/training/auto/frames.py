@@ -7,7 +7,7 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array
 from pyrolpv.model.projection import Projection
-from pyrolpv.training.auto.scaling import PREDICTABLE, Scaling
+from pyrolpv.training.auto.scaling import PREDICTABLE, Scaling, with_products
 from pyrolpv.training.pca import principal_axes
 from pyrolpv.training.samples import Samples
 
@@ -99,7 +99,7 @@ def standard_frame(samples: Samples, x: Scaling, u: Array, count: int) -> tuple[
     frame = weighted_frame("standardised", samples, x, 1 / x.scale, count)
     if not x.suspect.any():
         return x, frame
-    regressors = np.hstack([frame.c, u])[_neighbours(samples)[0]]
+    regressors = with_products([frame.c, u])[_neighbours(samples)[0]]
     regressors[samples.spans[:, 0]] = regressors[samples.steps + 1].mean(axis=0)
     share = _explained(samples, x, regressors) * len(u) / len(samples.steps)
     # Older copies of a noisy entry are predictable, so the newest one decides for all.

@@ -59,6 +59,8 @@ class Judge:
             paths = np.column_stack([early, ends - early])[np.r_[early[1:] != early[:-1], True]]
             self.runs.append(self._run(paths[:: 1 + paths[:, 1].sum() // _MOST_STEPS]))
         self.stress = _shuffled(table)
+        # Many whole experiments are paths enough that training never took.
+        self.stress_weight = min(1, 2 / max(int((origins == held[:, 0]).sum()), 1))
         self.typical = table.c[thinned(table.trained_rows, 2_000)]
 
     def _run(self, segments: Indices) -> _Run:
@@ -80,7 +82,8 @@ class Judge:
             both += [_geometric_mean(in_y, self.y_shares)] if self.y_shares.any() else []
             parts.append(np.sqrt(_geometric_mean(np.array(both))))
         error = np.sqrt(parts[0] * max(parts))
-        return float(error * (1 + np.log10(max(self._excursion(candidate) / _TOLERATED, 1))))
+        excess = max(self._excursion(candidate) / _TOLERATED, 1)
+        return float(error * (1 + self.stress_weight * np.log10(excess)))
 
     def ceiling(self, candidate: Candidate) -> float:
         """The error in the state that the candidate's projection leaves under exact dynamics."""
@@ -89,13 +92,12 @@ class Judge:
         errors = candidate.decoder(candidate.encoder(self.typical)) - self.typical
         return float(np.sqrt(_of_state(self._in_metrics(errors))))
 
-    def worst(self, candidate: Candidate) -> float:
-        """The larger of the state's and the outputs' pooled error, from the stretches' starts."""
+    def by_signal(self, candidate: Candidate) -> tuple[float, Array]:
+        """The state's error, and each output's (n_y,), from the stretches' own starts."""
         squares = self._squares(candidate, self.runs[0])
         if squares is None:
-            return np.inf
-        in_x, in_y = squares
-        return float(np.sqrt(max(min(in_x, default=0), in_y.sum() / max(len(in_y), 1))))
+            return np.inf, np.full(len(self.y_shares), np.inf)
+        return float(np.sqrt(min(squares[0], default=0))), np.sqrt(squares[1])
 
     def _squares(self, candidate: Candidate, run: _Run) -> tuple[Array, Array] | None:
         """The mean square errors in each metric and each output; None if the run diverges."""

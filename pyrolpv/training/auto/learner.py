@@ -15,15 +15,14 @@ from pyrolpv.errors import FitError
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.record import Training
-from pyrolpv.training.auto import curved, sizes
+from pyrolpv.training.auto import advice, curved, sizes
 from pyrolpv.training.auto.problem import Problem
-from pyrolpv.training.auto.search import Selection, Trial
+from pyrolpv.training.auto.search import Selection
 from pyrolpv.training.options import Search
 from pyrolpv.training.task import Task
 
 #: The share of the effort that each candidate size gets.
 PROBE_EFFORT = 0.25
-_POOR = 0.3
 
 
 class Learner:
@@ -36,13 +35,16 @@ class Learner:
         self.notes: list[str] = []
 
     def search(self, order: int, n_p: int, effort: float, *, stable: bool = False) -> Selection:
-        with tqdm(
-            total=100,
-            desc=f"order {order}, n_scheduling {n_p}",
-            bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}",
-            disable=not self.task.progress,
-            leave=False,
-        ) as bar:
+        with (
+            _plain_interrupts(),
+            tqdm(
+                total=100,
+                desc=f"order {order}, n_scheduling {n_p}",
+                bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}",
+                disable=not self.task.progress,
+                leave=False,
+            ) as bar,
+        ):
 
             def report(search: Selection) -> None:
                 if search.best is not None:
@@ -105,11 +107,10 @@ class Learner:
         trial = search.certified or search.best
         if trial is None:
             raise FitError("The search found no model.")
-        cautions = self._cautions(search, trial)
+        cautions = advice.cautions(search, trial)
         if interrupted:
-            missing = " It has no stability certificate." * (
-                self.task.stable and not search.certified
-            )
+            uncertified = self.task.stable and search.certified is None
+            missing = " It has no stability certificate." if uncertified else ""
             cautions.insert(0, f"Training was interrupted: this is the best model so far.{missing}")
         candidate, rng = trial.candidate, np.random.default_rng(self.task.seed)
         if candidate.form.n_p != search.n_p:
@@ -125,40 +126,26 @@ class Learner:
         )
         return self.problem.model(trial.trainer.frame, candidate, training), cautions
 
-    def _cautions(self, search: Selection, trial: Trial) -> list[str]:
-        task, found = self.task, []
-        advice = "Try lags, a higher order, or richer data."
-        uses = {"trained": task.samples, "chosen": task.validation or task.samples}
-        unordered = " and ".join(verb for verb, samples in uses.items() if not samples.ordered)
-        if unordered:
-            found.append(
-                f"The data is unordered transitions, so the model was {unordered} by one-step "
-                "error only, and may drift in free run. Records in time order give a better model."
-            )
-        if search.n_p and trial.candidate.is_linear:
-            found.append(
-                "The linear model did best on the held-out data, so M[1:] is zero. The plant "
-                f"may be linear in this range. {advice}"
-            )
-        worst = trial.trainer.judge.worst(trial.candidate)
-        if not np.isfinite(trial.error):
-            found.append(f"Every candidate diverged on the held-out data. {advice}")
-        elif worst > _POOR:
-            fit = max(0.0, 1 - worst)
-            found.append(f"The fit is poor: a BFR of {fit:.0%} on the held-out data. {advice}")
-        if search.certified is not None and trial.error > max(2 * search.error, 0.05):
-            found.append(
-                f"The certificate raised the held-out error from {search.error:.3g} to "
-                f"{trial.error:.3g}. The plant may be unstable or hold an integrator."
-            )
-        return found
-
     def projection(self, order: int) -> Projection:
         """PCA in the weighting whose linear model does best, and then any networks."""
         search = Selection(self.problem, order, 0, self.effort, self.pool, lambda search: None)
-        first = search.least_squares(("principal",) if self.problem.has_states else ())[0]
+        first = search.least_squares(("principal",) if self.problem.counts_states else ())[0]
         trial = search.autoencoder(first, steps=18_000)
         return self.problem.projection(trial.trainer.frame, trial.candidate)
+
+
+@contextmanager
+def _plain_interrupts() -> Iterator[None]:
+    """numba wraps a Ctrl-C that arrives as a kernel returns in SystemErrors. This unwraps it."""
+    try:
+        yield
+    except SystemError as error:
+        cause = error.__cause__
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
 
 
 @contextmanager

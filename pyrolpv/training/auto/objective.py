@@ -220,7 +220,7 @@ class Objective:
                 buffer[: kept[part].sum()],
                 readout.matrix[None],
             )
-            if readout.network is not None and len(jacobian):
+            if readout.network is not None and len(jacobian) and self.n_rows:
                 slopes, by_values = readout.derivatives(run.z_next[steps][counts])
                 if self.goal.moves_readout:
                     tail = jacobian[:, :, n_z + len(theta) :]

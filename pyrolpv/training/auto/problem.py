@@ -1,5 +1,6 @@
 """A task in normalised coordinates, and the way back to physical units."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -34,49 +35,69 @@ class Problem:
     """
 
     def __init__(self, task: Task, largest_order: int) -> None:
-        self.task, self.notes = task, list[str]()
-        self.has_states = not task.samples.from_past or task.given is not None
+        self.task, self.notes, self.cautions = task, list[str](), list[str]()
+        # Past samples are only a means to y, unless a given projection ties z to them.
+        self.counts_states = not task.samples.from_past or task.given is not None
         standard = self._scale(self._n_coordinates(largest_order))
         self._split()
-        self.frames, self.metrics = self._frames(standard, largest_order)
+        found, metrics = self._frames(standard, largest_order)
+        self.frames = [self._with_validation(frame) for frame in found]
+        self.metrics = metrics if self.counts_states else []
         self.rank = max(frame.rank for frame in self.frames)
 
     def _n_coordinates(self, order: int) -> int:
         # Past samples are all but collinear, and the weak directions hold the derivatives.
-        return max(frames.n_coordinates(order), 0 if self.has_states else 200)
+        return max(frames.n_coordinates(order), 0 if self.counts_states else 200)
 
     def _scale(self, count: int) -> Frame:
         """Find the live channels of x, u and y, and return the frame of standardised states."""
         task, samples, steps = self.task, self.task.samples, self.task.samples.steps
         u, y = (Scaling.of(Moments.of(v), task.offsets) for v in (samples.u, samples.y))
-        self.x = Scaling.of(samples.moments, task.offsets)
+        self.x = x = Scaling.of(samples.moments, task.offsets)
         frame, states = None, np.empty((len(samples.u), 0))
         if task.given is not None:
             frame = frames.given_frame(samples, task.given)
-        elif self.has_states:
-            self.x, frame = frames.standard_frame(samples, self.x, u(samples.u), count)
+        elif self.counts_states:
+            self.x, frame = frames.standard_frame(samples, x, u(samples.u), count)
         if frame is not None and not samples.from_past:
             states = frame.c
         self.y = scaling.clean_outputs(y, samples.y, [states, u(samples.u)], steps)
-        u = scaling.clean_inputs(u, samples.u, [states, self.y(samples.y)], steps)
         named = np.isin(list(task.data.u_names), task.structure.schedule_on)
-        redundant = scaling.redundant(u, samples.u, steps, named)
-        self.u = u.without(redundant)
-        self._report(~u.live, "Inputs that are constant or hold only rounding noise")
-        self._report(redundant, "Inputs that only repeat or combine other inputs")
+        observed = [states, self.y(samples.y)]
+        clean = scaling.clean_inputs(u.trusting(named), samples.u, observed, steps, samples.lags)
+        redundant = scaling.redundant(clean, samples.u, steps, named)
+        self.u = clean.without(redundant)
+        noise = _names(task.data.u_names, u.live & ~clean.live)
+        noise += _names(task.data.y_names, y.live & ~self.y.live)
+        noise += _names(task.data.x_names, (x.live & ~self.x.live)[: task.data.n_states])
+        self._report(
+            noise, _names(task.data.u_names, ~u.live), _names(task.data.u_names, redundant)
+        )
         if frame is None:
             live = np.r_[np.tile(self.y.live, samples.lags), np.tile(self.u.live, samples.lags)]
             self.x = self.x.without(~live)
             frame = frames.weighted_frame("standardised", samples, self.x, 1 / self.x.scale, count)
         varies = frame.c.std(axis=0).max(initial=0) > 0 and samples.moments.std.any()
-        if not varies or not (self.has_states or self.y.live.any()):
+        if not varies or not (self.counts_states or self.y.live.any()):
             raise rank_error(1, 0, samples)
         return frame
 
-    def _report(self, channels: np.ndarray, what: str) -> None:
-        names = [self.task.data.u_names[i] for i in np.flatnonzero(channels).tolist()]
-        if names:
-            self.notes.append(f"{what} have no effect in the model: {', '.join(names)}.")
+    def _report(self, noise: list[str], constant: list[str], redundant: list[str]) -> None:
+        if noise:
+            more = f" and {len(noise) - 10} more" if len(noise) > 10 else ""
+            self.cautions.append(
+                "These channels are tiny beside the others and unrelated to the dynamics, so they "
+                f"were left out as rounding noise: {', '.join(noise[:10])}{more}. If one is a "
+                "signal, rescale it."
+            )
+        if constant:
+            remarks = self.notes if self.u.live.any() else self.cautions
+            remarks.append(f"Constant inputs have no effect in the model: {', '.join(constant)}.")
+        if redundant:
+            self.notes.append(
+                "Inputs that only repeat or combine others have no effect in the model: "
+                f"{', '.join(redundant)}."
+            )
 
     def _split(self) -> None:
         samples, validation = self.task.samples, self.task.validation
@@ -95,28 +116,31 @@ class Problem:
     def _frames(self, standard: Frame, order: int) -> tuple[list[Frame], list[Array]]:
         """The frames to try, and the weights by which errors in the state compare between them."""
         task, samples, x = self.task, self.task.samples, self.x
-        found, metrics, count = [standard], [standard.weights], self._n_coordinates(order)
-        gamma = task.weights._sized("state", samples.width)
-        if task.given is None and gamma is not None:
-            found = [frames.weighted_frame("weighted", samples, x, np.sqrt(gamma), count)]
-            metrics = [found[0].weights]
-        elif task.given is None and self.has_states and (task.order or 1) < standard.rank:
-            plain = frames.normalised(np.ones(samples.width), samples, x)
-            rows = len(samples.u)
-            near = frames.relevance(samples, x, self.inputs[:rows], self.outputs[:rows])
-            options = {"unscaled": plain, "relevant": frames.normalised(near, samples, x)}
-            if task.autoencoder is not None and samples.width <= count:
-                # A curved decoder could give back the very entries that this one leaves out.
-                del options["relevant"]
-            for name, weights in options.items():
-                if weights.any() and not any(frames.alike(weights, f.weights, x) for f in found):
-                    found.append(frames.weighted_frame(name, samples, x, weights, count))
-            # Where most entries barely move, no small model explains them all at full size.
-            left = [f.leading(task.order or 5).metric(f.weights)[1] for f in found]
-            if left[0] > max(_UNREACHABLE, 25 * min(left)) and near.any():
-                metrics = [frames.normalised(near, samples, x)]
-            metrics.append(plain)
-        return [self._with_validation(frame) for frame in found], metrics * self.has_states
+        gamma, count = task.weights._sized("state", samples.width), self._n_coordinates(order)
+        if gamma is not None:
+            weighted = frames.weighted_frame("weighted", samples, x, np.sqrt(gamma), count)
+            if weighted.rank < (task.order or 1) <= standard.rank:
+                raise OptionError(
+                    f"The state weight leaves {weighted.rank} directions in which the data moves, "
+                    f"too few for order {task.order or 1}. Give small weights in place of zeros."
+                )
+            return [weighted], [weighted.weights]
+        if task.given or not self.counts_states or (task.order or 1) >= standard.rank:
+            return [standard], [standard.weights]
+
+        rows, found = len(samples.u), [standard]
+        plain = frames.normalised(np.ones(samples.width), samples, x)
+        near = frames.relevance(samples, x, self.inputs[:rows], self.outputs[:rows])
+        options = {"unscaled": plain, "relevant": frames.normalised(near, samples, x)}
+        # A curved decoder could give back the very entries that the last one leaves out.
+        curved = task.autoencoder is not None and samples.width <= count
+        for name in ["unscaled"] if curved or not near.any() else options:
+            if not any(frames.alike(options[name], frame.weights, x) for frame in found):
+                found.append(frames.weighted_frame(name, samples, x, options[name], count))
+        # Where most entries barely move, no small model explains them all at full size.
+        left = [frame.leading(task.order or 5).metric(frame.weights)[1] for frame in found]
+        unreachable = left[0] > max(_UNREACHABLE, 25 * min(left)) and near.any()
+        return found, [options["relevant"] if unreachable else standard.weights, plain]
 
     def _with_validation(self, frame: Frame) -> Frame:
         validation, given = self.task.validation, self.task.given
@@ -139,7 +163,7 @@ class Problem:
         gamma = np.ones(order + len(self.y.live)) if gamma is None else gamma / gamma.mean()
         spread = self.outputs[: len(self.task.samples.u)].std(axis=0)
         spread, shares = np.where(spread > 1e-9, spread, 1), gamma[order:][self.y.live]
-        if not (self.has_states or shares.any()):
+        if not (self.counts_states or shares.any()):
             raise OptionError("The dynamics weight is zero on every output, so nothing counts.")
         weights = np.sqrt(gamma[:order]), np.sqrt(shares / max(len(shares), 1)) / spread
         result = []
@@ -154,7 +178,7 @@ class Problem:
                 metrics = [(np.eye(order), 0.0)]
             judge = Judge(table, metrics, shares)
             result.append(
-                Trainer(frame, table, judge, lost if self.has_states else None, *weights, pool)
+                Trainer(frame, table, judge, lost if self.counts_states else None, *weights, pool)
             )
         return result
 
@@ -184,9 +208,8 @@ class Problem:
     def projection(self, frame: Frame, candidate: Candidate) -> Projection:
         """The candidate's maps, between z and the full state in its own units."""
         encoder, decoder, samples = candidate.encoder, candidate.decoder, self.task.samples
-        # A projection has one offset for both ways, and any networks carry the rest of the biases.
-        centre = -np.linalg.lstsq(encoder.matrix, encoder.bias + encoder.matrix @ decoder.bias)[0]
-        centre, networks = centre + decoder.bias, {}
+        # A projection has one offset for both ways; networks carry a bias each.
+        centre, networks = decoder.bias, {}
         if encoder.network and decoder.network:
             centre = np.zeros(frame.rank)
             networks = {
@@ -229,3 +252,7 @@ class Problem:
             box_axes=candidate.box_axes,
             lyapunov=None if P is None else P / np.outer(z_scale, z_scale),
         )
+
+
+def _names(names: Sequence[str], chosen: np.ndarray) -> list[str]:
+    return [names[i] for i in np.flatnonzero(chosen).tolist()]

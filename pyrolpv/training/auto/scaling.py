@@ -15,7 +15,10 @@ from pyrolpv.data.blocks import Moments
 
 Mask = NDArray[np.bool_]
 
-_TINY = 1e-6
+_TINY = 1e-8
+# An input this close to a combination of others differs from it by little more than rounding.
+_REPEATED = 1e-3
+_MOST_FACTORS = 8
 _LAST_DIGITS = 32 * np.finfo(np.float64).eps
 #: The share of its variance that must be predictable in a suspect state or output.
 PREDICTABLE = 0.2
@@ -42,6 +45,9 @@ class Scaling:
 
     def without(self, channels: Mask) -> Self:
         return replace(self, live=self.live & ~channels, suspect=self.suspect & ~channels)
+
+    def trusting(self, channels: Mask) -> Self:
+        return replace(self, suspect=self.suspect & ~channels)
 
     def __call__(self, values: Array) -> Array:
         """The live channels, normalised: (N, live)."""
@@ -70,28 +76,46 @@ def unexplained(regressors: Array, targets: Array) -> Array:
     return squares / max(len(targets) - axes.shape[1] - 1, 1)
 
 
+def with_products(signals: list[Array]) -> Array:
+    """The signals side by side, and the products of their leading channels."""
+    factors = np.hstack([signal[:, : _MOST_FACTORS // len(signals)] for signal in signals])
+    first, second = np.triu_indices(factors.shape[1])
+    return np.hstack([*signals, factors[:, first] * factors[:, second]])
+
+
 def clean_outputs(y: Scaling, values: Array, known: list[Array], steps: Indices) -> Scaling:
     """Drop the suspects that neither the `known` signals nor earlier outputs predict."""
     if not y.suspect.any():
         return y
     rows, normalised = thinned(steps), y(values)
-    regressors = np.hstack([normalised[rows], *(v[rows + k] for v in known for k in (0, 1))])
+    regressors = np.hstack(
+        [
+            with_products([normalised[rows]]),
+            *(with_products([v[rows + k] for v in known]) for k in (0, 1)),
+        ]
+    )
     left = unexplained(regressors, normalised[rows + 1]) / (normalised.var(axis=0) + 1e-300)
     noise = np.zeros_like(y.live)
     noise[y.live] = left > 1 - PREDICTABLE
     return y.without(noise & y.suspect)
 
 
-def clean_inputs(u: Scaling, values: Array, signals: list[Array], steps: Indices) -> Scaling:
+def clean_inputs(
+    u: Scaling, values: Array, signals: list[Array], steps: Indices, lags: int
+) -> Scaling:
     """Drop the suspects that do not help to predict `signals`, each (R, any), one step ahead."""
     if not u.suspect.any():
         return u
     rows, observed = thinned(steps), np.hstack(signals)
-    history = [rows + 1, rows, *(np.maximum(rows - lag, 0) for lag in (1, 2, 3))]
+    history = [np.maximum(rows - lag, 0) for lag in range(-1, max(lags, 4))]
+    factors = observed[rows, :_MOST_FACTORS]
 
     def left(inputs: Scaling) -> Array:
         normalised = inputs(values)
         regressors = [normalised[k] for k in history] + [observed[k] for k in history[1:3]]
+        regressors += [
+            factors * channel[:, None] for k in history[:2] for channel in normalised[k].T
+        ]
         return unexplained(np.hstack(regressors), observed[rows + 1]) + 1e-20
 
     baseline, noise = left(u.without(u.suspect)), u.suspect.copy()
@@ -108,7 +132,10 @@ def redundant(u: Scaling, values: Array, steps: Indices, needed: Mask) -> Mask:
     axes = np.empty((len(table), 0))
     for column, channel in zip(table.T, np.flatnonzero(u.live), strict=True):
         rest = column - axes @ (axes.T @ column)
-        if np.linalg.norm(rest) > 1e-7 * np.linalg.norm(column):
+        least = max(
+            _REPEATED * np.linalg.norm(column - column.mean()), 1e-9 * np.linalg.norm(column)
+        )
+        if np.linalg.norm(rest) > least:
             axes = np.column_stack([axes, rest / np.linalg.norm(rest)])
         else:
             result[channel] = not needed[channel]

@@ -13,7 +13,7 @@ from pyrolpv.training.auto import curved, stability, starts
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.maps import Map
 from pyrolpv.training.auto.problem import Problem
-from pyrolpv.training.auto.solvers import MOST_SECOND_ORDER_PARAMETERS
+from pyrolpv.training.auto.solvers import is_small
 from pyrolpv.training.auto.stages import Plan, Trainer
 
 #: A scheduled model must beat the linear one by this factor: it had more tries at being lucky.
@@ -68,7 +68,7 @@ class Selection:
         self.best: Trial | None = None
         self.linear: Trial | None = None
         self.certified: Trial | None = None
-        self.done = 0.0
+        self.done, self.looks_unstable = 0.0, False
 
     @property
     def error(self) -> float:
@@ -78,6 +78,7 @@ class Selection:
     def run(self) -> None:
         """Linear models first, then scheduled ones from several starts, then the best refined."""
         firsts = self.least_squares()
+        self.looks_unstable = all(trial.candidate.linear_radius > 1.01 for trial in firsts)
         refined = [
             self._climb(trial, self._horizons(trial), 8) for trial in firsts[: self._times(3)]
         ]
@@ -92,12 +93,12 @@ class Selection:
 
     def _scheduled(self, firsts: list[Trial], refined: list[Trial]) -> None:
         """Successive halving: many short restarts, a third of them further, and one to the end."""
-        restarts, trials = list(self._restarts(firsts, refined)), []
-        for trial, horizons in restarts:
+        count, trials = self._n_restarts(), []
+        for trial, horizons in self._restarts(firsts, refined, count):
             trials.append(self._climb(trial, horizons[:3], 8))
-            self.done += 0.45 / len(restarts)
+            self.done += 0.45 / count
         trials = sorted(trials, key=_error)[: math.ceil(len(trials) / 3)]
-        if len(restarts) > 1:
+        if count > 1:
             trials = [self._climb(t, self._horizons(t)[1:], 12, _MORE_STEPS) for t in trials]
         self.done = 0.7
         self._polish(self._curved(min(trials, key=_error)), priors=True)
@@ -111,7 +112,7 @@ class Selection:
             table, horizons = trial.trainer.table, self._horizons(trial)
             rows = np.flatnonzero(samples.measured)
             inputs = np.hstack([trial.candidate.encoder(table.c[rows]), table.u[rows]])
-            horizon = max(trial.horizon, horizons[len(horizons) > 1])
+            horizon = max(trial.horizon, horizons[:2][-1])
             plan = replace(self._plan(trial, horizon, 12, _MORE_STEPS), joint=False)
             for found, losses in stability.stabilise(
                 trial.trainer, trial.candidate, inputs, plan, self.rng
@@ -150,7 +151,7 @@ class Selection:
             yield "the", (Map(matrix, zero), Map(np.linalg.inv(matrix), zero))
             return
         for kind, directions in starts.directions(
-            table, frame, self.order, self.problem.has_states
+            table, frame, self.order, self.problem.counts_states
         ):
             maps = starts.linear_maps(table, directions, offsets)
             if maps is None and kind == "principal":
@@ -188,7 +189,7 @@ class Selection:
         )
 
     def _restarts(
-        self, firsts: list[Trial], refined: list[Trial]
+        self, firsts: list[Trial], refined: list[Trial], count: int
     ) -> Iterator[tuple[Trial, list[int]]]:
         """New random networks, on the least-squares models and on the refined linear ones in turn.
 
@@ -199,19 +200,25 @@ class Selection:
         good += [t for t in firsts if t.candidate.encoder.network and t not in good]
         routes = [(trial, True) for trial in sorted(good, key=promise.__getitem__)[:4]]
         routes.insert(1, (min(refined, key=_error), not self.task.samples.ordered))
-        n_parameters = len(self.problem.form(np.ones(self.order), self.n_p, self.rng).free)
-        n_rows = self.order + self.problem.outputs.shape[1]
-        work = min(len(self.task.samples.steps), _FEW_STEPS) * n_rows * n_parameters**2
-        count = self._times(np.clip(6 * (1e9 / work) ** 0.3, 3, 12))
         for index, (trial, one_step) in enumerate(islice(cycle(routes), count)):
-            old, prior = (
-                trial.candidate,
-                _PRIORS[(index + index // len(routes) * (1 + len(routes))) % 2],
-            )
+            # The two ridges alternate, and swap each time that the routes come round.
+            lap, place = divmod(index, len(routes))
+            prior = _PRIORS[(lap + place) % 2]
+            if self.best is not None and self.best.candidate.is_linear:
+                # So far scheduling has only fitted the noise.
+                prior *= 10 ** min(index // 2, 3)
+            old = trial.candidate
             wide = old.widened(self.problem.form(old.form.step, self.n_p, self.rng))
             trial = replace(trial, name=f"restart {index + 1}", candidate=wide, prior=prior)
             horizons = self._horizons(trial)
-            yield trial, [1, *horizons] if one_step else horizons[len(horizons) > 1 :]
+            yield trial, [1, *horizons] if one_step else horizons[1:] or horizons
+
+    def _n_restarts(self) -> int:
+        """More of them where they are cheap."""
+        form = self.problem.form(np.ones(self.order), self.n_p, self.rng)
+        steps = min(len(self.task.samples.steps), _FEW_STEPS)
+        work = steps * form.entries_a_step * len(form.free)
+        return self._times(np.clip(6 * (1e9 / work) ** 0.3, 3, 12))
 
     def _promise(self, trial: Trial) -> float:
         """How good a start's projection is, which the nonlinearity hides in its linear model.
@@ -229,10 +236,8 @@ class Selection:
         """Growing horizons, up to the whole experiment or what a block of the Jacobian can hold."""
         form = trial.candidate.form
         longest = min(trial.trainer.table.longest, _LONGEST_HORIZON)
-        if len(form.free) <= MOST_SECOND_ORDER_PARAMETERS:
-            longest = min(
-                longest, _MOST_SEGMENT_ENTRIES // (len(form.free) * (form.n_z + form.n_y))
-            )
+        if is_small(form):
+            longest = min(longest, _MOST_SEGMENT_ENTRIES // form.entries_a_step)
         horizons = [_FIRST_HORIZON * _HORIZON_GROWTH**i for i in range(4)]
         return [*(h for h in horizons if 2.5 * h <= longest), longest]
 
@@ -244,7 +249,7 @@ class Selection:
 
     def _plan(self, trial: Trial, horizon: int, iterations: int, steps: int) -> Plan:
         steps = max(round(steps * min(self.effort, 1) ** 0.5), _FEW_STEPS, 2 * horizon)
-        joint = horizon > 1 and not self.problem.has_states
+        joint = horizon > 1 and not self.problem.counts_states
         return Plan(horizon, trial.prior, self._count(iterations), steps, joint)
 
     def _climb(

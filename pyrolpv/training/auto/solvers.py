@@ -10,18 +10,24 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pyrolpv.data.arrays import Array
+from pyrolpv.training.auto.candidate import Form
 from pyrolpv.training.auto.objective import Objective, Point
 
-#: Beyond this, forming JᵀJ costs more than the hundreds of gradients that it saves.
-MOST_SECOND_ORDER_PARAMETERS = 1_500
+#: JᵀJ costs as much as one gradient for every hundred or so entries in a step's Jacobian.
+_MOST_ENTRIES_A_STEP = 12_000
 _GRADIENTS_AN_ITERATION = 40
 _CHORD_ITERATIONS, _MOST_ATTEMPTS = 4, 8
 
 
 def iterate(objective: Objective, point: Point, prior: float) -> Iterator[Point]:
     """Ever better points, until there is no more progress."""
-    small = objective.n_shared <= MOST_SECOND_ORDER_PARAMETERS
-    return (levenberg_marquardt if small else quasi_newton)(objective, point, prior)
+    solver = levenberg_marquardt if is_small(objective.form) else quasi_newton
+    return solver(objective, point, prior)
+
+
+def is_small(form: Form) -> bool:
+    """Whether JᵀJ is worth forming."""
+    return form.entries_a_step <= _MOST_ENTRIES_A_STEP
 
 
 def levenberg_marquardt(objective: Objective, point: Point, prior: float) -> Iterator[Point]:

@@ -179,7 +179,18 @@ class Trainer:
             noise = 0.01 * np.square(start.encoder(c) - z).mean() / c.shape[1]
         else:
             noise = np.square(moved.decoder(z) - c).mean()
-        return [moved, replace(moved, encoder=start.encoder.refitted(c, z, float(noise)))]
+        options = [moved, replace(moved, encoder=start.encoder.refitted(c, z, float(noise)))]
+        return [self._with_one_offset(option) for option in options]
+
+    def _with_one_offset(self, candidate: Candidate) -> Candidate:
+        """A linear projection has one offset for both ways. The map that counts less gives way."""
+        encoder, decoder = candidate.encoder, candidate.decoder
+        if encoder.network is not None:
+            return candidate
+        if self.lost is not None:
+            return replace(candidate, encoder=replace(encoder, bias=-encoder.matrix @ decoder.bias))
+        shift = np.linalg.lstsq(encoder.matrix, encoder(decoder.bias))[0]
+        return replace(candidate, decoder=replace(decoder, bias=decoder.bias - shift))
 
 
 def _reach(decoder: Map, c: Array) -> Array:

@@ -19,21 +19,21 @@ _BALANCING = ((10, 1e-3), (100, 1e-3), (30, 1e-9))
 
 
 def directions(
-    table: Table, frame: Frame, order: int, has_states: bool
+    table: Table, frame: Frame, order: int, counts_states: bool
 ) -> Iterator[tuple[str, Array]]:
     """Named choices (r, order) of z = directionsᵀ c. Those of one name compete with each other."""
     yield "principal", np.eye(frame.rank, order)
     if order == frame.rank:
         return
     for horizon, ridge in _BALANCING:
-        yield "balanced", balanced(table, has_states, horizon, ridge)[:, :order]
+        yield "balanced", balanced(table, counts_states, horizon, ridge)[:, :order]
     width = len(frame.synthesis)
-    if has_states and comb(width, order) <= _MOST_SUBSETS:
+    if counts_states and comb(width, order) <= _MOST_SUBSETS:
         for chosen in combinations(range(width), order):
             yield "selected", frame.synthesis[list(chosen)].T
 
 
-def balanced(table: Table, has_states: bool, horizon: int, ridge: float) -> Array:
+def balanced(table: Table, counts_states: bool, horizon: int, ridge: float) -> Array:
     """The combinations of c that most affect the next steps, by falling importance.
 
     This is balanced truncation of the least-squares model in all of c, over a finite horizon and
@@ -49,7 +49,9 @@ def balanced(table: Table, has_states: bool, horizon: int, ridge: float) -> Arra
     A, C = np.eye(rank) + found[:rank, :rank].T, found[:rank, rank:].T
     A /= max(1.0, np.abs(np.linalg.eigvals(A)).max())
     # Where only y counts, a trace of c orders the directions that y does not see.
-    ahead = np.vstack([np.eye(rank) * (1.0 if has_states else 1e-6), C / np.sqrt(max(len(C), 1))])
+    ahead = np.vstack(
+        [np.eye(rank) * (1.0 if counts_states else 1e-6), C / np.sqrt(max(len(C), 1))]
+    )
     observability = np.zeros((rank, rank))
     for _ in range(horizon):
         observability, ahead = observability + ahead.T @ ahead, ahead @ A
