@@ -58,15 +58,19 @@ def fit_rate(true: np.ndarray, found: np.ndarray) -> float:
 
 
 def noise_table(folder: Path) -> None:
-    header(["Noise draw", "Default: state / output BFR %", "Oracle: state / output BFR %"])
+    header(["Noise draw", "`offsets=False`, as in the paper", "With offsets", "Oracle"])
     table = []
+
+    def show(label: object, pairs: np.ndarray) -> None:
+        row(label, *(f"{state:.1f} / {output:.1f}" for state, output in pairs))
+
     for draw in range(DRAWS):
         case = cases.noisy_gyroscope(folder, draw)
         clean, oracle = case.tests[0], Oracle(case.train).test_data()
-        ours = fitted(case).figures.values()
-        table.append([*ours, fit_rate(clean.x, oracle.x), fit_rate(clean.y, oracle.y)])
-        row(draw, "{:.1f} / {:.1f} | {:.1f} / {:.1f}".format(*table[-1]))
-    row("median", "{:.1f} / {:.1f} | {:.1f} / {:.1f}".format(*np.median(table, axis=0)))
+        ours = [list(fitted(case, offsets=offsets).figures.values()) for offsets in (False, True)]
+        table.append([*ours, [fit_rate(clean.x, oracle.x), fit_rate(clean.y, oracle.y)]])
+        show(draw, table[-1])
+    show("median", np.median(table, axis=0))
 
 
 def in_other_units(case: cases.Case, scale: np.ndarray, shift: float) -> cases.Case:
@@ -93,7 +97,10 @@ def variations_table(folder: Path, seeds: range) -> None:
     variations = {
         "As it is": (chain, {}),
         "`stable=True`": (chain, dict(stable=True)),
-        "u, y and all of x rescaled": (in_other_units(chain, np.full(200, 1e3), 0), {}),
+        "u, y and x rescaled, and shifted by 300": (
+            in_other_units(chain, np.full(200, 1e3), 300),
+            {},
+        ),
         "Each state by its own factor, 1e-6 to 1e6": (in_other_units(chain, mixed, 0), {}),
         "Sizes left out": (chain, dict(order=None, n_scheduling=None)),
     }

@@ -44,10 +44,18 @@ class Judge:
         metrics: Each a `Frame.metric` of the state's error; none to judge only y. The last one
             counts, unless it hides an error that is far larger in another.
         y_shares: (n_y,) how much each output counts.
+        entries: (n_s, r) from c to the standardised entries of the state. Where nothing is reduced,
+            they do not compete for the order, and each counts for itself as an output does.
     """
 
-    def __init__(self, table: Table, metrics: Sequence[tuple[Array, float]], y_shares: Array):
-        self.table, self.metrics, self.y_shares = table, metrics, y_shares
+    def __init__(
+        self,
+        table: Table,
+        metrics: Sequence[tuple[Array, float]],
+        y_shares: Array,
+        entries: Array | None,
+    ) -> None:
+        self.table, self.metrics, self.y_shares, self.entries = table, metrics, y_shares, entries
         held = stretches(table.held)
         held[:, 1] = np.minimum(held[:, 1], _LONGEST_RUN)
         held = held[:: 1 + held[:, 1].sum() // _MOST_STEPS]
@@ -110,6 +118,8 @@ class Judge:
         return in_x, np.mean(np.square((y - run.y) / self.table.y_spread), axis=0)
 
     def _in_metrics(self, errors: Array) -> Array:
+        if self.entries is not None:
+            return np.array([_geometric_mean(np.mean(np.square(errors @ self.entries.T), axis=0))])
         covariance = errors.T @ errors / len(errors)
         return np.array([abs(np.vdot(G, covariance)) + lost for G, lost in self.metrics])
 

@@ -176,7 +176,10 @@ class Problem:
             metrics, lost = [frame.metric(w) for w in self.metrics], frame.metric(frame.weights)[1]
             if self.task.given is not None:
                 metrics = [(np.eye(order), 0.0)]
-            judge = Judge(table, metrics, shares)
+            entries, live = None, self.x.live
+            if self.counts_states and frame.name == "standardised" and order == live.sum():
+                entries = frame.synthesis[live] / self.x.scale[live, None]
+            judge = Judge(table, metrics, shares, entries)
             result.append(
                 Trainer(frame, table, judge, lost if self.counts_states else None, *weights, pool)
             )

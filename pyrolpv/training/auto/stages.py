@@ -100,7 +100,7 @@ class Trainer:
         return Goal(start.encoder.then(weight), readout, self.y_weight)
 
     def _simulation_goal(self, start: Candidate, plan: Plan, segments: Indices, z0: Array) -> Goal:
-        """The errors in the state and in each output, each divided by its present size.
+        """The errors in the state (or each of its entries) and in each output, over their sizes.
 
         That is how likelihood weighs them: what cannot be fitted does not spoil what can.
         """
@@ -108,19 +108,24 @@ class Trainer:
         _, result = start.form.simulate(start.theta, table.u[rows], segments[:, 1].copy(), z0)
         kept = thinned(np.flatnonzero(table.trained[rows]), _SAMPLE_ROWS)
         rows, z, y = rows[kept], result[kept, :n_z], result[kept, n_z:]
-        squares = np.mean(np.square((y - table.y[rows]) / table.y_spread), axis=0)
-        axes = np.empty((self.frame.rank, 0))
+        in_y = np.mean(np.square((y - table.y[rows]) / table.y_spread), axis=0)
+        in_x, axes = np.empty(0), np.empty((0, self.frame.rank))
         if self.lost is not None:
-            c = table.c[rows + 1]
-            squares = np.r_[squares, np.square(start.decoder(z) - c).sum() / len(c) + self.lost]
-            axes = _reach(start.decoder, c)
-        worst = squares.max() + 1e-300
-        gains = np.sqrt(worst / (squares + FLOOR * worst))
-        target = Map(gains[-1] * axes.T, np.zeros(axes.shape[1]))
+            c, entries = table.c[rows + 1], self.judge.entries
+            misses = start.decoder(z) - c
+            if entries is None:
+                in_x = np.array([np.square(misses).sum() / len(c) + self.lost])
+                axes = _reach(start.decoder, c).T
+            else:
+                in_x = np.mean(np.square(misses @ entries.T), axis=0)
+                axes = entries / np.sqrt(len(entries))
+        worst = np.r_[in_x, in_y].max() + 1e-300
+        on_x, on_y = (np.sqrt(worst / (squares + FLOOR * worst)) for squares in (in_x, in_y))
+        target = Map(on_x[:, None] * axes, np.zeros(len(axes)))
         return Goal(
             target=target,
             readout=start.decoder.then(target.matrix),
-            y_weight=self.y_weight * gains[: y.shape[1]],
+            y_weight=self.y_weight * on_y,
             moves_readout=plan.joint and start.decoder.network is not None and bool(axes.size),
             pull=np.sqrt(worst) * self._encoder_precision(start, rows) if plan.joint else None,
         )
