@@ -65,10 +65,10 @@ def silverbox(folder: Path, home: Path) -> None:
         outcome = fitted(case, optimizer=pyrolpv.Search(effort=effort))
         row(f"pyrolpv, effort {effort}", shown(outcome.figures), f"{outcome.seconds:.1f}")
         ours.append((list(outcome.figures.values()), outcome.seconds))
-    for budget in (1_000, 2_000, 4_000, 10_000):
+    for budget in (1_000, 2_000, 4_000):
         name = f"jax-sysid, {budget:,} L-BFGS-B evaluations"
         theirs.append(input_output(name, case, 1e3, home, "jax", 2, 2, budget, 1e-9, 20_000))
-    input_output("deepSI, 5,000 batches", case, 1e3, home, "deepsi", 2, 2, 5_000, 10, 40)
+    input_output("deepSI, 3,000 batches", case, 1e3, home, "deepsi", 2, 2, 3_000, 10, 40)
     first = [
         min((t for e, t in runs if e[0] <= TARGET_MV), default=np.inf) for runs in (ours, theirs)
     ]

@@ -26,9 +26,8 @@ cut = max(len(data["u"]) * 4 // 5, len(data["u"]) - 3_000)
 start = time.perf_counter()
 n_u, n_y, norm = deepSI.get_nu_ny_and_auto_norm(whole)
 model = deepSI.models.SUBNET_LPV(n_u, n_y, norm, order, n_p, lags, lags)
-# Without a bound on the gradient, training can end in a NaN loss.
-for parameter in model.parameters():
-    parameter.register_hook(lambda gradient: gradient.clamp(-1, 1))
+# With its unbounded scheduling network, training ended in a NaN loss.
+model.scheduling_net.register_forward_hook(lambda module, inputs, p: torch.tanh(p))
 deepSI.fit(model, whole[:cut], whole[cut:], n_its=budget, T=window, val_freq=budget // 20)
 result = {"seconds": time.perf_counter() - start}
 

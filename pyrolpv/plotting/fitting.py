@@ -46,9 +46,11 @@ def training_loss(
     lines = {}
     for kind, loss, end in zip(kinds, losses, ends, strict=True):
         steps, marker = np.arange(end - len(loss), end) + 1, "." if len(loss) < 3 else ""
-        (lines[kind],) = axes[0, 0].semilogy(steps, loss, c=colours[kind], marker=marker)
+        if len(loss):
+            (lines[kind],) = axes[0, 0].semilogy(steps, loss, c=colours[kind], marker=marker)
     axes[0, 0].set_ylabel("training loss (normalised)")
-    axes[0, 0].legend(lines.values(), lines, loc="upper left", bbox_to_anchor=(1, 1))
+    if lines:
+        axes[0, 0].legend(lines.values(), lines, loc="upper left", bbox_to_anchor=(1, 1))
     if judged:
         best = np.array(kept)
         axes[1, 0].semilogy(ends[best], validation[best], "o-", c="k", label="best so far")

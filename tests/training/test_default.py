@@ -293,6 +293,12 @@ def test_a_sweep_has_a_table_a_plot_and_a_choice():
     np.testing.assert_array_equal(found.plot().axes[0].lines[0].get_ydata(), found.errors[:, 0])
 
 
+def test_states_that_barely_move_do_not_hide_what_a_higher_order_gains():
+    data = pyrolpv.plants.Chain(n_masses=40).training_data()
+    errors = pyrolpv.sweep(data, order=[2, 4], n_scheduling=2, **QUICK).errors[:, 0]
+    assert errors[1] < 0.5 * errors[0]
+
+
 def test_a_sweep_survives_candidates_that_diverge():
     growing = Dataset(x=1.1 ** np.arange(30))
     found = pyrolpv.sweep(

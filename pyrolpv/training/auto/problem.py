@@ -24,7 +24,7 @@ from pyrolpv.training.auto.table import Table, hold_out
 from pyrolpv.training.coordinates import lifted
 from pyrolpv.training.task import Task, rank_error
 
-_UNREACHABLE = 0.2**2
+_UNREACHABLE, _SMALL_ORDER = 0.2**2, 5
 
 
 class Problem:
@@ -137,9 +137,8 @@ class Problem:
         for name in ["unscaled"] if curved or not near.any() else options:
             if not any(frames.alike(options[name], frame.weights, x) for frame in found):
                 found.append(frames.weighted_frame(name, samples, x, options[name], count))
-        # Where most entries barely move, no small model explains them all at full size.
-        left = [frame.leading(task.order or 5).metric(frame.weights)[1] for frame in found]
-        unreachable = left[0] > max(_UNREACHABLE, 25 * min(left)) and near.any()
+        sizes = {task.order or _SMALL_ORDER, max(task.order or 1, _SMALL_ORDER)}
+        unreachable = near.any() and any(_is_unreachable(found, size) for size in sizes)
         return found, [options["relevant"] if unreachable else standard.weights, plain]
 
     def _with_validation(self, frame: Frame) -> Frame:
@@ -255,6 +254,12 @@ class Problem:
             box_axes=candidate.box_axes,
             lyapunov=None if P is None else P / np.outer(z_scale, z_scale),
         )
+
+
+def _is_unreachable(found: list[Frame], order: int) -> bool:
+    """Where most entries barely move, no small model explains them all at full size."""
+    standardised, *others = (frame.leading(order).metric(frame.weights)[1] for frame in found)
+    return standardised > max(_UNREACHABLE, 25 * min(others, default=1))
 
 
 def _names(names: Sequence[str], chosen: np.ndarray) -> list[str]:

@@ -203,12 +203,14 @@ class Selection:
         for index, (trial, one_step) in enumerate(islice(cycle(routes), count)):
             # The two ridges alternate, and swap each time that the routes come round.
             lap, place = divmod(index, len(routes))
-            prior = _PRIORS[(lap + place) % 2]
+            old = trial.candidate
+            wide = old.widened(self.problem.form(old.form.step, self.n_p, self.rng))
+            # With about as many parameters as steps, a small error is no sign of little noise.
+            crowding = max(1, 3 * len(wide.theta) / len(trial.trainer.table.trained_rows)) ** 2
+            prior = _PRIORS[(lap + place) % 2] * crowding
             if self.best is not None and self.best.candidate.is_linear:
                 # So far scheduling has only fitted the noise.
                 prior *= 10 ** min(index // 2, 3)
-            old = trial.candidate
-            wide = old.widened(self.problem.form(old.form.step, self.n_p, self.rng))
             trial = replace(trial, name=f"restart {index + 1}", candidate=wide, prior=prior)
             horizons = self._horizons(trial)
             yield trial, [1, *horizons] if one_step else horizons[1:] or horizons
@@ -242,7 +244,8 @@ class Selection:
         return [*(h for h in horizons if 2.5 * h <= longest), longest]
 
     def _count(self, number: int) -> int:
-        return max(math.ceil(number * self.effort**0.5), min(number, 8))
+        """`number` iterations at this effort. Short stages are cut only below an effort of 0.1."""
+        return max(math.ceil(number * self.effort**0.5), min(number, 8, round(80 * self.effort)))
 
     def _times(self, number: float) -> int:
         return max(1, round(number * self.effort))
@@ -327,5 +330,5 @@ def _title(trial: Trial, plan: Plan) -> str:
     kind = "one step" if plan.horizon == 1 else "joint" if plan.joint else "simulation"
     parts = [kind if trial.candidate.form.n_p else "linear", trial.name]
     parts += [f"horizon {plan.horizon}"] * (plan.horizon > 1)
-    parts += [f"ridge {plan.prior:g}"] * bool(trial.candidate.form.n_p)
+    parts += [f"ridge {plan.prior:.3g}"] * bool(trial.candidate.form.n_p)
     return ", ".join(parts)
