@@ -15,6 +15,7 @@ CASES = {
     "Gyroscope": cases.gyroscope,
     "Cloth": cases.cloth,
     "Silverbox": cases.silverbox,
+    "Silverbox, order left out": cases.silverbox_own_order,
     "Cascaded tanks": cases.tanks,
     "Race car": cases.race_car,
     "Glass furnace": cases.furnace,
@@ -29,6 +30,8 @@ def cases_table(folder: Path, seeds: range) -> None:
         outcomes = [fitted(case, seed) for seed in seeds]
         linear = fitted(case, n_scheduling=0, projection="linear")
         options = [key if key == "validation" else f"{key}={v}" for key, v in case.options.items()]
+        if case.options["order"] is None:
+            options[0] = "chose orders " + " ".join(str(o.model.order) for o in outcomes)
         figures = shown(median(outcomes)), shown(worst(outcomes)), shown(linear.figures)
         row(
             name,

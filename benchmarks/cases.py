@@ -1,7 +1,7 @@
 """The data sets, their splits and their scores. Only the listed options differ between cases."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -98,6 +98,11 @@ def silverbox(folder: Path) -> Case:
     }
     options = dict(order=4, n_scheduling=2, lags=10)
     return Case(part(40_650, 105_712), options, list(tests.values()), _output_rmse(tests, 1e3))
+
+
+def silverbox_own_order(folder: Path) -> Case:
+    case = silverbox(folder)
+    return replace(case, options=case.options | dict(order=None))
 
 
 @cache

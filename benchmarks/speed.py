@@ -91,10 +91,15 @@ def growth() -> None:
 
 
 def many_parameters(folder: Path) -> None:
-    header(["Cloth, order 30", "Median RMSE, m", "Time, s"])
+    case = cases.cloth(folder)
+    header(["Cloth, order 30", "Median RMSE from rest, m", "From the first two samples", "Time, s"])
     for n_p in (0, 8):
-        outcome = fitted(cases.cloth(folder), order=30, n_scheduling=n_p)
-        row(f"n_scheduling={n_p}", shown(outcome.figures), f"{outcome.seconds:.0f}")
+        outcome = fitted(case, order=30, n_scheduling=n_p)
+        runs = (pyrolpv.Dataset(x=run.x, u=run.u) for run in case.tests[0].experiments)
+        moving = np.median([outcome.model.score(run).x.rmse for run in runs])
+        row(
+            f"n_scheduling={n_p}", shown(outcome.figures), f"{moving:.3g}", f"{outcome.seconds:.0f}"
+        )
 
 
 def main(folder: Path, seeds: range) -> None:
