@@ -61,7 +61,7 @@ def fit_rate(true: np.ndarray, found: np.ndarray) -> float:
 
 
 def noise_table(folder: Path) -> None:
-    header(["Noise draw", "`offsets=False`, as in the paper", "With offsets", "Oracle"])
+    header(["Noise draw", "Default: state / output BFR %", "Oracle"])
     table = []
 
     def show(label: object, pairs: np.ndarray) -> None:
@@ -70,8 +70,8 @@ def noise_table(folder: Path) -> None:
     for draw in range(DRAWS):
         case = cases.noisy_gyroscope(folder, draw)
         clean, oracle = case.tests[0], Oracle(case.train).test_data()
-        ours = [list(fitted(case, offsets=offsets).figures.values()) for offsets in (False, True)]
-        table.append([*ours, [fit_rate(clean.x, oracle.x), fit_rate(clean.y, oracle.y)]])
+        ours = list(fitted(case).figures.values())
+        table.append([ours, [fit_rate(clean.x, oracle.x), fit_rate(clean.y, oracle.y)]])
         show(draw, table[-1])
     show("median", np.median(table, axis=0))
 
@@ -98,7 +98,6 @@ def variations_table(folder: Path, seeds: range) -> None:
     chain = cases.chain(folder)
     mixed = 10 ** np.random.default_rng(0).uniform(-6, 6, 200)
     variations = {
-        "As it is": (chain, {}),
         "`stable=True`": (chain, dict(stable=True)),
         "u, y and x rescaled, and shifted by 300": (
             in_other_units(chain, np.full(200, 1e3), 300),

@@ -49,7 +49,7 @@ def gyroscope(folder: Path) -> Case:
 
 
 def noisy_gyroscope(folder: Path, draw: int = 0) -> Case:
-    clean, options = gyroscope(folder).train, gyroscope(folder).options
+    clean, options = gyroscope(folder).train, gyroscope(folder).options | dict(offsets=False)
     return Case(Gyroscope().training_data(seed=draw), options, [clean], _fit_rates(clean))
 
 
