@@ -92,8 +92,8 @@ def test_units_and_zeros_of_the_scales_do_not_matter(states):
 
 
 def test_a_reduced_model_survives_states_in_mixed_units():
-    plant = pyrolpv.plants.Chain(n_masses=10)
-    factors = 10.0 ** np.random.default_rng(0).integers(-6, 6, 20)
+    plant = pyrolpv.plants.Chain()
+    factors = 10 ** np.random.default_rng(0).uniform(-6, 6, 200)
 
     def convert(data):
         runs = data.experiments
@@ -105,7 +105,7 @@ def test_a_reduced_model_survives_states_in_mixed_units():
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         model = pyrolpv.fit(convert(plant.training_data()), **options)
     score = model.score(convert(plant.test_data()))
-    assert min(score.y.bfr, *score.x.channel_bfr[[0, 1, 10]]) > 97
+    assert min(score.y.bfr, *score.x.channel_bfr[[0, 1, 100]]) > 97
 
 
 def test_rounding_noise_is_dropped_and_tiny_signals_are_kept():

@@ -42,7 +42,7 @@ class Judge:
 
     Args:
         metrics: Each a `Frame.metric` of the state's error; none to judge only y. The last one
-            counts, unless it hides an error that is far larger in another.
+            counts, but only to within a factor of four of the first, which is free of units.
         y_shares: (n_y,) how much each output counts.
         entries: (n_s, r) from c to the standardised entries of the state. Where nothing is reduced,
             they do not compete for the order, and each counts for itself as an output does.
@@ -144,7 +144,7 @@ def _shuffled(table: Table) -> tuple[Array, Indices, Array]:
 
 
 def _of_state(squares: Array) -> float:
-    return max(squares[-1], _OTHER_UNITS * squares.max())
+    return float(np.clip(squares[-1], _OTHER_UNITS * squares[0], squares[0] / _OTHER_UNITS))
 
 
 def _geometric_mean(squares: Array, shares: Array | None = None) -> float:
