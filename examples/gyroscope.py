@@ -1,4 +1,4 @@
-"""The paper's first example: a gyroscope at order 3, by the published recipe."""
+"""The paper's gyroscope at order 3, by its recipe and by the default method."""
 
 from pathlib import Path
 
@@ -37,16 +37,23 @@ print(f"cut by               {1 - after / before:7.0%}      58%\n")
 
 # Step 2: the LPV model on that projection.
 network = pyrolpv.Layers(widths=(3, 3))
-model = pyrolpv.fit(data, projection=autoencoder, n_scheduling=3, network=network, **options)
-score = model.score(test)
-print("Free run     RMSE     BFR   paper's Table 1")
-print(f"state      {score.x.rmse:6.3f}  {score.x.bfr:5.1f}%   0.422  94.6%")
-print(f"output     {score.y.rmse:6.3f}  {score.y.bfr:5.1f}%   0.470  95.3%\n")
-print(score)
-print(
-    "\nThe disc's speed w1 decides the pooled figures, and they vary with the noise that is drawn."
-)
+recipe = pyrolpv.fit(data, projection=autoencoder, n_scheduling=3, network=network, **options)
+
+# One-step training on this noisy record often diverges in free run. The default method trains on
+# simulations, for which it needs the record in time order.
+quick = pyrolpv.Search(effort=0.25)
+model = pyrolpv.fit(noisy, order=3, n_scheduling=3, offsets=False, optimizer=quick)
+
+scores = {"paper's recipe": recipe.score(test), "default method": model.score(test)}
+print("Free run         state RMSE    BFR   output RMSE    BFR")
+print("paper's Table 1       0.422  94.6%         0.470  95.3%")
+for name, score in scores.items():
+    x, y = score.x, score.y
+    print(f"{name:<15} {x.rmse:11.3f} {x.bfr:5.1f}% {y.rmse:13.3f} {y.bfr:5.1f}%")
+for name, score in scores.items():
+    print(f"\nBy the {name}: {score}")
+print("\nThe disc's speed w1 decides the pooled figures, which vary with the noise that is drawn.")
 
 output = Path("output")
 model.save(output / "gyroscope.mat")
-score.plot().savefig(output / "gyroscope_simulation.png", dpi=120)
+scores["default method"].plot().savefig(output / "gyroscope_simulation.png", dpi=120)

@@ -55,4 +55,5 @@ def test_the_gyroscopes_autoencoder_cuts_the_error_as_in_the_paper(tmp_path, mon
     found = example("gyroscope.py", tmp_path, monkeypatch)
     assert found["before"] == pytest.approx(0.164, abs=0.002)
     assert found["after"] < (1 - 0.58) * found["before"]
+    assert not found["scores"]["default method"].diverged
     assert "94.6%" in capsys.readouterr().out

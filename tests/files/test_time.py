@@ -145,3 +145,10 @@ def test_rows(read, rows, expected):
 def test_wrong_rows(read, rows):
     with pytest.raises((DataError, OptionError), match="rows"):
         read({"y": K}, rows=rows)
+
+
+def test_an_infinite_time_is_located_and_not_blamed_on_its_unit(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("time,level\n0,1.5\ninf,2.5\n0.2,3.5\n0.3,4.5\n")
+    with pytest.raises(pyrolpv.DataError, match="line 3"):
+        pyrolpv.read(path, y="level")

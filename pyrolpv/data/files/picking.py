@@ -90,7 +90,8 @@ def unit_doubt(signal: Signal) -> str:
         if re.search(r"[^\W\d]", unit):
             return f"{signal.label} is in {unit!r}, which is not a known unit of time"
     # As seconds since 1970, this would be past the year 5000.
-    if (np.asarray(signal.values) > 1e11).any():
+    values = np.asarray(signal.values)
+    if ((values > 1e11) & (values < np.inf)).any():
         return f"{signal.label} has no unit, and is too large to be in seconds"
     return ""
 
