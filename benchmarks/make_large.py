@@ -1,0 +1,94 @@
+"""Simulate the two large plants that come from other people's packages.
+
+    python benchmarks/make_large.py FOLDER [--seed N]
+
+It writes FOLDER/large/burgers.npz and battery.npz, and does not need pyrolpv.
+docs/benchmarks.md says what to install.
+"""
+
+import argparse
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+Run = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def burgers(rng: np.random.Generator) -> Run:
+    """150 steps of controlgym's periodic Burgers equation, from one of its own random starts."""
+    from controlgym import make
+
+    plant = make(
+        "burgers",
+        n_steps=150,
+        n_state=128,
+        diffusivity_constant=0.01,
+        sample_time=1 / 16,
+        integration_time=1 / 256,
+        n_action=2,
+        control_sup_width=0.3,
+        n_observation=2,
+        process_noise_cov=0.0,
+        sensor_noise_cov=1e-20,
+        seed=int(rng.integers(2**31)),
+    )
+    levels = rng.uniform(-1, 1, (2, 50))
+    u = np.column_stack([row.repeat(rng.integers(3, 25, 50))[:150] for row in levels])
+    x = [plant.reset()[1]["state"]]
+    x += [plant.step(force)[-1]["state"] for force in u]
+    return np.array(x), u, np.array(x[:-1]) @ plant.C.T
+
+
+def battery(rng: np.random.Generator) -> Run:
+    """300 steps of 10 s of PyBaMM's Doyle-Fuller-Newman cell, from rest."""
+    os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
+    import pybamm
+
+    start = charge = rng.uniform(0.25, 0.85)
+    current: list[float] = []
+    while len(current) < 300:
+        level, count = rng.uniform(-7, 9), rng.integers(2, 25)
+        # The cell holds about 5 Ah.
+        after = charge - level * count * 10 / (5 * 3600)
+        if 0.12 < after < 0.9:
+            current, charge = current + [level] * count, after
+
+    values = pybamm.ParameterValues("Chen2020")
+    values.update({"Upper voltage cut-off [V]": 4.8, "Lower voltage cut-off [V]": 2.0})
+    values.set_initial_state(start)
+    values["Current function [A]"] = "[input]"
+    points = {"x_n": 10, "x_s": 5, "x_p": 10, "r_n": 10, "r_p": 10}
+    cell = pybamm.Simulation(pybamm.lithium_ion.DFN(), parameter_values=values, var_pts=points)
+    fields = "Negative particle", "Positive particle", "Electrolyte"
+    x, y = [], []
+    for level in current[:300]:
+        step = cell.step(10, inputs={"Current function [A]": level}, save=False)
+        entries = (step[f"{name} concentration [mol.m-3]"].entries[..., 0] for name in fields)
+        x.append(np.concatenate([field.ravel() for field in entries]))
+        y.append(step["Voltage [V]"].entries[:1])
+    return np.array(x), np.array(current[:300])[:, None], np.array(y)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    (options.folder / "large").mkdir(parents=True, exist_ok=True)
+    for plant, count, dt in [(burgers, 30, 1 / 16), (battery, 16, 10.0)]:
+        path = options.folder / "large" / f"{plant.__name__}.npz"
+        if path.exists():
+            print(f"{path} is there already, and stays as it is.")
+            continue
+        rng = np.random.default_rng(options.seed)
+        # controlgym turns every later warning into an error.
+        with warnings.catch_warnings():
+            x, u, y = map(np.array, zip(*(plant(rng) for _ in range(count)), strict=True))
+        np.savez_compressed(path, x=x, u=u, y=y, dt=dt)
+        print(f"{path}: x {x.shape}, u {u.shape}, y {y.shape}")
+
+
+if __name__ == "__main__":
+    main()
