@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import plants
 from scipy.io import loadmat
 
 from pyrolpv import Dataset, Model
@@ -78,9 +79,11 @@ def cloth(folder: Path) -> Case:
     return Case(runs(range(10, 40)), options, [test], figures)
 
 
-def _output_rmse(tests: dict[str, Dataset], factor: float) -> Callable[[Model], dict[str, float]]:
+def _output_rmse(
+    tests: dict[str, Dataset], factor: float, warmup: int = WARMUP
+) -> Callable[[Model], dict[str, float]]:
     return lambda model: {
-        name: factor * model.score(test, warmup=WARMUP).y.rmse for name, test in tests.items()
+        name: factor * model.score(test, warmup=warmup).y.rmse for name, test in tests.items()
     }
 
 
@@ -135,3 +138,86 @@ def furnace(folder: Path) -> Case:
     parts = np.split(table, [int(0.7 * len(table))])
     train, test = (Dataset(u=part[:, 1:4], y=part[:, 4:]) for part in parts)
     return Case(train, dict(order=6, n_scheduling=2, lags=4), [test], _fit_rates(test))
+
+
+def _runs(path: Path, share: slice) -> Dataset:
+    with np.load(path) as file:
+        return Dataset(**{key: file[key][share] for key in "xuy"}, dt=float(file["dt"]))
+
+
+def _simulated(folder: Path, name: str, **options: Any) -> Case:
+    """The first four fifths of the runs train, and the rest test."""
+    path = folder / "large" / f"{name}.npz"
+    known = 4 * len(_runs(path, slice(None)).experiments) // 5
+    test = _runs(path, slice(known, None))
+    return Case(_runs(path, slice(known)), options, [test], _fit_rates(test))
+
+
+def burgers(folder: Path, order: int | None = 12, n_scheduling: int | None = 4) -> Case:
+    return _simulated(folder, "burgers", order=order, n_scheduling=n_scheduling)
+
+
+def battery(folder: Path) -> Case:
+    case = _simulated(folder, "battery", order=6, n_scheduling=3)
+
+    def figures(model: Model) -> dict[str, float]:
+        score = model.score(case.tests[0])
+        return {"state BFR %": score.x.bfr, "RMSE mV": 1e3 * score.y.rmse}
+
+    return replace(case, figures=figures)
+
+
+def own(plant: plants.Simulated, order: int | None = 10, n_scheduling: int | None = 4) -> Case:
+    """16 runs of 200 steps train, and 12 others test."""
+    test, options = plant.runs(12, 200, seed=1), dict(order=order, n_scheduling=n_scheduling)
+    return Case(plant.runs(16, 200, seed=0, noisy=True), options, [test], _fit_rates(test))
+
+
+def _measured(folder: Path, name: str) -> tuple[Dataset, Dataset, int]:
+    """The training data, the test data, and the test samples that only set the state."""
+    with np.load(folder / "measured" / f"{name}.npz") as file:
+        train, test = (
+            Dataset(u=file[f"u_{part}"], y=file[f"y_{part}"], dt=float(file["dt"]))
+            for part in ("train", "test")
+        )
+        return train, test, int(file["warmup"])
+
+
+def _singly(data: Dataset) -> list[Dataset]:
+    return [Dataset(u=record.u, y=record.y, dt=data.dt) for record in data.experiments]
+
+
+def wiener_hammerstein(folder: Path) -> Case:
+    train, test, warmup = _measured(folder, "wiener_hammerstein")
+    options = dict(order=6, n_scheduling=2, lags=30)
+    return Case(train, options, [test], _output_rmse({"RMSE mV": test}, 1e3, warmup))
+
+
+def emps(folder: Path) -> Case:
+    train, test, warmup = _measured(folder, "emps")
+    options = dict(order=2, n_scheduling=2, lags=20)
+    return Case(train, options, [test], _output_rmse({"RMSE mm": test}, 1e3, warmup))
+
+
+def f16(folder: Path) -> Case:
+    train, test, warmup = _measured(folder, "f16")
+    highest = _singly(test)[-1]
+
+    def figures(model: Model) -> dict[str, float]:
+        errors = model.score(highest, warmup=warmup).y
+        return dict(zip((f"RMSE {n}" for n in errors.names), errors.channel_rmse, strict=True))
+
+    return Case(train, dict(order=24, n_scheduling=6, lags=50), [highest], figures)
+
+
+def mirror(folder: Path) -> Case:
+    train, test, warmup = _measured(folder, "fine_steering_mirror")
+    with np.load(folder / "measured" / "fine_steering_mirror.npz") as file:
+        levels = file["mV_test"]
+
+    def figures(model: Model) -> dict[str, float]:
+        scores = (model.score(record, warmup=warmup) for record in _singly(test))
+        errors = 1e6 * np.array([score.y.channel_rmse.mean() for score in scores])
+        return {f"RMSE µm at {v} mV": errors[levels == v].mean() for v in np.unique(levels)}
+
+    return Case(train, dict(order=28, n_scheduling=2, lags=30), [test], figures)

@@ -74,18 +74,37 @@ def _bistable(x: Array, u: Array) -> Array:
     return 0.01 * _curvature(x) + 0.3 * x - x**3 + push
 
 
-def _diode_line(x: Array, u: Array) -> Array:
-    drop = x - np.hstack([x[:, 1:], np.zeros((len(x), 1))])
-    flow = np.expm1(20 * drop) + drop
-    return np.hstack([u - np.expm1(20 * x[:, :1]) - x[:, :1], flow[:, :-1]]) - flow
-
-
 def _string(x: Array, u: Array) -> Array:
     height, speed = np.hsplit(x, 2)
     slope, rate = (np.diff(np.pad(v, [(0, 0), (1, 1)])) * 41 for v in (height, speed))
     tension = 1 + 2 * np.mean(slope**2, axis=1, keepdims=True)
     force = np.diff(tension * slope + 0.01 * rate) * 41 - 0.3 * speed + u * _bump(40, 0.3)
     return np.hstack([speed, force])
+
+
+def _pendulums(x: Array, u: Array) -> Array:
+    angle, speed = np.hsplit(x, 2)
+    torque = 0.05 * _curvature(angle) + 0.002 * _curvature(speed) + u * _bump(40, 0.1, 0.2)
+    return np.hstack([speed, torque - 2 * np.sin(angle) - 0.5 * speed])
+
+
+def _radiating_plate(x: Array, u: Array) -> Array:
+    kelvin = x.reshape(len(x), 12, 12)
+    potential = np.pad(kelvin**2 / 1000, [(0, 0), (1, 1), (1, 1)], mode="edge")
+    spread = np.diff(potential, 2, axis=1)[:, :, 1:-1] + np.diff(potential, 2, axis=2)[:, 1:-1]
+    heaters = [np.outer(_bump(12, a, 0.2), _bump(12, b, 0.2)) for a, b in [(0.2, 0.3), (0.8, 0.6)]]
+    heat = np.tensordot(u, heaters, 1) - 1e-9 * (kelvin**4 - 300.0**4)
+    return (1.5 * spread + heat).reshape(len(x), -1)
+
+
+def _column(x: Array, u: Array) -> Array:
+    """32 trays from the condenser down, with the feed on the 17th. The input is the reflux."""
+    vapour, boiled = 1.6 * x / (1 + 0.6 * x), u + 0.2
+    liquid = np.hstack([u.repeat(16, axis=1), (u + 0.4).repeat(15, axis=1)])
+    down = liquid * x[:, :-1] - boiled * vapour[:, 1:]
+    net = np.hstack([-0.2 * x[:, :1], down]) - np.hstack([down, 0.2 * x[:, -1:]])
+    net[:, 16] += 0.4 * 0.5
+    return net / np.r_[0.5, np.full(30, 0.25), 1.0]
 
 
 def _level(value: float, count: int) -> Callable[[Array], Array]:
@@ -110,5 +129,28 @@ BISTABLE = Simulated(
     substeps=30,
     noise=0.02,
 )
-DIODE_LINE = Simulated(_diode_line, lambda x: x[..., :1], _level(0, 80), [(0, 3)], 0.05, 20)
 STRING = Simulated(_string, lambda x: x[..., [28]], _level(0, 80), [(-8, 8)], 0.1, 30)
+
+#: Plants that were written afterwards, to try the defaults on.
+FRESH = {
+    "Coupled pendulums, 80 states": Simulated(
+        _pendulums, lambda x: x[..., [30]], _level(0, 80), [(-6, 6)], 0.15, 20
+    ),
+    "Radiating plate, 144 states, 1% noise": Simulated(
+        _radiating_plate,
+        lambda x: x[..., [40, 100]],
+        lambda draw: 300 + 300 * draw * np.ones(144),
+        [(0, 900), (0, 900)],
+        dt=0.3,
+        substeps=10,
+        noise=0.01,
+    ),
+    "Distillation column, 32 states": Simulated(
+        _column,
+        lambda x: x[..., [0]],
+        lambda draw: 0.5 + (0.2 + 0.25 * draw) * np.linspace(1, -1, 32),
+        [(0.1, 1.2)],
+        dt=2.0,
+        substeps=40,
+    ),
+}

@@ -1,6 +1,6 @@
 """Measure everything that docs/benchmarks.md reports, and print it as Markdown.
 
-    python benchmarks/run.py --data FOLDER
+    python benchmarks/run.py --data FOLDER [--quick]
 
 docs/benchmarks.md says where to get the public data sets and how to lay them out in FOLDER.
 """
@@ -9,7 +9,9 @@ import argparse
 import warnings
 from pathlib import Path
 
+import ablation
 import accuracy
+import baseline
 import design
 import large
 import rivals
@@ -24,7 +26,13 @@ def main() -> None:
     parser.add_argument("--peers", type=Path, default=Path(".peers"), help="for their environments")
     parser.add_argument("--seeds", type=int, default=5)
     parts = {
-        "accuracy": lambda: accuracy.cases_table(options.data, seeds),
+        "reduction": lambda: accuracy.cases_table(accuracy.LARGE, options.data, seeds),
+        "fresh": lambda: accuracy.cases_table(accuracy.FRESH, options.data, seeds[:3]),
+        "measured": lambda: accuracy.cases_table(accuracy.MEASURED, options.data, seeds),
+        "slow": lambda: accuracy.cases_table(accuracy.SLOW, options.data, seeds[:3]),
+        "accuracy": lambda: accuracy.cases_table(accuracy.SMALL, options.data, seeds, linear=True),
+        "baseline": lambda: baseline.main(options.data, seeds[:3]),
+        "ablation": lambda: ablation.main(options.data, seeds[:2]),
         "noise": lambda: accuracy.noise_table(options.data),
         "variations": lambda: accuracy.variations_table(options.data, seeds),
         "speed": lambda: speed.main(options.data, seeds),
@@ -32,12 +40,17 @@ def main() -> None:
         "design": design.main,
         "large": large.main,
     }
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    which.add_argument("--quick", action="store_true", help="the suite for daily work")
     options = parser.parse_args()
     seeds = range(options.seeds)
     for category in (pyrolpv.FitWarning, pyrolpv.DivergenceWarning):
         warnings.simplefilter("ignore", category)
     speed.warm_up()
+    if options.quick:
+        accuracy.cases_table(accuracy.QUICK, options.data, seeds[:3])
+        return
     for name in options.only:
         print(f"\n## {name}\n", flush=True)
         parts[name]()

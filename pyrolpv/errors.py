@@ -25,7 +25,7 @@ class FitWarning(UserWarning):
 
 
 class DivergenceWarning(RuntimeWarning):
-    """A simulation left every plausible bound."""
+    """A simulation went far beyond the training data, or diverged."""
 
 
 def whole_number(name: str, value: object, minimum: int) -> int:

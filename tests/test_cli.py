@@ -255,7 +255,8 @@ def test_a_mistake_is_one_message_and_changes_nothing(run, fits, line, message):
 
 
 def test_the_library_s_keywords_are_spelled_as_options(run):
-    assert "give --lags," in run("fit log.csv --u force --y level -q -o new.mat", status=1).err
+    line = "fit log.csv --u force --y level --lags 1 --order 5 -q -o new.mat"
+    assert "--order 5 is above" in run(line, status=1).err
 
 
 @pytest.mark.parametrize(

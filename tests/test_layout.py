@@ -1,6 +1,7 @@
 """Imports go one way, and heavy packages stay where they belong."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -16,16 +17,19 @@ LEVELS = {
     "data": 3,
     "plotting": 2,
     "errors": 1,
+    "cores": 1,
     "__version__": 0,
 }
 HOMES = {"torch": "training", "matplotlib": "plotting"}
 
 
-def imports(path):
-    """What the file imports when it runs, as lists of dotted parts."""
+def imports(path, for_types=False):
+    """What the file imports when it runs, or also for types, as lists of dotted parts."""
     tree = ast.parse(path.read_text(encoding="utf-8"))
     tree.body = [
-        n for n in tree.body if not (isinstance(n, ast.If) and "TYPE_CH" in ast.dump(n.test))
+        n
+        for n in tree.body
+        if for_types or not (isinstance(n, ast.If) and "TYPE_CH" in ast.dump(n.test))
     ]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
@@ -42,6 +46,16 @@ def test_imports_point_down(place):
         assert HOMES.get(top, place) == place
         if top == "pyrolpv" and place != "cli":
             assert rest[0] == place or LEVELS[rest[0]] < LEVELS[place]
+
+
+def test_no_modules_import_each_other_even_for_types():
+    files = {p.relative_to(ROOT).with_suffix("").parts: p for p in ROOT.glob("pyrolpv/**/*.py")}
+    graph = {
+        name: {tuple(parts[:n]) for parts in imports(path, True) for n in range(6)} & set(files)
+        for name, path in files.items()
+    }
+    assert ("pyrolpv", "model", "scoring") in graph["pyrolpv", "model", "model"]
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_the_bridge_knows_nothing_of_pyrolpv():

@@ -1,4 +1,5 @@
 import copy
+import warnings
 from dataclasses import FrozenInstanceError, replace
 
 import numpy as np
@@ -118,6 +119,22 @@ def test_a_start_from_past_samples_uses_the_latest():
 def test_bad_arguments_to_simulate(kind, arguments, error, message):
     with pytest.raises(error, match=message):
         random_model(**kind).simulate(**arguments)
+
+
+def test_a_run_far_beyond_the_data_warns_long_before_it_diverges():
+    base = random_model(n_z=1, n_p=0, offsets=False)
+    model = replace(base, M=[[[2.0, 0], [1, 0]]], z_range=[[-1, 3]])
+    with warnings.catch_warnings(action="error"):
+        assert model.simulate(U[:3], z0=[1.0]).reach == (8 - 1) / 2
+    with pytest.warns(DivergenceWarning, match="7.5 times as far out as the training data"):
+        run = model.simulate(U[:4], z0=[1.0])
+    assert not run.diverged
+    assert np.isfinite(run.y).all()
+    with pytest.warns(DivergenceWarning, match="7.5 times"):
+        model.simulate_batch([U[:3], U[:4]], z0=[[1.0], [1.0]])
+    with pytest.warns(DivergenceWarning, match="times as far out"):
+        score = model.score(Dataset(x=run.x, u=U[:4], y=run.y))
+    assert "Experiment 0 went" in repr(score)
 
 
 def test_divergence_is_reported_and_scores_zero():

@@ -149,7 +149,7 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     add("--order", type=int, metavar="N", help="reduced states (default: chosen from the data)")
     add("--n-scheduling", type=int, metavar="N", help="scheduling variables; 0 is a linear model")
-    add("--lags", type=int, metavar="N", help="past samples in the state; needed without --x")
+    add("--lags", type=int, metavar="N", help="samples that make up the state; chosen if left out")
     add("--projection", choices=("linear", "autoencoder"), default="linear")
     add("--no-offsets", dest="offsets", action="store_false", help="fix the offsets at zero")
     add("--method", choices=("auto", "paper"), default="auto")

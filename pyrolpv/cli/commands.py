@@ -22,7 +22,7 @@ from pyrolpv.data.matching import Layout, check_matches
 from pyrolpv.data.names import numbered
 from pyrolpv.errors import DataError, OptionError, whole_number
 from pyrolpv.model.model import Model
-from pyrolpv.model.simulation import Simulation, warn_if_diverged
+from pyrolpv.model.simulation import Simulation, warn_if_astray
 
 _BLOCK_ENTRIES = 2**20
 
@@ -142,7 +142,8 @@ def simulate(options: Namespace) -> None:
         result = model.score(data, warmup=options.warmup)
         runs, start = result.runs, result.start
         for run in runs:
-            warn_if_diverged(run)
+            if run.diverged:  # Scoring has warned of the others.
+                warn_if_astray(run)
     elif options.warmup:
         raise OptionError(f"--warmup needs --{starter}, to set the state from.")
     else:

@@ -13,7 +13,7 @@ import pyrolpv
 from pyrolpv.cli.messages import explanation
 from pyrolpv.model.model import Model
 from pyrolpv.model.scoring import Errors, Score
-from pyrolpv.model.simulation import Simulation
+from pyrolpv.model.simulation import FAR_BEYOND, Simulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -147,6 +147,11 @@ def _overview(name: str, model: Model, results: Sequence[Result]) -> Iterator[st
             "fit with --test or --test-rows, or run pyrolpv score."
         )
     notices += [f"The free run diverged on the {r.role} data." for r in results if r.score.diverged]
+    notices += [
+        f"On the {r.role} data the free run went far beyond the range that the model was fitted to."
+        for r in results
+        if not r.score.diverged and any(run.reach > FAR_BEYOND for run in r.score.runs)
+    ]
     yield from (_tag("p", notice, "notice") for notice in notices)
     states = ", ".join(model.x_names) if model.n_states <= 12 else f"{model.n_states:,}"
     yield _facts({"states": states} | model._summary())

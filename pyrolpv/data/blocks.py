@@ -63,10 +63,17 @@ def moments(arrays: Sequence[Snapshots]) -> Moments:
     return sum(parts, next(parts))
 
 
-def project(x: Snapshots, offset: Array, matrix: Array) -> Array:
+def survey(x: Snapshots, matrix: Array) -> tuple[Moments, Array]:
+    """The statistics of x, and xᵀ @ matrix, (channels, columns of matrix)."""
+    x = as_stacked(x)
+    table = backend(x).fold_rows(x, _survey, _merge, [matrix], ())
+    return _unpack(table), table[:, 5:]
+
+
+def project(x: Snapshots, offset: Array, matrix: tiles.Basis) -> Array:
     """(x - offset) @ matrix, (rows, columns of matrix)."""
     x = as_stacked(x)
-    if not (x.shape[0] and matrix.size):
+    if not (x.shape[0] and matrix.shape[1]):
         return np.zeros((x.shape[0], matrix.shape[1]))
     return backend(x).project(x, offset, matrix)
 
@@ -101,6 +108,10 @@ def _cross(block: Array, matrix: Array, offset: Array) -> Array:
 
 def _statistics(block: Array) -> Array:
     return _pack(Moments.of(block))
+
+
+def _survey(block: Array, matrix: Array) -> Array:
+    return _pack(Moments.of(block), *(matrix.T @ block))
 
 
 def _comparison(block: Array, coordinates: Array, offset: Array, basis: Array) -> Array:

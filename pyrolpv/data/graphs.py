@@ -43,7 +43,7 @@ def fold_rows(
     return _restored(_compute(_fold(task, merge, "ijk", width, (A, "ij"), *operands)), order)
 
 
-def project(x: Stacked, offset: Array, matrix: Array) -> Array:
+def project(x: Stacked, offset: Array, matrix: tiles.Basis) -> Array:
     """(x - offset) @ matrix.
 
     Each lag's share is computed from the plain samples and shifted afterwards. Stacking first
@@ -51,7 +51,7 @@ def project(x: Stacked, offset: Array, matrix: Array) -> Array:
     """
     A, lags, width = _samples(x), x.lags, matrix.shape[1]
     offsets = _split(offset.reshape(lags, -1).T, A.chunks[1])
-    matrices = _split(matrix.reshape(lags, -1, width).swapaxes(0, 1), A.chunks[1])
+    matrices = _split(matrix[:].reshape(lags, -1, width).swapaxes(0, 1), A.chunks[1])
     operands = (A, "ij"), (offsets, "jl"), (matrices, "jlb")
     shares = np.hsplit(
         _compute(_fold(_project_chunk, np.add, "jik", lags * width, *operands)), lags

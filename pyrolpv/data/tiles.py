@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from pyrolpv.data.lags import Stacked
 #: (block, its rows of each row operand, its rows of each entry operand) to a 2-D array.
 Kernel = Callable[..., Array]
 Merge = Callable[[Array, Array], Array]
+#: A matrix with a row for each entry, or what has its `shape` and gives its rows by index.
+Basis: TypeAlias = Any
 
 #: The most numbers that are read at once, unless a single chunk of the storage holds more.
 LARGEST_READ = 2**24
@@ -42,7 +45,7 @@ def fold_rows(
     return result
 
 
-def project(x: Stacked, offset: Array, matrix: Array) -> Array:
+def project(x: Stacked, offset: Array, matrix: Basis) -> Array:
     """(x - offset) @ matrix."""
     result = np.zeros((x.shape[0], matrix.shape[1]))
     for rows, channels in _tiles(x):
@@ -73,11 +76,14 @@ def column_factor(arrays: Sequence[Stacked], offset: Array, weights: Array) -> A
     return factor
 
 
-def triangle(matrix: Array) -> Array:
-    """The square R of matrix = QR, without a copy of `matrix`."""
+def triangle(matrix: Array, weights: Array | None = None) -> Array:
+    """The square R of matrix = QR, without a copy of `matrix`, whose rows may have `weights`."""
     factor = np.zeros((matrix.shape[1], matrix.shape[1]), order="F")
     for rows in _strips(len(matrix), matrix.shape[1], 1):
-        factor = _absorb(factor, np.array(matrix[rows], order="F"))
+        block = np.array(matrix[rows], order="F")
+        if weights is not None:
+            block *= weights[rows, None]
+        factor = _absorb(factor, block)
     return factor
 
 

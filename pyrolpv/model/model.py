@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,19 +13,16 @@ from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.data.lags import stack
 from pyrolpv.errors import DataError
-from pyrolpv.model import scoring, simulation, systems
-from pyrolpv.model.immutable import Immutable
-from pyrolpv.model.network import Network
-from pyrolpv.model.projection import Projection
-from pyrolpv.model.record import Training
-from pyrolpv.model.structure import Structure, split
+from pyrolpv.model import scoring, simulation, storage, systems
+from pyrolpv.model.parameters import Parameters
+from pyrolpv.model.structure import Structure
 
 if TYPE_CHECKING:
     import control
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Model(Immutable):
+class Model(Parameters):
     """A discrete-time LPV model in the units of its data. `fit` and `load` make one.
 
         [z(k+1); y(k)] = M(p(k)) [z(k); u(k) - u_offset] + [z_offset; y_offset]
@@ -47,58 +44,6 @@ class Model(Immutable):
             `p_range`; else None.
         training: How it was trained.
     """
-
-    M: Array
-    z_offset: Array
-    y_offset: Array
-    u_offset: Array
-    scheduling_map: Network
-    projection: Projection
-    dt: float
-    x_names: Sequence[str]
-    u_names: Sequence[str]
-    y_names: Sequence[str]
-    p_range: Array
-    p_rate: Array
-    p_samples: Array
-    z_range: Array
-    u_range: Array
-    structure: Structure = field(default_factory=Structure)
-    lyapunov: Array | None = None
-    training: Training = field(default_factory=Training)
-
-    def __post_init__(self) -> None:
-        self._freeze("M", "z_offset", "y_offset", "u_offset", "lyapunov")
-        self._freeze("p_range", "p_rate", "p_samples", "z_range", "u_range")
-        self._set(dt=float(self.dt))
-
-    @property
-    def order(self) -> int:
-        """n_z."""
-        return len(self.z_offset)
-
-    @property
-    def n_scheduling(self) -> int:
-        """n_p."""
-        return len(self.M) - 1
-
-    @property
-    def n_states(self) -> int:
-        """n_x; 0 for a model fitted without x."""
-        return len(self.x_names)
-
-    @property
-    def n_inputs(self) -> int:
-        return len(self.u_offset)
-
-    @property
-    def n_outputs(self) -> int:
-        return len(self.y_offset)
-
-    @property
-    def lags(self) -> int:
-        """How many successive samples make up the full state; 1 for a plain x."""
-        return self.projection.lags
 
     def encode(self, x: ArrayLike) -> Array:
         """z = ψ(x), from (n_x,) to (n_z,) or from (samples, n_x) to (samples, n_z).
@@ -140,12 +85,6 @@ class Model(Immutable):
         p = self.scheduling_map(np.hstack([states, inputs]))
         return p[0] if lone else p
 
-    def matrices(self, p: ArrayLike = ()) -> tuple[Array, Array, Array, Array]:
-        """A, B, C and D at p (n_p,); at many p (samples, n_p), each has a leading sample axis."""
-        rows, lone = as_rows("p", p, self.n_scheduling)
-        M = self.M[0] + np.tensordot(rows, self.M[1:], axes=1)
-        return split(M[0] if lone else M, self.order)
-
     def simulate(
         self,
         u: ArrayLike | None = None,
@@ -155,7 +94,9 @@ class Model(Immutable):
         z0: ArrayLike | None = None,
         steps: int | None = None,
     ) -> simulation.Simulation:
-        """A self-scheduled free run. If it diverges it warns, and holds NaN from there on.
+        """A self-scheduled free run.
+
+        It warns if it goes far beyond the training data. If it diverges, it holds NaN from there.
 
         Args:
             u: (N, n_u) inputs.
@@ -168,7 +109,7 @@ class Model(Immutable):
         """
         start = simulation.initial_state(self, x0, past, z0)
         run = simulation.run(self, simulation.inputs(self, u, steps), start)
-        simulation.warn_if_diverged(run)
+        simulation.warn_if_astray(run)
         return run
 
     def simulate_batch(
@@ -183,16 +124,21 @@ class Model(Immutable):
         """`simulate` for many runs, on all cores: each argument but `steps` has an entry a run."""
         runs = simulation.run_batch(self, {"u": u, "x0": x0, "past": past, "z0": z0}, steps)
         for run in runs:
-            simulation.warn_if_diverged(run)
+            simulation.warn_if_astray(run)
         return runs
 
     def score(self, data: Dataset, *, warmup: int = 0) -> scoring.Score:
         """RMSE and BFR of a free run through each experiment of `data`.
 
         The first `warmup` samples, or as many as `lags` needs, only set the initial state.
-        Unordered transitions are scored one step ahead.
+        Unordered transitions are scored one step ahead. A run that goes far beyond the training
+        data gives a warning; one that diverges sets `diverged`.
         """
-        return scoring.score(self, data, warmup)
+        result = scoring.score(self, data, warmup)
+        for run in result.runs:
+            if not run.diverged:
+                simulation.warn_if_astray(run)
+        return result
 
     def frozen(self, p: ArrayLike = ()) -> "control.StateSpace":
         """A(p), B(p), C(p), D(p) with p (n_p,) held, and without the offsets.
@@ -224,14 +170,10 @@ class Model(Immutable):
         A name without an extension gets ".mat", and missing folders are made. If saving fails,
         an old file of that name stays whole.
         """
-        from pyrolpv.model import storage  # it imports this module
-
         return storage.save(self, path)
 
     def export(self, path: str | os.PathLike[str]) -> Path:
         """`save`, and put the +pyrolpv folder beside the file: all that a MATLAB user needs."""
-        from pyrolpv.model import storage
-
         return storage.export(self, path)
 
     def _summary(self) -> dict[str, Any]:
@@ -252,3 +194,12 @@ class Model(Immutable):
         lines = [f"LPV model of order {self.order} with {sizes}, dt = {self.dt:g} s"]
         lines += [f"  {key:<11} {value}" for key, value in self._summary().items() if value]
         return "\n".join(lines + [f"  {'note':<11} {note}" for note in self.training.notes])
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model that `Model.save` wrote, even if MATLAB or Octave has saved it again since.
+
+    Raises:
+        ModelFileError: The file is foreign, damaged, inconsistent, or from a newer pyrolpv.
+    """
+    return storage.load(Model, path)

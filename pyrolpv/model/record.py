@@ -21,7 +21,7 @@ class Stage(Immutable):
 
     Attributes:
         name: What was minimised.
-        loss: (iterations,) training cost, in normalised units.
+        loss: (checks,) the training cost as the stage went, in normalised units.
         validation: Relative error on the held-out data afterwards; NaN if it was not measured.
         kept: Whether the stage gave the best model up to then.
     """
@@ -68,7 +68,7 @@ class Training(Immutable):
         lines = [f"Training, method {self.method!r}"]
         width = max((len(stage.name) for stage in self.stages), default=0)
         for stage in self.stages:
-            line = f"  {stage.name:<{width}}  {len(stage.loss):>5} iterations"
+            line = f"  {stage.name:<{width}}  {len(stage.loss):>5} checks"
             if not np.isnan(stage.validation):
                 line += f"  held-out error {stage.validation:<9.3g}{' kept' * stage.kept}"
             lines.append(line)

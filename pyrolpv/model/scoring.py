@@ -16,12 +16,11 @@ from pyrolpv.data.lags import Stacked, extended_state, label
 from pyrolpv.data.matching import Layout, check_matches
 from pyrolpv.errors import DataError, OptionError, whole_number
 from pyrolpv.model import passes, simulation
+from pyrolpv.model.parameters import Parameters
+from pyrolpv.model.projection import Projection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from pyrolpv.model.model import Model
-    from pyrolpv.model.projection import Projection
 
 _MOST_LINES = 12
 _STEPS_AT_ONCE = 2**15
@@ -106,6 +105,10 @@ class Score:
         for index, run in enumerate(self.runs):
             if run.diverged:
                 title += f"\nDIVERGED in experiment {index} at step {run.diverged_at}"
+            elif run.reach > simulation.FAR_BEYOND:
+                title += (
+                    f"\nExperiment {index} went {run.reach:.3g} times as far out as in training"
+                )
         parts = (("state", self.x), ("output", self.y))
         rows = [row for name, errors in parts if errors for row in errors._lines(name)]
         return f"{title}\n{_table(rows)}"
@@ -127,7 +130,7 @@ class _Tally:
     def add(self, measured: Array, predicted: Array) -> None:
         self._gather(Moments.of(measured), np.square(measured - predicted).sum(axis=0))
 
-    def add_decoded(self, measured: Stacked, z: Array, projection: "Projection") -> None:
+    def add_decoded(self, measured: Stacked, z: Array, projection: Projection) -> None:
         """Compare with ψ†(z), of which only a block exists at a time."""
         self._gather(*passes.compare(projection, measured, z))
 
@@ -153,7 +156,7 @@ def _bfr(error: Array, spread: Array, rounding: Array) -> Array:
     return 100.0 * np.where(spread > 0, fit, error <= rounding)
 
 
-def score(model: "Model", data: Dataset, warmup: int) -> Score:
+def score(model: Parameters, data: Dataset, warmup: int) -> Score:
     """See `Model.score`."""
     check_matches(data, Layout(model.x_names, model.u_names, model.y_names, model.dt), "the model")
     start = max(whole_number("warmup", warmup, 0), model.lags - (not model.projection.from_past))
@@ -176,7 +179,7 @@ def score(model: "Model", data: Dataset, warmup: int) -> Score:
 
 
 def _free_run(
-    model: "Model", record: Experiment, name: str, start: int, x: _Tally, y: _Tally
+    model: Parameters, record: Experiment, name: str, start: int, x: _Tally, y: _Tally
 ) -> simulation.Simulation:
     lags, projection = model.lags, model.projection
     if projection.from_past:
@@ -193,7 +196,7 @@ def _free_run(
     return run
 
 
-def _one_step(model: "Model", record: Experiment, x: _Tally, y: _Tally) -> None:
+def _one_step(model: Parameters, record: Experiment, x: _Tally, y: _Tally) -> None:
     states = _encode(model.projection, Stacked([record.x], 1))
     out = np.tile(np.concatenate([model.z_offset, model.y_offset]), (len(record), 1))
     for first in range(0, len(record), _STEPS_AT_ONCE):
@@ -207,5 +210,5 @@ def _one_step(model: "Model", record: Experiment, x: _Tally, y: _Tally) -> None:
         y.add(record.y, out[:, model.order :])
 
 
-def _encode(projection: "Projection", states: Stacked) -> Array:
+def _encode(projection: Projection, states: Stacked) -> Array:
     return passes.encode(projection, partial(blocks.project, states))

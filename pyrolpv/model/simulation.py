@@ -1,6 +1,5 @@
 """Free runs: where they start, and what they give."""
 
-import os
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,19 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
+from pyrolpv.cores import usable_cores
 from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.data.lags import extended_state, stack
 from pyrolpv.errors import DataError, DivergenceWarning, OptionError, whole_number
+from pyrolpv.model.parameters import Parameters
 from pyrolpv.model.systems import one_sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pyrolpv.model.model import Model
-
 #: A run has diverged when z is this many times as large as in training and at its start.
 DIVERGENCE_FACTOR = 1e6
+#: A run gets a warning when z is this many times as far out as in training.
+FAR_BEYOND = 5.0
 #: How far, as a share of the box's width, p may be outside and still count as inside.
 BOX_TOLERANCE = 1e-9
 
@@ -41,7 +42,7 @@ class Simulation:
         diverged_at: The step from which everything is NaN, or None.
     """
 
-    model: "Model"
+    model: Parameters
     u: Array
     y: Array
     z: Array
@@ -72,6 +73,17 @@ class Simulation:
         inside = ((self.p >= low - slack) & (self.p <= high + slack)).all(axis=1)
         return float(1 - inside.mean())
 
+    @property
+    def reach(self) -> float:
+        """How far z got from the middle of `model.z_range`, where the training data got to 1.
+
+        All entries count on the scale of the one with the widest range.
+        """
+        low, high = self.model.z_range.T
+        z, middle = self.z[: self.diverged_at], (low + high) / 2
+        farthest = max((z.max(axis=0) - middle).max(), (middle - z.min(axis=0)).max())
+        return float(farthest / ((high - middle).max() or np.inf))
+
     def plot(self, data: Dataset | None = None) -> "Figure":
         """The outputs (without any, the first states), inputs and scheduling against time.
 
@@ -97,11 +109,14 @@ class Simulation:
 
     def __repr__(self) -> str:
         end = "" if self.diverged_at is None else f", diverged at step {self.diverged_at}"
+        if not end and self.reach > FAR_BEYOND:
+            end = f", {self.reach:.3g} times as far out as the training data"
         box = f"{self.outside_box:.1%} outside the scheduling box"
         return f"<Simulation: {counted(len(self.u), 'step')}, {box}{end}>"
 
 
-def warn_if_diverged(run: Simulation) -> None:
+def warn_if_astray(run: Simulation) -> None:
+    """Warn of a run that diverged, or went far beyond the training data."""
     if run.diverged_at is not None:
         warnings.warn(
             f"The simulation diverged at step {run.diverged_at} "
@@ -111,9 +126,17 @@ def warn_if_diverged(run: Simulation) -> None:
             DivergenceWarning,
             stacklevel=3,
         )
+    elif run.reach > FAR_BEYOND:
+        warnings.warn(
+            f"The simulated state went {run.reach:.3g} times as far out as the training data, "
+            "where the model cannot be trusted. Check that u and the initial state are in the "
+            "range and units of that data, or fit to data that covers this run.",
+            DivergenceWarning,
+            stacklevel=3,
+        )
 
 
-def inputs(model: "Model", u: ArrayLike | None, steps: int | None) -> Array:
+def inputs(model: Parameters, u: ArrayLike | None, steps: int | None) -> Array:
     """The checked (N, n_u) input."""
     if u is None:
         if model.n_inputs:
@@ -131,7 +154,7 @@ def inputs(model: "Model", u: ArrayLike | None, steps: int | None) -> Array:
     return rows
 
 
-def initial_state(model: "Model", x0: Any, past: Any, z0: Any) -> Array:
+def initial_state(model: Parameters, x0: Any, past: Any, z0: Any) -> Array:
     """z(0), (n_z,), from whichever of the three is given."""
     if sum(start is not None for start in (x0, past, z0)) > 1:
         raise OptionError("Give only one of x0, past and z0.")
@@ -144,7 +167,7 @@ def initial_state(model: "Model", x0: Any, past: Any, z0: Any) -> Array:
     return model.projection.encode(np.zeros(len(model.projection.Q)))
 
 
-def _full_state(model: "Model", x0: ArrayLike) -> Array:
+def _full_state(model: Parameters, x0: ArrayLike) -> Array:
     width = len(model.projection.Q)
     if model.projection.from_past:
         if np.size(x0) != width:
@@ -168,7 +191,7 @@ def _full_state(model: "Model", x0: ArrayLike) -> Array:
     return stack(rows, model.lags)[0]
 
 
-def _past_state(model: "Model", past: Any) -> Array:
+def _past_state(model: Parameters, past: Any) -> Array:
     if not model.projection.from_past:
         raise OptionError("This model was fitted with x: start it with x0, not with past.")
     if not isinstance(past, tuple | list) or len(past) != 2:
@@ -188,7 +211,7 @@ def _past_state(model: "Model", past: Any) -> Array:
     return extended_state(u[-model.lags :], y[-model.lags :], model.lags)[0]
 
 
-def run(model: "Model", u: Array, z0: Array) -> Simulation:
+def run(model: Parameters, u: Array, z0: Array) -> Simulation:
     """The free run from checked arguments."""
     from pyrolpv.model.kernel import free_run  # numba is slow to import
 
@@ -207,7 +230,7 @@ def run(model: "Model", u: Array, z0: Array) -> Simulation:
     return Simulation(model, u, y, z, p, step if step >= 0 else None)
 
 
-def run_batch(model: "Model", arguments: dict[str, Any], steps: int | None) -> list[Simulation]:
+def run_batch(model: Parameters, arguments: dict[str, Any], steps: int | None) -> list[Simulation]:
     """A run for each entry of the `arguments` that are not None."""
     given = {name: value for name, value in arguments.items() if value is not None}
     if getattr(given.get("u"), "ndim", 3) != 3:
@@ -221,5 +244,5 @@ def run_batch(model: "Model", arguments: dict[str, Any], steps: int | None) -> l
     rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
     us = [inputs(model, row.get("u"), steps) for row in rows]
     starts = [initial_state(model, row.get("x0"), row.get("past"), row.get("z0")) for row in rows]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(usable_cores()) as pool:
         return list(pool.map(run, [model] * len(rows), us, starts))

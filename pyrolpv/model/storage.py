@@ -4,7 +4,7 @@ import itertools
 import os
 from dataclasses import fields as dataclass_fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.data.names import Numbered, numbered
 from pyrolpv.errors import OptionError
 from pyrolpv.model import simulation
-from pyrolpv.model.model import Model
 from pyrolpv.model.network import Network
+from pyrolpv.model.parameters import Parameters
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.record import Stage, Training
 from pyrolpv.model.structure import Structure
@@ -24,28 +24,24 @@ from pyrolpv.model.structure import Structure
 _SELFTEST_STEPS = 40
 _SELFTEST_ENTRIES = 20
 _MOST_CHECKED_VARIABLES = 8
+_Model = TypeVar("_Model", bound=Parameters)
 
 
-def save(model: Model, path: str | os.PathLike[str]) -> Path:
+def save(model: Parameters, path: str | os.PathLike[str]) -> Path:
     if fault := _false_claim(model):
         raise ModelFileError(f"Cannot save the model as {path}: {fault}.")
     return matlab_bridge.write_model(path, _to_fields(model))
 
 
-def export(model: Model, path: str | os.PathLike[str]) -> Path:
+def export(model: Parameters, path: str | os.PathLike[str]) -> Path:
     written = save(model, path)
     matlab_bridge.copy_package(written.parent)
     return written
 
 
-def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model that `Model.save` wrote, even if MATLAB or Octave has saved it again since.
-
-    Raises:
-        ModelFileError: The file is foreign, damaged, inconsistent, or from a newer pyrolpv.
-    """
+def load(kind: type[_Model], path: str | os.PathLike[str]) -> _Model:
     try:
-        model = _from_fields(matlab_bridge.read_model(path))
+        model = _from_fields(kind, matlab_bridge.read_model(path))
     except OptionError as error:
         raise ModelFileError(f"Cannot load {path}: its structure is invalid. {error}") from None
     if fault := _false_claim(model):
@@ -57,7 +53,7 @@ def _members(part: Any) -> dict[str, Any]:
     return {field.name: getattr(part, field.name) for field in dataclass_fields(part)}
 
 
-def _to_fields(model: Model) -> dict[str, Any]:
+def _to_fields(model: Parameters) -> dict[str, Any]:
     sizes = {
         "written_by": f"pyrolpv {__version__}",
         "dt": model.dt,
@@ -82,7 +78,7 @@ def _to_fields(model: Model) -> dict[str, Any]:
     }
 
 
-def _from_fields(fields: dict[str, Any]) -> Model:
+def _from_fields(model: type[_Model], fields: dict[str, Any]) -> _Model:
     def build(kind: type, **parts: Any) -> Any:
         values = fields | parts
         return kind(**{field.name: values[field.name] for field in dataclass_fields(kind)})
@@ -93,7 +89,7 @@ def _from_fields(fields: dict[str, Any]) -> Model:
     training = fields["training"]
     stages = tuple(Stage(**stage) for stage in training["stages"])
     return build(
-        Model,
+        model,
         M=np.moveaxis(fields["M"], 2, 0),
         scheduling_map=network("scheduling_map"),
         projection=build(Projection, encoder=network("encoder"), decoder=network("decoder")),
@@ -103,7 +99,7 @@ def _from_fields(fields: dict[str, Any]) -> Model:
     )
 
 
-def _selftest(model: Model) -> dict[str, Array]:
+def _selftest(model: Parameters) -> dict[str, Array]:
     """A short run in the middle of the training range, and its start decoded and encoded again."""
 
     def waves(bounds: Array, count: int) -> Array:
@@ -126,7 +122,7 @@ def _selftest(model: Model) -> dict[str, Array]:
     }
 
 
-def _false_claim(model: Model) -> str | None:
+def _false_claim(model: Parameters) -> str | None:
     """What `structure` or `lyapunov` promises and the numbers do not keep, as after an edit."""
     n_z, n_p, structure = model.order, model.n_scheduling, model.structure
     if model.M[~structure.free_entries(n_p, n_z, model.n_inputs, model.n_outputs)].any():
@@ -143,7 +139,7 @@ def _false_claim(model: Model) -> str | None:
     return None
 
 
-def _certifies(model: Model, P: Array) -> bool:
+def _certifies(model: Parameters, P: Array) -> bool:
     """Whether no A(p) expands the norm of P at the box's vertices, or at 256 of many."""
     n_p = model.n_scheduling
     if n_p <= _MOST_CHECKED_VARIABLES:

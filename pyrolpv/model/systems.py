@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.names import numbered
 from pyrolpv.errors import DataError, OptionError, one_of
+from pyrolpv.model.parameters import Parameters
 from pyrolpv.model.structure import split
 
 if TYPE_CHECKING:
     import control
-
-    from pyrolpv.model.model import Model
 
 
 def one_sample(name: str, values: ArrayLike, width: int, names: Sequence[str] = ()) -> Array:
@@ -25,31 +24,31 @@ def one_sample(name: str, values: ArrayLike, width: int, names: Sequence[str] = 
     return rows[0]
 
 
-def frozen(model: "Model", p: ArrayLike) -> "control.StateSpace":
+def frozen(model: Parameters, p: ArrayLike) -> "control.StateSpace":
     return _state_space(model, *model.matrices(one_sample("p", p, model.n_scheduling)))
 
 
-def advance(model: "Model", z: Array, u: Array) -> Array:
+def advance(model: Parameters, z: Array, u: Array) -> Array:
     """[z(k+1); y] = M(μ(z, u)) [z; u - u_offset] + [z_offset; y_offset]."""
     terms = model.M @ np.concatenate([z, u - model.u_offset])
     p = model.scheduling_map(np.concatenate([z, u]))
     return terms[0] + p @ terms[1:] + np.concatenate([model.z_offset, model.y_offset])
 
 
-def jacobian(model: "Model", z: Array, u: Array) -> Array:
+def jacobian(model: Parameters, z: Array, u: Array) -> Array:
     """∂[z(k+1); y]/∂[z; u] = M(p) + Σ_i M_i [z; u - u_offset] ∂μ_i/∂[z; u]."""
     point, v = np.concatenate([z, u]), np.concatenate([z, u - model.u_offset])
     held = model.M[0] + np.tensordot(model.scheduling_map(point), model.M[1:], axes=1)
     return held + (model.M[1:] @ v).T @ model.scheduling_map.jacobian(point)
 
 
-def linearized(model: "Model", z: ArrayLike, u: ArrayLike) -> "control.StateSpace":
+def linearized(model: Parameters, z: ArrayLike, u: ArrayLike) -> "control.StateSpace":
     M = jacobian(model, one_sample("z", z, model.order), one_sample("u", u, model.n_inputs))
     return _state_space(model, *split(M, model.order))
 
 
 def nonlinear(
-    model: "Model", outputs: str | Sequence[str] | None, name: str | None
+    model: Parameters, outputs: str | Sequence[str] | None, name: str | None
 ) -> "control.NonlinearIOSystem":
     import control
 
@@ -90,7 +89,7 @@ def signal_labels(names: Sequence[str]) -> list[str]:
     return labels
 
 
-def _state_space(model: "Model", A: Array, B: Array, C: Array, D: Array) -> "control.StateSpace":
+def _state_space(model: Parameters, A: Array, B: Array, C: Array, D: Array) -> "control.StateSpace":
     import control
 
     states = list(numbered("z", model.order))

@@ -1,27 +1,26 @@
 """Whether a fit has room, in memory and in its file, judged from the shapes alone."""
 
+import math
 import os
 from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from matlab_bridge import exceeds_file_limit
 from pyrolpv.errors import OptionError
-from pyrolpv.training.auto.frames import n_coordinates
-from pyrolpv.training.auto.sizes import ORDERS
+from pyrolpv.training.auto import sketch
 from pyrolpv.training.pca import OVERSAMPLING, method_for
+from pyrolpv.training.task import Task
 
-if TYPE_CHECKING:
-    from pyrolpv.training.task import Task
-
+#: An order that is left open must have room up to this, and goes higher only where there is more.
+OPEN_ORDER = 20
 _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
-def check(task: "Task") -> None:
+def check(task: Task) -> None:
     """Refuse a job that could only fail, before any pass over the states."""
-    samples, order = task.samples, task.order or ORDERS[-1]
+    samples, order = task.samples, task.order or OPEN_ORDER
     n_s, n_rows, neurons = samples.width, len(samples.u), _neurons(task)
     size = f"{n_s:,} states" + (f" (with lags={samples.lags})" if samples.lags > 1 else "")
     asked = f"order {order}" if task.order else f"an order left open (up to {order})"
@@ -46,18 +45,24 @@ def check(task: "Task") -> None:
         )
 
 
-def bytes_needed(task: "Task", order: int) -> int:
+def has_room(task: Task, order: int) -> bool:
+    """Whether `order` fits the file, and the memory with a margin."""
+    too_large = exceeds_file_limit(task.samples.width, order, _neurons(task))
+    return not too_large and 1.5 * bytes_needed(task, order) <= (memory_limit() or math.inf)
+
+
+def bytes_needed(task: Task, order: int) -> int:
     """A low estimate of the peak, from the arrays with a row for each state or each sample."""
     n_s, n_rows = task.samples.width, len(task.samples.u)
     if task.given is not None:
         by_state, by_sample = 0, 2 * order
     elif task.method == "paper" and None not in (task.order, task.n_scheduling):
         sketched = method_for(task.samples.states, order) == "randomised"
-        sketch = min(order + OVERSAMPLING, n_s, n_rows) if sketched else 0
-        by_state, by_sample = max(sketch + order, 3 * order + 2 * _neurons(task)), 2 * order
+        followed = min(order + OVERSAMPLING, n_s, n_rows) if sketched else 0
+        by_state, by_sample = max(followed + order, 3 * order + 2 * _neurons(task)), 2 * order
     else:  # The default method, which also chooses the sizes for the paper's.
-        coordinates = min(n_coordinates(order), n_s, n_rows)
-        by_state, by_sample = 5 * coordinates, 2 * coordinates
+        columns = sketch.n_columns(task, order)
+        by_state, by_sample = columns + 4 * min(order, columns) + 5, columns
     return 8 * (n_s * by_state + n_rows * by_sample)
 
 
@@ -85,7 +90,7 @@ def _limit_files() -> list[Path]:
     return files
 
 
-def _neurons(task: "Task") -> int:
+def _neurons(task: Task) -> int:
     """The width of the autoencoder's widest layer next to the full state."""
     if task.autoencoder is None:
         return 0
@@ -98,6 +103,6 @@ def _lower(value: int, too_much: Callable[[int], bool], what: str) -> list[str]:
     return [f"{what} at most {most}"] if most else []
 
 
-def _advice(task: "Task", remedies: list[str]) -> str:
+def _advice(task: Task, remedies: list[str]) -> str:
     lags = ["fewer lags"] if task.samples.lags > 1 else []
     return "Use " + " or ".join([*remedies, *lags, "fewer states (a coarser grid, fewer fields)"])

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -10,6 +11,8 @@ from pyrolpv.errors import FitWarning, OptionError
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.structure import Structure
+from pyrolpv.training import capacity
+from pyrolpv.training.auto import method as default
 from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights
 from pyrolpv.training.task import Task, checked_task
 
@@ -44,38 +47,27 @@ def fit(
         projection: "linear", "autoencoder" or an `Autoencoder`; or one that stays as it is: a
             `Projection`, or a basis (n_s, n_z).
         lags: Without x, how many past outputs and inputs make up the full state. With x, how many
-            successive states do, for data that holds positions but no velocities.
+            successive states do, for data that holds positions but no velocities. Left out, it is
+            chosen from the data.
         offsets: False fixes all offsets at zero, for a plant that rests at x = 0 when u = 0.
         method: "auto" trains on simulation error and selects by free run on held-out data.
             "paper" is the published recipe: one-step error, with Adam.
         structure: Which matrices are constant, and what feeds the scheduling map.
         stable: Return a model with a quadratic-stability certificate on its scheduling box, or
             raise `FitError`.
-        network: The hidden layers of μ.
+        network: The hidden layers of μ. By default 20 tanh neurons, or the paper's 10.
         optimizer: A `Search` for the default method, an `Adam` for the paper's.
         weights: The weights Γ in the costs.
-        validation: Data for choosing among candidates. Left out, a fifth of `data` is held out.
+        validation: Data for choosing among candidates. Left out, a fifth of `data` is held out
+            for that, and trained on in the end.
         seed: The same seed, data and options give the same model on the same machine.
         progress: Whether to show a progress bar on standard error.
     """
-    task = checked_task(
-        data,
-        order=order,
-        n_scheduling=n_scheduling,
-        projection=projection,
-        lags=lags,
-        offsets=offsets,
-        method=method,
-        structure=structure,
-        stable=stable,
-        network=network,
-        optimizer=optimizer,
-        weights=weights,
-        validation=validation,
-        seed=seed,
-        progress=progress,
-    )
-    model, cautions = _by_paper(task, validation) if method == "paper" else _by_default(task)
+    task = task_for(**locals())
+    if method == "paper":
+        model, cautions = _by_paper(task, validation)
+    else:
+        model, cautions = default.fit(task)
     for caution in cautions:
         warnings.warn(caution, FitWarning, stacklevel=2)
     return model
@@ -94,43 +86,28 @@ def fit_projection(
     progress: bool = True,
 ) -> Projection:
     """The first step of `fit` alone, with the same options. Pass the result as `projection=`."""
-    task = checked_task(
-        data,
-        order=order,
-        projection=projection,
-        lags=lags,
-        offsets=offsets,
-        method=method,
-        weights=weights,
-        seed=seed,
-        progress=progress,
-    )
+    task = task_for(**locals())
     if task.given is not None or task.order is None:
         raise OptionError('fit_projection needs an order, and "linear" or an autoencoder to learn.')
     if method == "paper":
         from pyrolpv.training.paper.recipe import learn_projection
 
         return learn_projection(task, task.order)[0]
-    from pyrolpv.training.auto.learner import learner
-
-    with learner(task) as default:
-        return default.projection(task.order)
+    return default.projection(task, task.order)
 
 
-def _by_default(task: Task) -> tuple[Model, list[str]]:
-    from pyrolpv.training.auto.learner import learner
-
-    with learner(task) as default:
-        return default.fit()
+def task_for(data: Dataset, **options: Any) -> Task:
+    """The checked task, with `fit`'s default for each option that is not given."""
+    task = checked_task(data, (fit.__kwdefaults__ or {}) | options)
+    capacity.check(task)
+    return task
 
 
 def _by_paper(task: Task, validation: Dataset | None) -> tuple[Model, list[str]]:
-    from pyrolpv.training.auto.learner import learner
     from pyrolpv.training.paper import recipe
 
-    order, n_p, notes = task.order, task.n_scheduling, []
+    order, n_p, notes = task.order, task.n_scheduling, list(task.notes)
     if order is None or n_p is None:
         # The paper leaves both sizes to the user.
-        with learner(replace(task, autoencoder=None, weights=Weights())) as default:
-            (order, n_p), notes = default.choose_sizes(), default.notes
+        order, n_p, notes = default.chosen_sizes(replace(task, autoencoder=None, weights=Weights()))
     return recipe.fit(task, order, n_p, notes, validation)

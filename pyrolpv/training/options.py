@@ -43,7 +43,7 @@ class Layers(Immutable):
 
 @dataclass(frozen=True, kw_only=True)
 class Adam(Immutable):
-    """The optimiser of `method="paper"` and of the autoencoder.
+    """The optimiser of `method="paper"`, and of an autoencoder in `fit_projection`.
 
     Args:
         epochs: Passes over the data. By default as many as make 18,000 steps, at most 2,000.
@@ -115,9 +115,9 @@ class Weights(Immutable):
                 _check_weight(name, as_numbers(f"The {name} weight", getattr(self, name)))
         self._freeze("state", "dynamics")
 
-    def _sized(self, name: str, size: int) -> Array | None:
+    def _sized(self, name: str, size: int | None) -> Array | None:
         weight = getattr(self, name)
-        if weight is not None and len(weight) != size:
+        if weight is not None and size not in (None, len(weight)):
             raise OptionError(f"The {name} weight has size {len(weight)}, but needs {size}.")
         return weight
 

@@ -109,11 +109,11 @@ def _randomised(A: _Rows, count: int) -> tuple[Array, Array]:
     size = min(count + OVERSAMPLING, len(A), len(A.offset))
     sketch = A.transposed_times(np.random.default_rng(0).standard_normal((len(A), size)))
     for passes in (3, 5):
-        samples = A.times(_span(sketch))
+        samples = A.times(span(sketch))
         del sketch
         if not samples.size:
             return np.empty((len(A.offset), 0)), np.zeros(1)
-        sketch = A.transposed_times(_span(samples))
+        sketch = A.transposed_times(span(samples))
         left, values = _leading(tiles.triangle(sketch), count, RANK_TOLERANCE)
         # The last axis is off by about (first value beyond the sketch / its own value)^passes.
         if len(values) < count + OVERSAMPLING:
@@ -132,7 +132,7 @@ def _leading(factor: Array, count: int, tolerance: float) -> tuple[Array, Array]
     return right[:rank].T / values[:rank], values
 
 
-def _span(matrix: Array) -> Array:
+def span(matrix: Array) -> Array:
     """An orthonormal basis of all that is not rounding error, written over `matrix`."""
     right, _ = _leading(tiles.triangle(matrix), matrix.shape[1], RANK_TOLERANCE / 10)
     return _orthonormal(tiles.multiply_in_place(matrix, right))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from pyrolpv.data import blocks
+from pyrolpv.data import blocks, tiles
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import Dataset, Experiment
 from pyrolpv.data.lags import Stacked, label
@@ -94,7 +94,17 @@ class Samples:
         """Statistics of each entry of the full state."""
         return blocks.moments(self.states)
 
-    def project(self, offset: Array, matrix: Array) -> Array:
+    def survey(self, table: Array) -> tuple[blocks.Moments, Array]:
+        """`moments` and Σ s tableᵀ over the rows, (n_s, columns), in one pass."""
+        moments, sums = blocks.survey(self.states[0], table[self.places[0]])
+        for states, place in zip(self.states[1:], self.places[1:], strict=True):
+            more, part = blocks.survey(states, table[place])
+            moments += more
+            sums += part
+            del more, part
+        return moments, sums
+
+    def project(self, offset: Array, matrix: tiles.Basis) -> Array:
         """(s - offset) @ matrix for every row, (R, columns)."""
         result = np.empty((len(self.u), matrix.shape[1]))
         for states, place in zip(self.states, self.places, strict=True):

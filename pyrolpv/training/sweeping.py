@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,13 +15,15 @@ from pyrolpv.errors import OptionError, whole_number
 from pyrolpv.model.model import Model
 from pyrolpv.model.structure import Structure
 from pyrolpv.training import capacity
-from pyrolpv.training.auto.learner import PROBE_EFFORT, learner
+from pyrolpv.training.auto import method
 from pyrolpv.training.auto.sizes import smallest_good
+from pyrolpv.training.fitting import task_for
 from pyrolpv.training.options import Autoencoder, Layers, Search
-from pyrolpv.training.task import checked_task, rank_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SHORT = Search(effort=0.25)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,36 +86,21 @@ def sweep(
     The options mean what they do in `fit`, but each fit has a quarter of the effort unless
     `optimizer` says otherwise. Ctrl-C returns the fits that are done.
     """
+    options: dict[str, Any] = dict(locals())
     orders, n_ps = _sizes("order", order, 1), _sizes("n_scheduling", n_scheduling, 0)
-    task = checked_task(
-        data,
-        order=orders[0],
-        n_scheduling=n_ps[-1],
-        projection=projection,
-        lags=lags,
-        offsets=offsets,
-        structure=structure,
-        network=network,
-        optimizer=optimizer or Search(effort=PROBE_EFFORT),
-        validation=validation,
-        seed=seed,
-        progress=progress,
-    )
+    options |= {"order": orders[0], "n_scheduling": n_ps[-1], "optimizer": optimizer or _SHORT}
+    task = task_for(**options)
     if task.given is not None and len(orders) > 1:
         raise OptionError("A given projection fixes the order, so only n_scheduling can be swept.")
     capacity.check(replace(task, order=min(orders[-1], task.samples.width)))
     errors, models = np.full((len(orders), len(n_ps)), np.nan), {}
-    with learner(task, orders[-1]) as default:
-        if orders[0] > default.problem.rank:
-            raise rank_error(orders[0], default.problem.rank, task.samples)
-        try:
-            for (i, n_z), (j, n_p) in product(enumerate(orders), enumerate(n_ps)):
-                if n_z <= default.problem.rank:
-                    search = default.search(n_z, n_p, default.effort)
-                    models[n_z, n_p], errors[i, j] = default.result(search)[0], search.error
-        except KeyboardInterrupt:
-            if not models:
-                raise
+    try:
+        for model, error in method.fit_each(task, list(product(orders, n_ps))):
+            size = model.order, model.n_scheduling
+            models[size], errors[orders.index(size[0]), n_ps.index(size[1])] = model, error
+    except KeyboardInterrupt:
+        if not models:
+            raise
     return Sweep(orders, n_ps, readonly(errors), MappingProxyType(models))
 
 

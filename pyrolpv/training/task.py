@@ -1,8 +1,9 @@
 """What `fit` was asked for, checked before any training."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,24 @@ from pyrolpv.data.matching import Layout, check_matches
 from pyrolpv.errors import DataError, OptionError, flag, one_of, whole_number
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.structure import Structure
-from pyrolpv.training import capacity
+from pyrolpv.training.history import choose_lags
 from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights, check_type
 from pyrolpv.training.samples import Samples
 
 #: The certificate has a condition for each of the box's 2^n_p vertices.
 MOST_STABLE_SCHEDULING = 8
 _FEWEST_STEPS = 10
+# Twice the paper's width cut the default method's error by about a tenth on large plants.
+_DEFAULT_NETWORK = Layers(widths=(20,))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
-    """The data as tables, and `fit`'s options. `autoencoder` and `given` are never both set."""
+    """The data as tables, `fit`'s options, and notes on any that were chosen for the user.
+
+    `autoencoder` and `given` are never both set. `stacked` is the samples and the validation
+    samples with two successive states, where the options leave that open.
+    """
 
     data: Dataset
     samples: Samples
@@ -42,6 +49,17 @@ class Task:
     weights: Weights
     seed: int
     progress: bool
+    notes: tuple[str, ...]
+    stacked: tuple[Samples, Samples | None] | None
+
+    @property
+    def counts_states(self) -> bool:
+        """Past samples are only a means to y, unless a given projection ties z to them."""
+        return not self.samples.from_past or self.given is not None
+
+    @property
+    def effort(self) -> float:
+        return self.optimizer.effort if isinstance(self.optimizer, Search) else 1.0
 
     def settings(self) -> dict[str, str]:
         """The options as text, for the model's record."""
@@ -57,68 +75,98 @@ class Task:
         return texts
 
 
-def checked_task(
-    data: Dataset,
-    *,
-    order: int | None = None,
-    n_scheduling: int | None = None,
-    projection: Any = "linear",
-    lags: int | None = None,
-    offsets: bool = True,
-    method: str = "auto",
-    structure: Structure | None = None,
-    stable: bool = False,
-    network: Layers | None = None,
-    optimizer: Adam | Search | None = None,
-    weights: Weights | None = None,
-    validation: Dataset | None = None,
-    seed: int = 0,
-    progress: bool = True,
-) -> Task:
-    """See `fit` for the options."""
+def checked_task(data: Dataset, options: Mapping[str, Any]) -> Task:
+    """The task for a value of each of `fit`'s options."""
     if not isinstance(data, Dataset):
         raise DataError(f"data must be a pyrolpv.Dataset, not {type(data).__name__}.")
-    method = one_of("method", method, ("auto", "paper"))
-    if isinstance(projection, Projection) and lags is None:
-        lags = projection.lags
-    samples = _samples("data", data, lags)
+    checked = {name: check(name, options[name]) for name, check in _CHECKS.items()}
+    paper, validation = checked["method"] == "paper", options["validation"]
+    optimizer = f"With method={checked['method']!r}, optimizer"
+    checked["optimizer"] = _group(Adam if paper else Search, optimizer, options["optimizer"])
+    network = options["network"]
+    unset = network is None and not paper
+    checked["network"] = _DEFAULT_NETWORK if unset else _group(Layers, "network", network)
     if validation is not None:
         layout = Layout(data.x_names, data.u_names, data.y_names, data.dt)
         check_matches(validation, layout, "the training data", needs_y=True)
         if (validation.n_states, validation.n_outputs) != (data.n_states, data.n_outputs):
             raise DataError("validation has states or outputs that the training data lacks.")
-    autoencoder, given = _projection(projection, samples)
-    order = None if order is None else whole_number("order", order, 1)
+    lags, notes = _lags(data, options, checked)
+    samples = _samples("data", data, lags)
+    autoencoder, given = _projection(options["projection"], samples)
     if given is not None:
-        if order not in (None, given.order):
-            raise OptionError(f"order is {order}, but the given projection has {given.order}.")
-        order = given.order
-    if n_scheduling is not None:
-        n_scheduling = whole_number("n_scheduling", n_scheduling, 0)
+        if checked["order"] not in (None, given.order):
+            raise OptionError(
+                f"order is {checked['order']}, but the given projection has {given.order}."
+            )
+        checked["order"] = given.order
     task = Task(
         data=data,
         samples=samples,
         validation=None if validation is None else _samples("validation", validation, lags),
-        order=order,
-        n_scheduling=n_scheduling,
         autoencoder=autoencoder,
         given=given,
-        offsets=flag("offsets", offsets),
-        method=method,
-        structure=_group("structure", structure, Structure),
-        stable=flag("stable", stable),
-        network=_group("network", network, Layers),
-        optimizer=_group(
-            f"With method={method!r}, optimizer", optimizer, Adam if method == "paper" else Search
-        ),
-        weights=_group("weights", weights, Weights),
-        seed=whole_number("seed", seed, 0),
-        progress=flag("progress", progress),
+        notes=notes,
+        stacked=_stacked(data, options, checked) if given is None else None,
+        **checked,
     )
     _check_sizes(task)
     _check_combinations(task, len(validation.experiments) if validation else 0)
-    capacity.check(task)
     return task
+
+
+def _size(least: int, name: str, value: Any) -> int | None:
+    return None if value is None else whole_number(name, value, least)
+
+
+def _group(kind: type, name: str, value: Any) -> Any:
+    check_type(name, kind() if value is None else value, kind)
+    return kind() if value is None else value
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "method": partial(one_of, choices=("auto", "paper")),
+    "order": partial(_size, 1),
+    "n_scheduling": partial(_size, 0),
+    "offsets": flag,
+    "structure": partial(_group, Structure),
+    "stable": flag,
+    "weights": partial(_group, Weights),
+    "seed": partial(whole_number, minimum=0),
+    "progress": flag,
+}
+
+
+def _lags(
+    data: Dataset, options: Mapping[str, Any], checked: Mapping[str, Any]
+) -> tuple[int, tuple[str, ...]]:
+    """The number of lags, and a note if it was chosen."""
+    projection = options["projection"]
+    if options["lags"] is not None:
+        return whole_number("lags", options["lags"], 1), ()
+    if isinstance(projection, Projection):
+        return projection.lags, ()
+    if data.n_states:
+        return 1, ()
+    if checked["weights"].state is not None or not isinstance(projection, str | Autoencoder):
+        raise OptionError(
+            "The data has no states x, so a basis or a state weight refers to past outputs and "
+            "inputs: give lags=, their number."
+        )
+    lags = choose_lags(data, checked["order"], options["validation"])
+    return lags, (f"Chose lags={lags} from the data.",)
+
+
+def _stacked(
+    data: Dataset, options: Mapping[str, Any], checked: Mapping[str, Any]
+) -> tuple[Samples, Samples | None] | None:
+    validation = options["validation"]
+    parts = [data] if validation is None else [data, validation]
+    is_open = options["lags"] is None and data.n_states and checked["weights"].state is None
+    lengths = (len(record) * part.ordered for part in parts for record in part.experiments)
+    if not is_open or min(lengths) < _FEWEST_STEPS:
+        return None
+    return Samples.of(data, 2), validation and Samples.of(validation, 2)
 
 
 def rank_error(order: int, rank: int, samples: Samples) -> OptionError | DataError:
@@ -132,18 +180,7 @@ def rank_error(order: int, rank: int, samples: Samples) -> OptionError | DataErr
     )
 
 
-def _group(name: str, value: Any, kind: type) -> Any:
-    check_type(name, kind() if value is None else value, kind)
-    return kind() if value is None else value
-
-
-def _samples(name: str, data: Dataset, lags: int | None) -> Samples:
-    if lags is None and not data.n_states:
-        raise OptionError(
-            "The data has no states x, so give lags=, the number of past outputs and inputs that "
-            "make up the state. Several times the expected order is a good start."
-        )
-    lags = 1 if lags is None else whole_number("lags", lags, 1)
+def _samples(name: str, data: Dataset, lags: int) -> Samples:
     if lags > 1 and not data.ordered:
         raise OptionError(f"lags needs records in time order, but {name} is unordered transitions.")
     samples = Samples.of(data, lags)

@@ -104,6 +104,16 @@ def test_divergence_warns_at_pythons_step(bare, tmp_path, assert_close):
         assert_close(getattr(r, name), getattr(run, name))
 
 
+@pytest.mark.parametrize(("steps", "warning"), [(3, ""), (4, "pyrolpv:beyondData")])
+def test_a_run_far_beyond_the_data_warns(bare, tmp_path, steps, warning):
+    base = random_model(n_z=1, n_p=0, offsets=False)
+    model = replace(base, M=[[[2.0, 0], [1, 0]]], z_range=[[-1, 3]])
+    code = "lastwarn(''); pyrolpv.simulate(m, u, 'z0', 1); [~, id] = lastwarn(); r.id = ['-', id];"
+    r = bare(LOAD + code, file=model.save(tmp_path / "far.mat"), u=np.ones((steps, 1)))
+    assert r.id == f"-{warning}"
+    assert ("went 7.5 times" in r.printed) == bool(warning)
+
+
 def test_step_repeats_the_run_from_plain_numbers(bare, case, assert_close):
     code = """
         s = pyrolpv.step_parameters(m);

@@ -1,23 +1,21 @@
-"""The compiled derivatives, against torch's of the same cost written plainly."""
+"""The compiled gradient, against torch's of the same cost written plainly."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
-from factories import random_network
+from records import lpv
 
-from pyrolpv import Layers
-from pyrolpv.model.network import Network
-from pyrolpv.training.auto import objective as objective_module
-from pyrolpv.training.auto.candidate import Candidate, Form
-from pyrolpv.training.auto.maps import Map
-from pyrolpv.training.auto.objective import Goal, Objective
+from pyrolpv import Autoencoder, Dataset, Layers
+from pyrolpv.training.auto import kernels, reduction, starts
+from pyrolpv.training.auto.cost import Cost
+from pyrolpv.training.auto.lanes import LANES
+from pyrolpv.training.auto.soap import descend
 from pyrolpv.training.auto.stability import Contraction
-from pyrolpv.training.auto.table import Table
+from pyrolpv.training.fitting import task_for
 
-N_Z, N_U, N_Y, N_P, RANK = 2, 1, 2, 2, 3
+HORIZON, LAG, TIE, FENCE, FACTOR = 5, 3, 0.7, 0.4, 0.01
 FUNCTIONS = {
     "linear": lambda a: a,
     "tanh": torch.tanh,
@@ -25,118 +23,132 @@ FUNCTIONS = {
     "sigmoid": torch.sigmoid,
     "softplus": torch.nn.functional.softplus,
 }
-SEGMENTS = np.array([[0, 4], [4, 1], [5, 3], [9, 2], [11, 3], [14, 2]])
 
 
-def layers(network, values, h):
-    h, at = (h - torch.tensor(network.input_offset)) / torch.tensor(network.input_scale), 0
-    for weight, name in zip(network.weights, network.activations, strict=True):
-        W, b = values[at : at + weight.size], values[at + weight.size :][: len(weight)]
-        h, at = FUNCTIONS[name](W.reshape(weight.shape) @ h + b), at + weight.size + len(weight)
-    return torch.tensor(network.output_offset) + torch.tensor(network.output_scale) * h
+def candidate(rng, layers, n_p=2, curved=False, offsets=True, states=True):
+    x, u, y = lpv(count=60)
+    data = Dataset(x=np.c_[x, x**2] if states else None, u=u, y=np.c_[y, y**2])
+    projection = Autoencoder(encoder=layers, decoder=layers) if curved else "linear"
+    options = dict(network=layers, projection=projection, offsets=offsets, lags=2 - states)
+    views = reduction.reduce(task_for(data, order=2, **options), 2)
+    start = starts.widened(starts.first_models(views, 2)[0], n_p, rng)
+    return start.with_theta(start.theta + 0.1 * rng.normal(size=len(start.theta)))
 
 
-def make(rng, activation, widths):
-    network = Network.plain(
-        *Layers(widths=widths, activation=activation)._start(N_Z + N_U, N_P, rng)
-    )
-    entries = np.ones((N_P + 1, N_Z + N_Y, N_Z + N_U), dtype=bool)
-    form = Form(entries, True, np.ones(N_Z + N_U, dtype=bool), network, np.array([0.3, 0.1]))
-    return form, 0.5 * rng.normal(size=len(form.free))
+def plain_cost(theta, model, batch, weights, fence):
+    parts, samples, n_z = [[], [], [], []], model.samples, model.n_z
+    for first, rows, columns, part in model.form[0]:
+        parts[part].append(theta[first : first + rows * columns].reshape(rows, columns))
+    c, u, y = (torch.tensor(v) for v in (samples.c[:, : model.n_c], samples.u, samples.y))
+    one, n_c, total, gaps = torch.ones(1), len(weights) - y.shape[1], 0, []
 
+    def network(layers, h):
+        for layer in layers[:-1]:
+            h = FUNCTIONS[model.activations[1]](layer @ torch.cat([h, one]))
+        return layers[-1] @ torch.cat([h, one]) if layers else h[:0]
 
-def residuals(x, form, table, goal, encoded):
-    n_theta, readout, net = len(form.free), goal.readout, goal.readout.network
-    M, offset, values = form.split(x[:n_theta])
-    own = x[n_theta:][: len(readout.values)] if goal.moves_readout else torch.tensor(readout.values)
-    encoded, parts = torch.tensor(encoded), []
-    starts = encoded if goal.pull is None else x[-encoded.numel() :].reshape(encoded.shape)
+    def mapped(matrices, v):
+        *layers, linear = matrices
+        if not layers:
+            return linear @ v
+        origin = 0 if samples.task.offsets else network(layers, 0 * v)
+        return linear @ v + network(layers, v) - origin
 
-    def decode(z):
-        out = own[: readout.matrix.size].reshape(-1, N_Z) @ z
-        if net is not None:
-            out = out + layers(net, own[readout.n_affine :], z)
-        if not readout.anchored:
-            return out + own[readout.matrix.size : readout.n_affine]
-        return out - layers(net, own[readout.n_affine :], 0 * z)
-
-    for (first, length), z in zip(SEGMENTS, starts, strict=True):
-        for k in range(first, first + length):
-            v = torch.cat([z, torch.tensor(table.u[k])])
-            out = (M[0] + torch.tensordot(layers(form.network, values, v), M[1:], 1)) @ v + offset
-            z = z + torch.tensor(form.step) * out[:N_Z]
-            in_x = decode(z) - torch.tensor(goal.target(table.c[k + 1]))
-            in_y = (out[N_Z:] - torch.tensor(table.y[k])) * torch.tensor(goal.y_weight)
-            parts.append(torch.cat([in_x, in_y]) * float(table.trained[k]))
-    if goal.pull is not None:
-        parts.append(((starts - encoded) @ torch.tensor(goal.pull).T).ravel())
-    return torch.cat(parts)
+    for start, length, gain in zip(*batch[:3], strict=True):
+        z = mapped(parts[2], c[start])
+        z = z if gain == 1 else float(gain) * z.detach()
+        for t, k in enumerate(range(start, start + length)):
+            v = torch.cat([z, float(gain) * u[k]])
+            out = parts[0][0] @ torch.cat([v, one, torch.outer(network(parts[1], v), v).ravel()])
+            if gain == 1:
+                in_c, in_y = (mapped(parts[3], z) - c[k])[:n_c], out[n_z:] - y[k]
+                e = torch.cat([in_c, in_y * (t < length - 1)])
+                total = total + torch.log1p(torch.tensor(weights) @ e.float() ** 2) / 2
+                gaps += [(mapped(parts[2], c[k]) - z.detach()).square().sum()] * (t == LAG)
+            else:
+                s = (torch.tensor(fence).double() @ out[:n_z] ** 2).clamp(min=1)
+                total = total + FENCE * (s.log() + 1 / s - 1) / 2
+            z = z + torch.tensor(model.step) * out[:n_z]
+    gaps = torch.stack(gaps)
+    return FACTOR * total + TIE * torch.log1p(gaps / (gaps.sum().item() / LANES)).sum() / LANES / 2
 
 
 @pytest.mark.parametrize(
-    ("activation", "widths", "curved", "anchored", "joint"),
+    ("activation", "widths", "options"),
     [
-        ("tanh", (3,), False, False, False),
-        ("relu", (3, 2), False, False, True),
-        ("sigmoid", (2, 3), True, False, False),
-        ("softplus", (3,), True, False, True),
-        ("tanh", (), True, True, True),
+        ("tanh", (3,), {}),
+        ("tanh", (3,), dict(n_p=0)),
+        ("relu", (3, 2), dict(states=False)),
+        ("sigmoid", (2, 3), dict(curved=True)),
+        ("softplus", (3,), dict(curved=True, offsets=False)),
+        ("linear", (2,), dict(curved=True)),
+        ("tanh", (), dict(curved=True, offsets=False)),
     ],
 )
-def test_cost_gradient_and_gauss_newton_step(
-    monkeypatch, activation, widths, curved, anchored, joint
-):
-    monkeypatch.setattr(objective_module, "_LANES", 2)
-    monkeypatch.setattr(objective_module, "_BLOCK_ENTRIES", 1)
+def test_the_gradient_of_the_whole_cost(activation, widths, options):
     rng = np.random.default_rng(0)
-    form, theta = make(rng, activation, widths)
-    trained = np.arange(17) % 5 != 2
-    signals = (rng.normal(size=(17, width)) for width in (RANK, N_U, N_Y))
-    table = Table(*signals, np.ones(N_Y), np.array([[0, 16]]), trained, ~trained)
-    network = random_network(rng, (N_Z, 3, RANK), activation) if curved else None
-    goal = Goal(
-        target=Map(rng.normal(size=(RANK, RANK)), np.zeros(RANK)),
-        readout=Map(rng.normal(size=(RANK, N_Z)), rng.normal(size=RANK), network, anchored),
-        y_weight=np.array([0.5, 2.0]),
-        moves_readout=curved and joint,
-        pull=rng.normal(size=(N_Z, N_Z)) if joint else None,
-    )
-    encoded = rng.normal(size=(len(SEGMENTS), N_Z))
-    with ThreadPoolExecutor(2) as pool:
-        objective = Objective(table, form, goal, SEGMENTS, encoded, pool)
-        x = objective.start(theta)
-        x = x + 0.05 * rng.normal(size=len(x))
-        point = objective.evaluate(x)
-        gradient, equations = objective.pullback(point, point), objective.normal_equations(point)
+    model = candidate(rng, Layers(widths=widths, activation=activation), **options)
+    cost, size = Cost(model, HORIZON, 1.0, rng), len(model.theta)
+    gains = np.where(np.arange(LANES) < 8, 1.5, 1).astype("f4")
+    batch = rng.integers(50, size=LANES), rng.integers(2, HORIZON + 2, LANES), gains
+    batch += (np.zeros(LANES, np.int64),)
+    weights, fence = (rng.uniform(1, 3, n).astype("f4") for n in (len(cost.squares), model.n_z))
+    ridge, centre = rng.random(size), cost.anchored(model.theta) - 0.01 * cost.scales
+    # The ridge acts on anchored biases too, which the plain cost has no use for.
+    ridge *= not cost.anchors
+    cost.batches = iter([(batch, (weights, fence, FENCE, 1e9, LAG, TIE, FACTOR, ridge, centre))])
+    found = cost.gradient(model.theta)
 
-    def function(x):
-        return residuals(x, form, table, goal, encoded)
-
-    r = function(torch.tensor(x)).numpy()
-    J = torch.autograd.functional.jacobian(function, torch.tensor(x), vectorize=True).numpy()
-    assert point.error == pytest.approx(r @ r, rel=1e-10)
-    np.testing.assert_allclose(gradient, J.T @ r, rtol=1e-8, atol=1e-9)
-    step = equations.solver(np.zeros((objective.n_shared,) * 2), 0.1)(gradient)
-    expected = np.linalg.solve(J.T @ J + 0.1 * np.eye(len(x)), J.T @ r)
-    np.testing.assert_allclose(step, expected, rtol=1e-6, atol=1e-8)
+    theta = torch.tensor(model.theta, requires_grad=True)
+    held_back = torch.tensor(ridge) @ (theta - torch.tensor(centre)) ** 2 / 2
+    (plain_cost(theta, model, batch, weights, fence) + held_back).backward()
+    expected = theta.grad.numpy()
+    np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-5 * np.abs(expected).max())
 
 
-def test_the_stability_penalty_has_the_right_jacobian():
+def test_a_run_that_diverges_is_cut_and_leaves_a_finite_gradient():
+    rng = np.random.default_rng(0)
+    model = candidate(rng, Layers())
+    model = replace(model, M=model.M + 30 * np.eye(*model.M.shape))
+    assert model.simulate(np.array([3]), np.array([40])) is None
+    cost = Cost(model, 20, 1.0, rng)
+    assert np.isfinite(cost.gradient(model.theta)).all()
+    assert np.abs(cost.work[0][:, :2]).max() == kernels.RUNAWAY
+
+
+def test_the_stability_penalty_has_the_right_gradient():
     rng = np.random.default_rng(1)
-    form, theta = make(rng, "tanh", (3,))
-    form.split(theta)[0][0, :N_Z, :N_Z] -= np.eye(N_Z)
-    identity = Map(np.eye(N_Z), np.zeros(N_Z))
-    penalty = Contraction(
-        Candidate(replace(form), theta, identity, identity), rng.normal(size=(9, 3))
+    model = candidate(rng, Layers(widths=(3,)))
+    penalty = Contraction(model)
+    *hidden, last = model.scheduling
+    wider = replace(
+        model,
+        M=model.M + 0.5 * np.eye(*model.M.shape),
+        scheduling=(*hidden, last * [1.05, 1.05, 1.05, 1]),
     )
-    theta[: form.entries.size] *= 4
-    x = np.r_[theta, penalty.start] + 0.01 * rng.normal(size=len(theta) + N_Z**2)
+    x = np.r_[wider.theta, np.eye(2).ravel() + 0.1 * rng.normal(size=4)]
+    points = penalty.outermost(x)[:: 128 // LANES]
+    found = penalty(x, points)[1]
+    differences = [
+        (penalty(x + h, points)[0] - penalty(x - h, points)[0]) / 2e-4
+        for h in 1e-4 * np.eye(len(x))
+    ]
+    in_network = slice(model.M.size, model.M.size + model.scheduling[0].size)
+    assert min(np.abs(found[part]).max() for part in (in_network, slice(-4, None))) > 1
+    np.testing.assert_allclose(found, differences, rtol=0.02, atol=1e-3 * np.abs(found).max())
 
-    def at(x, derive=False):
-        return penalty(x[: len(theta)], x[len(theta) :], derive)
 
-    differences = [(at(x + h)[0] - at(x - h)[0]) / 2e-7 for h in 1e-7 * np.eye(len(x))]
-    jacobian = at(x, True)[1]
-    assert np.abs(jacobian[:8]).max() > 1
-    assert np.abs(jacobian[8:]).max() > 1
-    np.testing.assert_allclose(jacobian, np.transpose(differences), rtol=1e-5, atol=1e-5)
+def test_the_optimiser_solves_an_ill_conditioned_regression_and_keeps_fixed_entries():
+    rng = np.random.default_rng(0)
+    mixing = np.linalg.qr(rng.normal(size=(8, 8)))[0] * np.logspace(0, -2.5, 8)
+    truth, scales = rng.normal(size=(3, 8)), np.r_[np.ones(24), np.zeros(4)]
+
+    def gradient(theta):
+        v = mixing @ rng.normal(size=(8, 32))
+        e = (theta[:24].reshape(3, 8) - truth) @ v + 1e-5 * rng.normal(size=(3, 32))
+        return np.r_[(e @ v.T).ravel() / np.vdot(e, e), np.ones(4)]
+
+    layout = np.array([[0, 3, 8], [24, 2, 2]])
+    *_, theta = descend(gradient, np.zeros(28), layout, scales, 2_000, 0.05)
+    np.testing.assert_allclose(theta[:24], truth.ravel(), atol=0.01)
+    assert not theta[24:].any()

@@ -4,7 +4,7 @@ from records import lpv, lpv_data
 
 import pyrolpv
 from pyrolpv import Adam, DataError, Dataset, Layers, OptionError, Search, Structure, Weights
-from pyrolpv.training.auto.search import Selection
+from pyrolpv.training.auto import search
 from pyrolpv.training.paper.lpv_network import LpvNetwork
 
 X, U, Y = lpv()
@@ -14,7 +14,7 @@ TRANSITIONS = Dataset.from_transitions(x=X[:-1], x_next=X[1:], u=U)
 
 @pytest.fixture(autouse=True)
 def no_training(monkeypatch):
-    monkeypatch.delattr(Selection, "run")
+    monkeypatch.delattr(search, "improve")
     monkeypatch.delattr(LpvNetwork, "train")
 
 
@@ -61,7 +61,7 @@ def test_bad_options(options, message):
     ("data", "options", "error", "message"),
     [
         (X, {}, DataError, "must be a pyrolpv.Dataset"),
-        (lpv_data(x=None), {}, OptionError, "give lags="),
+        (lpv_data(x=None), dict(projection=np.eye(4, 2)), OptionError, "give lags="),
         (lpv_data(count=6), {}, DataError, "too few samples"),
         (lpv_data(count=6), dict(lags=9), DataError, "too few samples"),
         (Dataset(x=X.T), {}, DataError, "transposed"),

@@ -6,8 +6,8 @@ from records import A0, A1, B, arc, lpv, lpv_data
 import pyrolpv
 from pyrolpv import Adam, Autoencoder, Dataset, FitWarning, Layers, Weights
 from pyrolpv.plants import Chain
+from pyrolpv.training.fitting import task_for
 from pyrolpv.training.paper.lpv_network import LpvNetwork
-from pyrolpv.training.task import checked_task
 
 PAPER = dict(method="paper", progress=False)
 SHORT = dict(optimizer=Adam(epochs=3), order=2, n_scheduling=1, **PAPER)
@@ -39,7 +39,7 @@ def test_a_known_lpv_system_is_recovered():
 def test_the_physical_model_predicts_what_the_normalised_network_did(offsets):
     x, u, y = lpv()
     z, u, y = x * [1e3, 1e-2] + 5, 40 * u + 7, 1e-3 * y - 1
-    task = checked_task(Dataset(x=z, u=u, y=y), offsets=offsets, network=Layers(widths=(4, 3)))
+    task = task_for(Dataset(x=z, u=u, y=y), offsets=offsets, network=Layers(widths=(4, 3)))
     network = LpvNetwork(task, z, 2, Adam(epochs=3), np.random.default_rng(0))
     network.train(None, np.random.default_rng(0), False)
     peak = np.abs(np.hstack([z[:-1], u, np.diff(z, axis=0), y])).max(axis=0)

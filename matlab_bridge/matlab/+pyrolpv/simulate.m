@@ -12,7 +12,8 @@ function [y, z, p, x] = simulate(m, u, varargin)
     %   without x, right after at least m.lags past samples.
     %   pyrolpv.simulate(m, [], x0, 'steps', N) runs a model that has no inputs.
     %
-    %   A run that diverges warns (pyrolpv:diverged) and holds NaN from that step on.
+    %   A run that diverges warns (pyrolpv:diverged) and holds NaN from that step on. One
+    %   whose state gets five times as far out as in training warns too (pyrolpv:beyondData).
     %
     %   See also pyrolpv.step, pyrolpv.encode, pyrolpv.decode.
     narginchk(2, Inf);
@@ -47,8 +48,23 @@ function [y, z, p, x] = simulate(m, u, varargin)
         end
         z(k + 1, :) = state';
     end
+    if ~isnan(z(end, 1))
+        warn_if_far(m, z);
+    end
     if nargout > 3
         x = pyrolpv.internal.lift(m, z')';
+    end
+end
+
+function warn_if_far(m, z)
+    middle = mean(m.z_range, 2)';
+    half = max(m.z_range(:, 2)' - middle);
+    reach = max(max(abs(z - middle))) / half;
+    if half > 0 && reach > 5
+        warning('pyrolpv:beyondData', ...
+                ['The simulated state went %.3g times as far out as the training data, where ', ...
+                 'the model cannot be trusted. Check that u and the initial state are in the ', ...
+                 'range and units of that data.'], reach);
     end
 end
 

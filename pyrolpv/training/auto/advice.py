@@ -3,7 +3,10 @@
 import numpy as np
 
 from pyrolpv.model.projection import Projection
-from pyrolpv.training.auto.search import Selection, Trial
+from pyrolpv.training.auto import scoring
+from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.lanes import LANES
+from pyrolpv.training.auto.search import Record
 from pyrolpv.training.samples import Samples
 
 _POOR = 0.3
@@ -14,9 +17,10 @@ _UNSTABLE = (
 )
 
 
-def cautions(search: Selection, trial: Trial) -> list[str]:
-    """The warnings to give with `trial`, the result of `search`."""
-    task, found = search.task, list(search.problem.cautions)
+def cautions(record: Record, final: Candidate) -> list[str]:
+    """The warnings to give with `final`, which came of the best trial in `record`."""
+    trial, samples = record.best, record.best.candidate.samples
+    task, found = samples.task, list(samples.cautions)
     uses = {"trained": task.samples, "chosen": task.validation or task.samples}
     single = " and ".join(verb for verb, part in uses.items() if part.spans[:, 1].max() == 1)
     if single:
@@ -24,13 +28,13 @@ def cautions(search: Selection, trial: Trial) -> list[str]:
             f"The data is single transitions, so the model was {single} by one-step error only, "
             "and may drift in free run. Records in time order give a better model."
         )
-    if search.n_p and trial.candidate.is_linear:
+    if record.n_p and not trial.candidate.n_p:
         found.append(
             "The linear model did best on the held-out data, so M[1:] is zero. The plant may be "
             f"linear in this range. {_MORE}"
         )
-    remedy = _UNSTABLE if search.looks_unstable else _MORE
-    name, error = _worst_signal(search, trial)
+    remedy = _UNSTABLE if _looks_unstable(record) else _MORE
+    name, error = _worst_signal(trial.candidate)
     if not np.isfinite(trial.error):
         found.append(f"Every candidate diverged on the held-out data. {remedy}")
     elif error > _POOR:
@@ -38,17 +42,38 @@ def cautions(search: Selection, trial: Trial) -> list[str]:
             f"The fit is poor: on the held-out data, the error in {name} is {error:.0%} of its "
             f"spread. {remedy}"
         )
-    if search.certified is not None and trial.error > max(2 * search.error, 0.05):
-        found.append(
-            f"The certificate raised the held-out error from {search.error:.3g} to "
-            f"{trial.error:.3g}. The plant may be unstable or hold an integrator."
-        )
+    elif _diverges_in_training(final):
+        found.append(f"The model diverges in a free run through its own training data. {remedy}")
     return found
 
 
-def _worst_signal(search: Selection, trial: Trial) -> tuple[str, float]:
-    task, live = search.task, search.problem.y.live
-    in_x, in_y = trial.trainer.judge.by_signal(trial.candidate)
+def of_certificate(before: float, after: float) -> list[str]:
+    """The warning to give if `stable=True` has cost much."""
+    if not after > max(2 * before, 0.05):
+        return []
+    return [
+        f"The certificate raised the error from {before:.3g} to {after:.3g}. The plant may be "
+        "unstable or hold an integrator."
+    ]
+
+
+def _diverges_in_training(candidate: Candidate) -> bool:
+    """Training and scoring see only pieces of a long experiment."""
+    spans = candidate.samples.task.samples.spans
+    spans = spans[:: 1 + len(spans) // LANES]
+    return candidate.simulate(spans[:, 0], np.minimum(spans[:, 1], scoring.LONGEST_RUN)) is None
+
+
+def _looks_unstable(record: Record) -> bool:
+    matrices = (
+        t.candidate.state_matrices(np.empty((1, 0))) for t in record.trials if not t.horizon
+    )
+    return all(np.abs(np.linalg.eigvals(A)).max() > 1.01 for A in matrices)
+
+
+def _worst_signal(candidate: Candidate) -> tuple[str, float]:
+    task, live = candidate.samples.task, candidate.samples.y_scaling.live
+    in_x, in_y = scoring.errors(candidate)
     if task.given is not None and not task.samples.from_past:
         in_x = float(np.hypot(in_x, _reconstruction(task.given, task.samples)))
     names = [name for name, is_live in zip(task.data.y_names, live, strict=True) if is_live]

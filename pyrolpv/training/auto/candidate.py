@@ -1,119 +1,148 @@
-"""A model in training, in normalised coordinates."""
+"""A model in training, in the normalised coordinates of its samples."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.model.network import Network
+from pyrolpv.model.network import ACTIVATIONS, Network
 from pyrolpv.training.auto import kernels
-from pyrolpv.training.auto.maps import Map, unpacked
+from pyrolpv.training.auto.lanes import DECODER, ENCODER, LANES, SCHEDULING, single
+from pyrolpv.training.auto.reduced import Reduced
 
 
-@dataclass(frozen=True, eq=False)
-class Form:
-    """The shape of the parameter vector: M, the offset, and the packed scheduling network.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Candidate:
+    """The equation of `kernels`, and the maps between z and the leading coordinates c.
+
+    A layer of a network is a matrix whose last column is the bias.
 
     Attributes:
-        entries: (n_p+1, n_z+n_y, n_z+n_u) which entries of M are learned.
-        offsets: Whether the offset is.
-        feeds: (n_z+n_u,) which inputs the network has.
-        network: The network's layers.
+        name: How it was started.
+        samples: What it is a model of.
+        M: (n_z+n_y, n_v+1+n_p n_v) M_0, the offset and M_1, ... side by side; n_v = n_z+n_u.
+        scheduling: The layers of μ; none for a linear model.
+        encoder, decoder: The layers of any network, and then the linear map that is added to it.
         step: (n_z,) the typical size of z(k+1) - z(k).
+        box_axes, lyapunov: If it is certified stable, on which box and by what.
     """
 
-    entries: NDArray[np.bool_]
-    offsets: bool
-    feeds: NDArray[np.bool_]
-    network: Network
+    name: str
+    samples: Reduced
+    M: Array
+    scheduling: tuple[Array, ...] = ()
+    encoder: tuple[Array, ...]
+    decoder: tuple[Array, ...]
     step: Array
+    box_axes: Array | None = None
+    lyapunov: Array | None = None
 
     @property
     def n_z(self) -> int:
         return len(self.step)
 
     @property
+    def n_v(self) -> int:
+        return self.n_z + self.samples.u.shape[1]
+
+    @property
     def n_p(self) -> int:
-        return len(self.entries) - 1
+        return (self.M.shape[1] - 1) // self.n_v - 1
 
     @property
-    def n_y(self) -> int:
-        return self.entries.shape[1] - self.n_z
-
-    @cached_property
-    def layout(self) -> tuple[Indices, Indices, Array]:
-        """What each kernel takes after `theta`."""
-        return *self.network.packed()[1:], self.step
-
-    @cached_property
-    def free(self) -> NDArray[np.bool_]:
-        """Which parameters are learned; the others are zero."""
-        first = np.tile(self.feeds, self.network.sizes[1])
-        rest = np.ones(len(self.network.packed()[0]) - len(first), dtype=bool)
-        offset = np.full(self.entries.shape[1], self.offsets)
-        return np.concatenate([self.entries.ravel(), offset, first, rest])
-
-    @cached_property
-    def nonlinear(self) -> NDArray[np.bool_]:
-        """The parameters that the ridge holds back: all but the linear model's."""
-        mask = np.ones(len(self.free), dtype=bool)
-        M, offset, _ = self.split(mask)
-        M[0] = offset[:] = False
-        return mask
+    def n_c(self) -> int:
+        """How many of the samples' coordinates the maps take and give."""
+        return len(self.decoder[-1])
 
     @property
-    def entries_a_step(self) -> int:
-        """The size of one step's Jacobian."""
-        return len(self.free) * (self.n_z + self.n_y)
+    def parts(self) -> tuple[tuple[Array, ...], ...]:
+        """The matrices, in the order of `kernels`."""
+        return (self.M,), self.scheduling, self.encoder, self.decoder
 
-    def split(self, theta: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        """Views of M, the offset and the network's values."""
-        n_m, n_out = self.entries.size, self.entries.shape[1]
-        return (
-            theta[:n_m].reshape(self.entries.shape),
-            theta[n_m : n_m + n_out],
-            theta[n_m + n_out :],
+    @cached_property
+    def activations(self) -> tuple[str, ...]:
+        """Of each part's hidden layers."""
+        task = self.samples.task
+        curved = task.autoencoder
+        maps = (curved.encoder, curved.decoder) if curved else (task.network, task.network)
+        return "linear", *(layers.activation for layers in (task.network, *maps))
+
+    @cached_property
+    def theta(self) -> Array:
+        """All parameters in a row."""
+        return np.concatenate([matrix.ravel() for part in self.parts for matrix in part])
+
+    @cached_property
+    def form(self) -> kernels.Form:
+        shapes = np.array([(*m.shape, i) for i, part in enumerate(self.parts) for m in part])
+        sizes = shapes[:, 0] * shapes[:, 1]
+        kinds = np.array([list(ACTIVATIONS).index(name) for name in self.activations])
+        return np.column_stack([np.cumsum(sizes) - sizes, shapes]), kinds, self.step.astype(single)
+
+    def with_theta(self, theta: Array) -> Self:
+        """The same form with other parameters, and no certificate. Its matrices are views."""
+        parts: list[tuple[Array, ...]] = [(), (), (), ()]
+        for first, rows, columns, part in self.form[0]:
+            parts[part] += (theta[first : first + rows * columns].reshape(rows, columns),)
+        named: dict[str, Any] = dict(
+            zip(("scheduling", "encoder", "decoder"), parts[1:], strict=True)
         )
-
-    def simulate(self, theta: Array, u: Array, lengths: Indices, z0: Array) -> tuple[Array, Array]:
-        return kernels.simulate(theta, *self.layout, self.n_y, u, lengths, z0)
-
-    def scheduling_map(self, theta: Array) -> Network:
-        return unpacked(self.network, self.split(theta)[2])
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """The dynamics, with the maps between z and the coordinates c of the full state.
-
-    Attributes:
-        box_axes, lyapunov: For a candidate that is certified stable, on which box and by what.
-    """
-
-    form: Form
-    theta: Array
-    encoder: Map
-    decoder: Map
-    box_axes: Array | None = None
-    lyapunov: Array | None = None
+        return replace(self, M=parts[0][0], box_axes=None, lyapunov=None, **named)
 
     @property
-    def is_linear(self) -> bool:
-        return not self.form.split(self.theta)[0][1:].any()
+    def terms(self) -> Array:
+        """(n_p+1, n_z+n_y, n_v) M_0, ..., M_np."""
+        return np.array(np.hsplit(np.delete(self.M, self.n_v, axis=1), self.n_p + 1))
+
+    def state_matrices(self, p: Array) -> Array:
+        """A at each row of p, (rows, n_z, n_z)."""
+        terms = self.step[:, None] * self.terms[:, : self.n_z, : self.n_z]
+        return np.eye(self.n_z) + terms[0] + np.tensordot(p, terms[1:], axes=1)
+
+    def network(self, part: int) -> Network | None:
+        """The network of that part, if it has one."""
+        layers = self.parts[part][: None if part == SCHEDULING else -1]
+        if not layers:
+            return None
+        weights, biases = tuple(m[:, :-1] for m in layers), tuple(m[:, -1] for m in layers)
+        kinds = (self.activations[part],) * (len(layers) - 1) + ("linear",)
+        return Network.plain(weights, biases, kinds)
+
+    def encode(self, c: Array) -> Array:
+        """From (rows, n_c or more) to (rows, n_z)."""
+        return self._mapped(ENCODER, c[:, : self.n_c])
+
+    def decode(self, z: Array) -> Array:
+        """From (rows, n_z) to (rows, n_c)."""
+        return self._mapped(DECODER, z)
+
+    def _mapped(self, part: int, v: Array) -> Array:
+        network = self.network(part)
+        return v @ self.parts[part][-1].T + (network(v) if network else 0)
 
     @property
-    def linear_radius(self) -> float:
-        """The largest magnitude of a pole of the constant term."""
-        n_z, M = self.form.n_z, self.form.split(self.theta)[0][0]
-        A = np.eye(n_z) + self.form.step[:, None] * M[:n_z, :n_z]
-        return float(np.abs(np.linalg.eigvals(A)).max())
+    def n_neurons(self) -> int:
+        """Of μ, as `kernels` counts them."""
+        return sum(layer.shape[1] for layer in self.scheduling) + self.n_p or self.n_v + 1
 
-    def widened(self, form: Form) -> Self:
-        """This linear candidate in `form`, with that form's network and the other terms zero."""
-        theta = np.zeros(len(form.free))
-        (M, offset, values), (old_M, old_offset, _) = form.split(theta), self.form.split(self.theta)
-        M[0], offset[:], values[:] = old_M[0], old_offset, form.network.packed()[0]
-        return replace(self, form=form, theta=theta * form.free)
+    def simulate(self, starts: Indices, lengths: Indices) -> tuple[Array, Array] | None:
+        """z(k+1) and y(k) for `lengths` steps from each of `starts`; None if a run diverges."""
+        theta, gains, found = self.theta.astype(single), np.ones(LANES, single), []
+        for first in range(0, len(starts), LANES):
+            wanted = lengths[first : first + LANES]
+            rows, reached = np.resize(starts[first:][:LANES], LANES), np.resize(wanted, LANES)
+            neurons = np.empty((wanted.max() + 1, self.n_neurons, LANES), single)
+            results = np.empty((wanted.max(), len(self.M), LANES), single)
+            neurons[0, : self.n_z] = self.encode(self.samples.c[rows]).T
+            u = self.samples.u
+            kernels.simulate(theta, self.form, u, rows, reached, gains, neurons, results)
+            if (reached[: len(wanted)] < wanted).any():
+                return None
+            lane, t = np.nonzero(np.arange(len(results)) < wanted[:, None])
+            found.append(
+                np.hstack([neurons[t + 1, : self.n_z, lane], results[t, self.n_z :, lane]])
+            )
+        both = np.vstack(found, dtype=np.float64)
+        return (both[:, : self.n_z], both[:, self.n_z :]) if np.isfinite(both).all() else None

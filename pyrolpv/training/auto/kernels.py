@@ -1,269 +1,321 @@
-"""The normalised model and its derivatives, compiled.
+"""The model in training and its gradient, compiled, for `LANES` runs side by side.
 
-    [(z(k+1) - z(k)) / step; y(k)] = M(μ(z, u)) [z; u] + offset
+    [(z(k+1) - z(k)) / step; y(k)] = M [v; 1; p_1 v; ...; p_np v],    v = [z; u],    p = μ(v)
 
-The parameters `theta` are M, the offset and the packed network, in a row. A block of data is some
-segments, one after another: `lengths` has their numbers of steps, and `z0` their initial states.
+`lanes` explains the layout of the arrays.
 """
 
-import math
-
 import numpy as np
-from numpy.typing import NDArray
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.model.kernel import at, compiled, forward
+from pyrolpv.model.kernel import at, compiled
+from pyrolpv.training.auto.lanes import (
+    DECODER,
+    ENCODER,
+    LANES,
+    ONE,
+    SCHEDULING,
+    ZERO,
+    Singles,
+    add,
+    add_product,
+    backward,
+    copy,
+    forward,
+    matrices,
+    matrix,
+    new_neurons,
+    single,
+)  # fmt: skip
 
-#: States are clipped here, so that a diverging segment has a huge cost and not a NaN.
-Z_LIMIT = 1e4
+#: The layout, each part's activation, and z's step sizes.
+Form = tuple[Indices, Indices, Singles]
+#: The samples' c, u and y.
+Data = tuple[Array, Array, Array]
+
+#: A run ends when its state gets this large, where the data's has a size of one.
+RUNAWAY = 1e3
+# Along a chaotic run the gradient grows without bound, and would overflow.
+_STEEPEST = single(1e9)
 
 
 @compiled
-def _slope(kind: int, h: float) -> float:
-    """The derivative of `kernel.activate`, from its value h."""
-    if kind == 1:
-        return 1.0 - h * h
-    if kind == 2:
-        return 1.0 if h > 0 else 0.0
-    if kind == 3:
-        return h * (1.0 - h)
-    if kind == 4:
-        return -math.expm1(-h)
-    return 1.0
-
-
-@compiled
-def _backward(
-    values: Array, sizes: Indices, kinds: Indices, neurons: Array, pull: Array, gradient: Array
+def _map(
+    linear: Singles, layers: list[Singles], kind: int, v: Singles, neurons: Singles, out: Singles
 ) -> None:
-    """Carry `pull` from the last layer of a network to its input, adding to `gradient`."""
-    first, target = len(values), len(neurons)
-    for layer in range(len(kinds) - 1, -1, -1):
-        n_in, n_out = sizes[layer], sizes[layer + 1]
-        first -= n_out * (n_in + 1)
-        target -= n_out
-        source = target - n_in
-        for j in range(n_in):
-            pull[at(source + j)] = 0.0
-        for i in range(n_out):
-            amount = pull[at(target + i)] * _slope(kinds[layer], neurons[at(target + i)])
-            if amount != 0.0:
-                gradient[at(first + n_out * n_in + i)] += amount
-                for j in range(n_in):
-                    gradient[at(first + i * n_in + j)] += amount * neurons[at(source + j)]
-                    pull[at(source + j)] += amount * values[at(first + i * n_in + j)]
+    """out = linear v + network(v): the encoder or the decoder."""
+    np.dot(linear, v, out)
+    if len(layers):
+        copy(neurons, v, len(v))
+        forward(layers, kind, neurons)
+        add(out, neurons[len(neurons) - len(out) :], len(out))
 
 
 @compiled
-def _by_row(theta: Array, n_p: int, n_out: int, n_v: int) -> Array:
-    """[M_0, ..., M_np] side by side, so that the sums over a row are long enough to vectorise."""
-    rows = np.empty((n_out, (n_p + 1) * n_v))
-    for i in range(n_p + 1):
-        for row in range(n_out):
-            for j in range(n_v):
-                rows[row, i * n_v + j] = theta[at((i * n_out + row) * n_v + j)]
-    return rows
+def _map_back(
+    by_linear: Singles, layers: list[Singles], kind: int, v: Singles, neurons: Singles,
+    amounts: Singles, by_layers: list[Singles], pull: Singles, scratch: Singles,
+) -> None:  # fmt: skip
+    """Add the gradients of Σ amounts * `_map`. `pull` gets that by the network's neurons."""
+    add_product(by_linear, amounts, v, scratch)
+    if len(layers):
+        copy(pull[len(pull) - len(amounts) :], amounts, len(amounts))
+        backward(layers, kind, neurons, pull, by_layers, scratch)
+
+
+@compiled
+def _encoded(
+    linear: Singles, layers: list[Singles], kind: int, c: Array, rows: Indices
+) -> tuple[Singles, Singles, Singles]:
+    """The coordinates at `rows`, their z, and the encoder's neurons."""
+    v, z = np.empty((linear.shape[1], LANES), single), np.empty((len(linear), LANES), single)
+    for b in range(len(rows)):
+        for i in range(len(v)):
+            v[i, b] = c[rows[b], i]
+    neurons = new_neurons(layers)
+    _map(linear, layers, kind, v, neurons, z)
+    return v, z, neurons
+
+
+@compiled
+def _gap(
+    z: Singles, simulated: Singles, t: int, lengths: Indices, gains: Singles, weight: float
+) -> None:
+    """From the encoded z at row t, in place, to the gradient of weight * log(1 + s) / 2 a lane.
+
+    s is the square of its distance from the simulated z, over the mean of that, held fixed.
+    """
+    squares = np.zeros(LANES)
+    for b in range(len(gains)):
+        for i in range(len(z)):
+            z[i, b] = (z[i, b] - simulated[i, b]) * (t < lengths[b] and gains[b] == 1)
+            squares[b] += z[i, b] ** 2
+    mean = squares.mean() + 1e-12
+    for b in range(len(gains)):
+        for i in range(len(z)):
+            z[i, b] *= weight / LANES / (mean + squares[b])
+
+
+@compiled
+def _regressors(neurons: Singles, n_v: int, n_p: int, out: Singles) -> None:
+    """out = [v; 1; p_1 v; ...; p_np v]."""
+    copy(out, neurons, n_v + 1)
+    for i in range(n_p):
+        for j in range(n_v):
+            for b in range(out.shape[1]):
+                p = neurons[at(len(neurons) - n_p + i), b]
+                out[at((i + 1) * n_v + 1 + j), b] = p * neurons[j, b]
 
 
 @compiled
 def simulate(
-    theta: Array, sizes: Indices, kinds: Indices, step: Array, n_y: int,
-    u: Array, lengths: Indices, z0: Array,
-) -> tuple[Array, Array]:  # fmt: skip
-    """For each step all neurons, [z, u, ..., p], and the result [z(k+1), y(k)]."""
-    n_z, n_v, n_p = len(step), sizes[0], sizes[-1]
-    n_out = n_z + n_y
-    n_m = (n_p + 1) * n_out * n_v
-    values = theta[n_m + n_out :]
-    all_neurons, result = np.empty((len(u), sizes.sum())), np.empty((len(u), n_out))
-    neurons, features = np.empty(sizes.sum()), np.empty((n_p + 1) * n_v)
-    rows = _by_row(theta, n_p, n_out, n_v)
-    k = 0
-    for segment in range(len(lengths)):
-        for j in range(n_z):
-            neurons[j] = z0[segment, j]
-        for _ in range(lengths[segment]):
-            for j in range(n_v - n_z):
-                neurons[at(n_z + j)] = u[k, j]
-            forward(values, sizes, kinds, neurons)
-            for j in range(len(neurons)):
-                all_neurons[k, j] = neurons[j]
-            for i in range(n_p + 1):
-                p = neurons[at(len(neurons) - n_p + i - 1)] if i else 1.0
-                for j in range(n_v):
-                    features[at(i * n_v + j)] = p * neurons[j]
-            for row in range(n_out):
-                total = theta[at(n_m + row)]
-                for j in range(len(features)):
-                    total += rows[row, j] * features[j]
-                if row < n_z:
-                    total = neurons[row] + step[row] * total
-                    total = total if abs(total) < Z_LIMIT else math.copysign(Z_LIMIT, total)
-                    neurons[row] = total
-                result[k, row] = total
-            k += 1
-    return all_neurons, result
-
-
-@compiled
-def adjoint(
-    theta: Array, sizes: Indices, kinds: Indices, step: Array,
-    all_neurons: Array, lengths: Indices, weights: Array,
-) -> tuple[Array, Array]:  # fmt: skip
-    """The gradient of Σ weights * result with respect to `theta` and to `z0`."""
-    n_z, n_v, n_p, n_out = len(step), sizes[0], sizes[-1], weights.shape[1]
-    n_m, n_f, first_p = (n_p + 1) * n_out * n_v, (n_p + 1) * n_v, sizes.sum() - n_p
-    gradient, by_z0 = np.zeros(len(theta)), np.empty((len(lengths), n_z))
-    values, by_values = theta[n_m + n_out :], gradient[n_m + n_out :]
-    rows, by_rows = _by_row(theta, n_p, n_out, n_v), np.zeros((n_out, n_f))
-    neurons, pull, later = np.empty(sizes.sum()), np.empty(sizes.sum()), np.empty(n_z)
-    features, by_features = np.empty(n_f), np.empty(n_f)
-    k = len(weights)
-    for segment in range(len(lengths) - 1, -1, -1):
-        later[:] = 0.0
-        for _ in range(lengths[segment]):
-            k -= 1
-            for j in range(len(neurons)):
-                neurons[j] = all_neurons[k, j]
-            for i in range(n_p + 1):
-                p = neurons[at(first_p + i - 1)] if i else 1.0
-                for j in range(n_v):
-                    features[at(i * n_v + j)] = p * neurons[j]
-                    by_features[at(i * n_v + j)] = 0.0
-            for row in range(n_out):
-                amount = weights[k, row]
-                if row < n_z:
-                    later[row] += amount
-                    amount = later[row] * step[row]
-                gradient[at(n_m + row)] += amount
-                for j in range(n_f):
-                    by_rows[row, j] += amount * features[j]
-                    by_features[j] += amount * rows[row, j]
-            for i in range(n_p + 1):
-                p = neurons[at(first_p + i - 1)] if i else 1.0
-                for j in range(n_z):
-                    later[j] += p * by_features[at(i * n_v + j)]
-                if i:
-                    total = 0.0
-                    for j in range(n_v):
-                        total += by_features[at(i * n_v + j)] * neurons[j]
-                    pull[at(first_p + i - 1)] = total
-            _backward(values, sizes, kinds, neurons, pull, by_values)
-            for j in range(n_z):
-                later[j] += pull[j]
-        for j in range(n_z):
-            by_z0[segment, j] = later[j]
-    for i in range(n_p + 1):
-        for row in range(n_out):
-            for j in range(n_v):
-                gradient[at((i * n_out + row) * n_v + j)] = by_rows[row, i * n_v + j]
-    return gradient, by_z0
-
-
-@compiled
-def _add_product(out: Array, first: int, factors: Array, sources: Array) -> None:
-    """out[:, first:] += factors @ sources. At these sizes a call to BLAS costs more."""
-    inner = len(sources)
-    for row in range(len(factors)):
-        for j in range(0, inner - 1, 2):
-            one, two = factors[row, j], factors[row, j + 1]
-            for c in range(sources.shape[1]):
-                out[row, at(first + c)] += one * sources[j, c] + two * sources[at(j + 1), c]
-        if inner % 2:
-            one = factors[row, inner - 1]
-            for c in range(sources.shape[1]):
-                out[row, at(first + c)] += one * sources[at(inner - 1), c]
-
-
-@compiled
-def sensitivities(
-    theta: Array, sizes: Indices, kinds: Indices, step: Array,
-    all_neurons: Array, lengths: Indices,
-    readout: Array, y_weight: Array, counts: NDArray[np.bool_], jacobian: Array,
+    theta: Singles, form: Form, u: Array, starts: Indices, lengths: Indices, gains: Singles,
+    neurons: Singles, results: Singles,
 ) -> None:  # fmt: skip
-    """Derivatives of [readout(k) z(k+1); y_weight y(k)], by forward sensitivities.
+    """Run from the states in neurons[0], on the rows of u from `starts` on, times `gains`.
 
     Args:
-        counts: (steps,). Whether a step gets its rows.
-        readout: (counted steps or 1, rows, n_z).
-        jacobian: (counted steps, rows+n_y, columns). Its first columns become the derivatives by
-            z0 and then by `theta`; any others are left as they are.
+        lengths: (LANES,) the rows of each run. That of one which runs away is cut short.
+        neurons: (rows + 1, neurons of μ, LANES), to be filled. They begin with z.
+        results: (rows, n_z + n_y, LANES), to be filled with the model's left-hand side.
     """
-    n_z, n_v, n_p, n_y = len(step), sizes[0], sizes[-1], len(y_weight)
-    n_out, n_rows, width = n_z + n_y, readout.shape[1], n_z + len(theta)
-    n_m, first_p = (n_p + 1) * n_out * n_v, sizes.sum() - n_p
-    values, first_value = theta[n_m + n_out :], n_z + n_m + n_out
-    neurons, pull = np.empty(sizes.sum()), np.empty(sizes.sum())
-    # of_a is the derivative of a by all the variables, and by_a that of the result by a.
-    of_z, of_p = np.empty((n_z, width)), np.empty((n_p, len(values)))
-    by_z, by_p = np.empty((n_out, n_z)), np.empty((n_out, n_p))
-    of_result, of_readout = np.empty((n_out, width)), np.empty((n_rows, width))
-    k, kept = 0, 0
-    for segment in range(len(lengths)):
-        for j in range(n_z):
-            for c in range(width):
-                of_z[j, c] = 1.0 if c == j else 0.0
-        for _ in range(lengths[segment]):
-            for j in range(len(neurons)):
-                neurons[j] = all_neurons[k, j]
-            for row in range(n_out):
-                for j in range(n_z):
-                    by_z[row, j] = theta[at(row * n_v + j)]
-            of_p.fill(0.0)
-            for i in range(n_p):
-                for j in range(n_p):
-                    pull[first_p + j] = 1.0 if i == j else 0.0
-                _backward(values, sizes, kinds, neurons, pull, of_p[i])
-                for row in range(n_out):
-                    first, total, p = ((i + 1) * n_out + row) * n_v, 0.0, neurons[first_p + i]
-                    for j in range(n_v):
-                        total += theta[at(first + j)] * neurons[j]
-                    by_p[row, i] = total
-                    for j in range(n_z):
-                        by_z[row, j] += p * theta[at(first + j)] + total * pull[j]
-            of_result.fill(0.0)
-            _add_product(of_result, 0, by_z, of_z)
-            _add_product(of_result, first_value, by_p, of_p)
-            for row in range(n_out):
-                of_result[row, n_z + n_m + row] += 1.0
-                for i in range(n_p + 1):
-                    p, first = neurons[first_p + i - 1] if i else 1.0, (i * n_out + row) * n_v
-                    for j in range(n_v):
-                        of_result[row, at(n_z + first + j)] += p * neurons[j]
-            for row in range(n_z):
-                factor = step[row]
-                for c in range(width):
-                    of_z[row, c] += factor * of_result[row, c]
-                for c in range(n_z):
-                    # The memory of the start decays into subnormal numbers, which are slow.
-                    of_z[row, c] *= abs(of_z[row, c]) > 1e-30
-            k += 1
-            if not counts[k - 1]:
-                continue
-            of_readout.fill(0.0)
-            _add_product(of_readout, 0, readout[kept if len(readout) > 1 else 0], of_z)
-            for row in range(n_rows):
-                for c in range(width):
-                    jacobian[kept, row, c] = of_readout[row, c]
-            for row in range(n_y):
-                factor = y_weight[row]
-                for c in range(width):
-                    jacobian[kept, at(n_rows + row), c] = factor * of_result[at(n_z + row), c]
-            kept += 1
+    layout, kinds, step = form
+    M, layers = matrix(theta, layout[0]), matrices(theta, layout, SCHEDULING)
+    n_z, n_v = len(step), len(step) + u.shape[1]
+    n_p, limit = (M.shape[1] - 1) // n_v - 1, single(RUNAWAY)
+    regressors, size = np.empty((M.shape[1], LANES), single), np.zeros(LANES, single)
+    for t in range(len(results)):
+        now = neurons[t]
+        for b in range(len(starts)):
+            if not size[b] < limit:
+                lengths[b] = min(lengths[b], t)
+            for j in range(n_v - n_z):
+                now[at(n_z + j), b] = gains[b] * u[starts[b] + min(t, lengths[b] - 1), j]
+            now[n_v, b] = ONE
+        forward(layers, kinds[SCHEDULING], now)
+        _regressors(now, n_v, n_p, regressors)
+        np.dot(M, regressors, results[t])
+        for i in range(n_z):
+            factor = step[i]
+            for b in range(len(starts)):
+                z = min(max(now[i, b] + factor * results[t, i, b], -limit), limit)
+                neurons[at(t + 1), i, b], size[b] = z, max(size[b], abs(z))
 
 
 @compiled
-def segment_products(jacobian: Array, lengths: Indices, n_z: int) -> Array:
-    """For each segment (first n_z columns)ᵀ @ (all columns): (segments, n_z, columns)."""
-    result = np.zeros((len(lengths), n_z, jacobian.shape[2]))
-    k = 0
-    for segment in range(len(lengths)):
-        for _ in range(lengths[segment]):
-            for row in range(jacobian.shape[1]):
-                for j in range(n_z):
-                    factor = jacobian[k, row, j]
-                    if factor != 0.0:
-                        for c in range(jacobian.shape[2]):
-                            result[segment, j, c] += factor * jacobian[k, row, c]
-            k += 1
-    return result
+def _errors(
+    data: Data, t: int, starts: Indices, lengths: Indices, gains: Singles,
+    weights: Singles, errors: Singles, tally: Array,
+) -> None:  # fmt: skip
+    """From [decoded c; y] at one row, in place, to the gradient of the cost of its errors e.
+
+    That cost is log(1 + Σ weights e²) / 2. `tally` gathers each e², as far as it counts
+    in the gradient, and then the number of rows.
+    """
+    c, _, y = data
+    n_c, sizes = len(errors) - y.shape[1], np.ones(LANES, single)
+    wanted, counted = np.empty((LANES, len(errors)), single), np.empty((2, LANES), single)
+    for b in range(len(starts)):
+        k, is_data = at(starts[b] + min(t, lengths[b] - 1)), gains[b] == 1
+        # A run's last row has a state, but its output belongs to the next step.
+        counted[0, b], counted[1, b] = is_data and t < lengths[b], is_data and t < lengths[b] - 1
+        for i in range(n_c):
+            wanted[b, i] = c[k, i]
+        for i in range(y.shape[1]):
+            wanted[b, at(n_c + i)] = y[k, i]
+        tally[-1] += counted[0, b]
+    for i in range(len(errors)):
+        signal, weight = int(i >= n_c), weights[i]
+        for b in range(len(starts)):
+            errors[i, b] = (errors[i, b] - wanted[b, i]) * counted[signal, b]
+            sizes[b] += weight * errors[i, b] * errors[i, b]
+    for b in range(len(starts)):
+        sizes[b] = ONE / sizes[b]
+    for i in range(len(errors)):
+        total, weight = ZERO, weights[i]
+        for b in range(len(starts)):
+            total += sizes[b] * errors[i, b] * errors[i, b]
+            errors[i, b] *= sizes[b] * weight
+        tally[i] += total
+
+
+@compiled
+def _fence(
+    result: Singles, t: int, lengths: Indices, gains: Singles,
+    fence: Singles, weight: float, pull: Singles, tally: Array,
+) -> None:  # fmt: skip
+    """Add to `pull` the gradient of weight * (log s + 1/s - 1) / 2, for amplified runs with s > 1.
+
+    s = Σ fence * result² is the square of z's speed. `tally` gathers each result² of the other
+    runs, and then their largest s.
+    """
+    s = np.zeros(LANES, single)
+    for i in range(len(fence)):
+        total, factor = ZERO, fence[i]
+        for b in range(len(gains)):
+            square = result[i, b] * result[i, b] * single(t < lengths[b])
+            s[b] += factor * square
+            total += square * single(gains[b] == 1)
+        tally[i] += total
+    for b in range(len(gains)):
+        if gains[b] == 1:
+            tally[-1] = max(tally[-1], s[b])
+        elif s[b] > 1:
+            for i in range(len(fence)):
+                pull[i, b] += weight * (1 - 1 / s[b]) / s[b] * fence[i] * result[i, b]
+
+
+@compiled
+def _cut(results: Singles, lengths: Indices, gains: Singles, fence: Singles, beyond: float) -> None:
+    """End each amplified run where its s passes `beyond`: later gradients would only be noise."""
+    for b in range(len(gains)):
+        for t in range(lengths[b] * (gains[b] != 1)):
+            s = ZERO
+            for i in range(len(fence)):
+                s += fence[i] * results[t, i, b] * results[t, i, b]
+            if s > beyond:
+                lengths[b] = t + 1
+                break
+
+
+@compiled
+def _step_back(
+    pull: Singles, neurons: Singles, n_v: int, n_p: int, by_neurons: Singles, by_z: Singles
+) -> None:
+    """Carry `pull` from the regressors to p, at the end of `by_neurons`, and add it to `by_z`."""
+    add(by_z, pull, len(by_z))
+    for i in range(n_p):
+        p, first = at(len(neurons) - n_p + i), (i + 1) * n_v + 1
+        by_neurons[p].fill(ZERO)
+        for j in range(n_v):
+            for b in range(pull.shape[1]):
+                by_neurons[p, b] += pull[at(first + j), b] * neurons[j, b]
+        for j in range(len(by_z)):
+            for b in range(pull.shape[1]):
+                by_z[j, b] += pull[at(first + j), b] * neurons[p, b]
+
+
+@compiled
+def gradient(
+    values: Array, form: Form, data: Data,
+    batch: tuple[Indices, Indices, Singles, Indices],
+    terms: tuple[Singles, Singles, float, float, int, float, float, Array, Array],
+    work: tuple[Singles, Singles, Array, Array],
+) -> Array:  # fmt: skip
+    """The gradient by `values`, which is theta, of the cost of a batch.
+
+    That is factor * Σ (the costs of `_errors` and `_fence`) + Σ ridge (values - centre)² / 2.
+
+    Args:
+        batch: For each lane its first row, its number of rows, the gain on its first state and
+            its input, and whether it goes on from its last state in `work` instead.
+        terms: The weights of the errors, the fence, the fence's weight, the row and the weight
+            of `_gap`, the factor and the ridge.
+        work: The neurons and the results of `simulate`, and the two tallies.
+    """
+    (layout, kinds, step), (c, u, y) = form, data
+    starts, lengths, gains, resumes = batch
+    weights, fence, fence_weight, beyond, lag, tie, factor, ridge, centre = terms
+    neurons, results, in_errors, in_speeds = work
+    theta = values.astype(single)
+    total, scratch = np.zeros_like(theta), np.empty_like(theta)
+    M, by_M = matrix(theta, layout[0]), matrix(total, layout[0])
+    mu, by_mu = matrices(theta, layout, SCHEDULING), matrices(total, layout, SCHEDULING)
+    inward, by_inward = matrices(theta, layout, ENCODER), matrices(total, layout, ENCODER)
+    outward, by_outward = matrices(theta, layout, DECODER), matrices(total, layout, DECODER)
+    W, by_W, Q, by_Q = inward.pop(), by_inward.pop(), outward.pop(), by_outward.pop()
+    n_z, n_y, n_v = len(step), y.shape[1], len(step) + u.shape[1]
+    n_c, n_p = len(weights) - n_y, (M.shape[1] - 1) // n_v - 1
+
+    first_c, z, encoding = _encoded(W, inward, kinds[ENCODER], c, starts)
+    for b in range(len(starts)):
+        for i in range(n_z):
+            neurons[0, i, b] = neurons[-1, i, b] if resumes[b] else gains[b] * z[i, b]
+    simulate(theta, form, u, starts, lengths, gains, neurons, results)
+    _cut(results, lengths, gains, fence, beyond)
+
+    errors, by_result = np.empty((n_c + n_y, LANES), single), np.empty((len(M), LANES), single)
+    regressors, by_z = np.empty((M.shape[1], LANES), single), np.zeros((n_z, LANES), single)
+    decoding = new_neurons(outward)
+    by_neurons, by_decoding = np.empty_like(neurons[0]), np.empty_like(decoding)
+    for t in range(len(results) - 1, -1, -1):
+        now, result = neurons[t], results[t]
+        if n_c:
+            _map(Q, outward, kinds[DECODER], now[:n_z], decoding, errors[:n_c])
+        copy(errors[n_c:], result[n_z:], n_y)
+        _errors(data, t, starts, lengths, gains, weights, errors, in_errors)
+        for i in range(n_z):
+            for b in range(len(starts)):
+                by_z[i, b] = min(max(by_z[i, b], -_STEEPEST), _STEEPEST)
+                by_result[i, b] = step[i] * by_z[i, b]
+        copy(by_result[n_z:], errors[n_c:], n_y)
+        _fence(result, t, lengths, gains, fence, fence_weight, by_result, in_speeds)
+
+        _regressors(now, n_v, n_p, regressors)
+        add_product(by_M, by_result, regressors, scratch)
+        np.dot(M.T, by_result, regressors)
+        _step_back(regressors, now, n_v, n_p, by_neurons, by_z)
+        if n_p:
+            backward(mu, kinds[SCHEDULING], now, by_neurons, by_mu, scratch)
+            add(by_z, by_neurons, n_z)
+        if n_c:
+            _map_back(by_Q, outward, kinds[DECODER], now[:n_z], decoding, errors[:n_c],
+                      by_outward, by_decoding, scratch)  # fmt: skip
+            np.dot(Q.T, errors[:n_c], z)
+            add(by_z, z, n_z)
+            add(by_z, by_decoding, min(n_z, len(decoding)))
+
+    # The encoder is not to learn from amplified runs, which are no data.
+    for b in range(len(starts)):
+        for i in range(n_z):
+            by_z[i, b] *= single(gains[b] == 1)
+            if lengths[b] < len(results):
+                neurons[-1, i, b] = neurons[0, i, b] * single(0.9)
+    pull = np.empty_like(encoding)
+    _map_back(by_W, inward, kinds[ENCODER], first_c, encoding, by_z, by_inward, pull, scratch)
+    later_c, z, encoding = _encoded(
+        W, inward, kinds[ENCODER], c, starts + np.minimum(lengths - 1, lag)
+    )
+    _gap(z, neurons[lag], lag, lengths, gains, tie / factor)
+    _map_back(by_W, inward, kinds[ENCODER], later_c, encoding, z, by_inward, pull, scratch)
+    return factor * total + ridge * (values - centre)

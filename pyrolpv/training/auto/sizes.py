@@ -1,33 +1,61 @@
 """Choosing n_z and n_p: the smallest that a short search cannot clearly beat with larger ones."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
-ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20)
-SCHEDULING = (0, 1, 2, 3, 4, 6)
-#: n_p while the order is being chosen.
-PROBE_SCHEDULING = 2
-# A larger size has to cut the error to this share, and no error counts as below _GOOD_ENOUGH.
-_WORTH_IT, _GOOD_ENOUGH = 0.8, 2e-3
-_PATIENCE = 3
+from pyrolpv.training import capacity
+from pyrolpv.training.auto import reduction, settings
+from pyrolpv.training.auto.reduced import Reduced
+from pyrolpv.training.auto.search import Record, search
+from pyrolpv.training.auto.workers import Workers
+from pyrolpv.training.task import Task
+
+_ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32)
+_SCHEDULING = (0, 1, 2, 3, 4, 6)
 _Size = TypeVar("_Size")
+
+
+def largest_order(task: Task) -> int:
+    """The task's order, or the highest that will be tried."""
+    roomy = (n for n in _ORDERS if n <= capacity.OPEN_ORDER or capacity.has_room(task, n))
+    return task.order or max(roomy)
 
 
 def smallest_good(errors: dict[_Size, float]) -> _Size:
     """The first key whose error is practically the least."""
-    least = max(min(errors.values()), _GOOD_ENOUGH * _WORTH_IT)
-    return next(size for size, error in errors.items() if error * _WORTH_IT <= least)
+    least = max(min(errors.values()), settings.GOOD_ENOUGH * settings.WORTH_IT)
+    return next(size for size, error in errors.items() if error * settings.WORTH_IT <= least)
 
 
-def climb(sizes: Iterable[int], error_at: Callable[[int], float]) -> int:
-    """Try growing `sizes` until a few in a row bring nothing, and return the one to take."""
-    errors: dict[int, float] = {}
-    for size in sizes:
-        errors[size] = error_at(size)
-        tried = list(errors)
-        if (
-            errors[size] <= _GOOD_ENOUGH
-            or len(tried) - tried.index(smallest_good(errors)) > _PATIENCE
-        ):
-            break
-    return smallest_good(errors)
+def searches(
+    views: Sequence[Reduced], records: Sequence[Record], effort: float, workers: Workers
+) -> Iterator[Record]:
+    """A search for each of `records`, side by side."""
+    return workers.map(lambda record, worker: search(views, record, effort, worker), records)
+
+
+def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) -> tuple[int, int]:
+    """The task's order and n_p, with any that it leaves out chosen. The searches join `records`.
+
+    Every size is tried, since errors stay level and then fall again, as where modes come in pairs.
+    """
+    task = views[0].task
+
+    def best_of(sizes: list[tuple[int, int]]) -> tuple[int, int]:
+        errors, probes = {}, [Record(*size) for size in sizes]
+        records.extend(probes)
+        for record in searches(views, probes, settings.PROBE * task.effort, workers):
+            errors[record.order, record.n_p] = record.best.error
+            workers.show(f"tried order {record.order}, n_scheduling {record.n_p}")
+            if record.best.error <= settings.GOOD_ENOUGH:
+                break
+        return smallest_good(errors)
+
+    order, n_p = task.order, task.n_scheduling
+    can_schedule = task.structure.free_entries(1, 1, task.data.n_inputs, task.data.n_outputs)[1]
+    n_p = n_p if can_schedule.any() else 0
+    if order is None:
+        most = min(reduction.rank(views), len(task.samples.steps) // 2 - task.data.n_inputs - 1)
+        orders = sorted({min(size, most, largest_order(task)) for size in _ORDERS})
+        order, _ = best_of([(n, min(2 + n // 5, 6) if n_p is None else n_p) for n in orders])
+    return (order, n_p) if n_p is not None else best_of([(order, n) for n in _SCHEDULING])

@@ -4,9 +4,8 @@ With P = TᵀT, the condition A(p)ᵀ P A(p) < P says that T A(p) T⁻¹ has all
 one. It is convex in p, so the box's vertices suffice, and T is learned along with the model.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, product
+from itertools import product
 
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
@@ -14,22 +13,20 @@ from scipy.special import expit
 
 from pyrolpv.data.arrays import Array
 from pyrolpv.training import box
-from pyrolpv.training.auto import maps, solvers
-from pyrolpv.training.auto.candidate import Candidate, Form
-from pyrolpv.training.auto.stages import Plan, Trainer
+from pyrolpv.training.auto import lanes
+from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.cost import Cost
+from pyrolpv.training.auto.improving import Trial
+from pyrolpv.training.auto.lanes import LANES, SCHEDULING, single
+from pyrolpv.training.auto.scoring import score
+from pyrolpv.training.auto.soap import STEPS_A_REPORT, descend
+from pyrolpv.training.auto.workers import Workers
 
-_MOST_ROUNDS, _ROUNDS_ONCE_CERTIFIED = 16, 3
+_MOST_ROUNDS, _ROUNDS_ONCE_CERTIFIED, _FEWEST_STEPS = 16, 2, 200
 #: The decay asked of every vertex, as a share of the average model's slowest decay.
 _MARGIN = 0.1
-_BOX_SLACK = 0.02
-_MOST_POINTS = 400
-_PROOF = 1e-9
-
-
-def _state_matrices(form: Form, theta: Array, p: Array) -> Array:
-    """A at each row of p, (rows, n_z, n_z)."""
-    terms = form.split(theta)[0][:, : form.n_z, : form.n_z]
-    return np.eye(form.n_z) + form.step[:, None] * (terms[0] + np.tensordot(p, terms[1:], axes=1))
+_FIRST_WEIGHT = 0.25
+_BOX_SLACK, _WATCHED, _PROOF = 0.02, 4 * LANES, 1e-9
 
 
 def _vertices(to_box: Array, centre: Array) -> Array:
@@ -37,113 +34,124 @@ def _vertices(to_box: Array, centre: Array) -> Array:
     return centre + corners @ np.linalg.inv(to_box).T
 
 
-def _hinge(excess: Array) -> tuple[Array, Array]:
-    """A smooth max(excess, 0) and its slope, so that a limit is felt before it is crossed."""
-    return np.logaddexp(4 * excess, 0) / 4, expit(4 * excess)
+def _hinge(excess: Array) -> tuple[float, Array]:
+    """Half the sum of squares of a smooth max(excess, 0), and its slopes."""
+    size = np.logaddexp(4 * excess, 0) / 4
+    return float(np.vdot(size, size)) / 2, size * expit(4 * excess)
 
 
 class Contraction:
-    """Residuals for vertices that do not contract, and for data whose p leaves the box.
+    """A penalty on vertices that do not contract, and on data whose p leaves the box.
 
-    The box stays fixed. That loses nothing, since the network can rescale p at will.
-
-    Args:
-        inputs: (N, n_z+n_u) the scheduling map's input on the training data.
+    The box stays fixed. That loses nothing, since the network can rescale p at will. The variables
+    are the candidate's and then S, in T = S T_0.
     """
 
-    def __init__(self, candidate: Candidate, inputs: Array) -> None:
-        self.form, self.inputs, self.weight = candidate.form, inputs, 1.0
-        p = self.form.scheduling_map(candidate.theta)(inputs)
+    def __init__(self, start: Candidate) -> None:
+        samples, self.start = start.samples, start
+        rows = np.flatnonzero(samples.task.samples.measured)
+        self.inputs = np.hstack([start.encode(samples.c[rows]), samples.u[rows]])
+        p = self._schedule(start)
         self.axes = box.tight_axes(p)
         self.to_box, self.centre = box.to_unit_box(p, self.axes)
         self.to_box /= 1 + _BOX_SLACK
         self.vertices = _vertices(self.to_box, self.centre)
-        A = _state_matrices(self.form, candidate.theta, p.mean(axis=0, keepdims=True))[0]
+        A = start.state_matrices(p.mean(axis=0, keepdims=True))[0]
         radius = np.abs(np.linalg.eigvals(A)).max()
-        decay = max(1 - radius, 1e-3 * self.form.step.min())
+        decay = max(1 - radius, 1e-3 * start.step.min())
         self.margin = _MARGIN * decay
         P = solve_discrete_lyapunov((A * min(1, (1 - decay) / (radius + 1e-300))).T, np.eye(len(A)))
         values, axes = np.linalg.eigh(P + P.T)
-        self.start = (axes * np.sqrt(np.clip(values / values.max(), 1e-6, 1))).T.ravel()
-        self.watch(candidate.theta)
+        self.first_T = (axes * np.sqrt(np.clip(values / values.max(), 1e-6, 1))).T
 
-    def watch(self, theta: Array) -> None:
-        """Choose the samples nearest to the box's sides as the ones to keep inside."""
-        q = (self.form.scheduling_map(theta)(self.inputs) - self.centre) @ self.to_box.T
-        count = _MOST_POINTS // max(2 * q.shape[1], 1)
-        order = np.argsort(q, axis=0)[:: 1 + len(q) // 5_000]
-        extremes = [order[:count].ravel(), order[-count:].ravel(), q.argmax(axis=0)]
-        self.points = self.inputs[np.unique(np.concatenate(extremes))]
+    def _schedule(self, candidate: Candidate) -> Array:
+        network = candidate.network(SCHEDULING)
+        return network(self.inputs) if network else self.inputs[:, :0]
 
-    def __call__(self, theta: Array, own: Array, derive: bool) -> tuple[Array, Array]:
-        form, n_z = self.form, self.form.n_z
-        T, A = own.reshape(n_z, n_z), _state_matrices(form, theta, self.vertices)
-        inverse, network = np.linalg.pinv(T, rcond=0), form.scheduling_map(theta)
-        left, gains, right = np.linalg.svd(T @ A @ inverse)
-        too_large, gain_slope = _hinge((gains - 1) / self.margin + 1)
-        q = (network(self.points) - self.centre) @ self.to_box.T
-        outside, box_slope = _hinge((np.abs(q) - 1) / _BOX_SLACK)
-        residuals = self.weight * np.concatenate([too_large.ravel(), outside.ravel()])
-        if not derive:
-            return residuals, np.empty(0)
+    def split(self, x: Array) -> tuple[Candidate, Array]:
+        """The candidate and T."""
+        theta, S = np.split(x, [len(self.start.theta)])
+        return self.start.with_theta(theta), S.reshape(self.first_T.shape) @ self.first_T
 
-        jacobian = np.zeros((len(residuals), len(theta) + len(own)))
-        places, _, value_places = form.split(np.arange(len(theta)))
-        a, b = left.swapaxes(1, 2), right @ inverse.T
-        by_A = ((a @ T) * form.step)[..., None] * b[..., None, :]
-        by_T = a[..., None] * (b @ A.swapaxes(1, 2))[..., None, :]
-        by_T -= (gains[..., None] * right)[..., None] * b[..., None, :]
-        factors = np.hstack([np.ones((len(A), 1)), self.vertices])
-        of_gains, of_box = jacobian[: gains.size], jacobian[gains.size :]
-        by_terms = np.einsum("vi,vjrc->vjirc", factors, by_A)
-        of_gains[:, places[:, :n_z, :n_z].ravel()] = by_terms.reshape(gains.size, -1)
-        of_gains[:, len(theta) :] = by_T.reshape(gains.size, -1)
-        of_gains *= gain_slope.reshape(-1, 1) / self.margin
-        if q.size:
-            by_values = (self.to_box @ maps.derivatives(network, self.points)[1]).reshape(
-                q.size, -1
-            )
-            of_box[:, value_places] = (
-                by_values * (box_slope * np.sign(q)).reshape(-1, 1) / _BOX_SLACK
-            )
-        return residuals, self.weight * jacobian
+    def outermost(self, x: Array) -> Array:
+        """The network's inputs (few, n_v) whose p is nearest to each side of the box."""
+        q = (self._schedule(self.split(x)[0]) - self.centre) @ self.to_box.T
+        ranks, count = np.argsort(q, axis=0), _WATCHED // max(2 * q.shape[1], 1)
+        near = np.minimum(np.arange(count) ** 2, len(q) - 1)
+        return self.inputs[np.r_[ranks[near].ravel(), ranks[-1 - near].ravel()]]
 
-    def certified(self, candidate: Candidate, own: Array) -> Candidate | None:
-        """`candidate` with its certificate, if that holds on the tight box of its own p."""
-        p = self.form.scheduling_map(candidate.theta)(self.inputs)
-        A = _state_matrices(self.form, candidate.theta, _vertices(*box.to_unit_box(p, self.axes)))
-        T = own.reshape(A.shape[1:])
-        P = T.T @ T / np.square(T).sum()
+    def __call__(self, x: Array, points: Array) -> tuple[float, Array]:
+        """The penalty and its gradient. `points` (LANES, n_v) are to stay inside the box."""
+        model, T = self.split(x)
+        n_z, inverse = model.n_z, np.linalg.inv(T)
+        turned = T @ model.state_matrices(self.vertices) @ inverse
+        left, gains, right = np.linalg.svd(turned)
+        penalty, slopes = _hinge((gains - 1) / self.margin + 1)
+        by_turned = left * (slopes / self.margin)[:, None] @ right
+        by_A = model.step[:, None] * (T.T @ by_turned @ inverse.T)
+        mirrored = turned.swapaxes(1, 2)
+        by_T = (by_turned @ mirrored - mirrored @ by_turned).sum(axis=0) @ inverse.T
+
+        gradient = np.r_[np.zeros_like(model.theta), (by_T @ self.first_T.T).ravel()]
+        by_M = gradient[: model.M.size].reshape(model.M.shape)
+        by_M[:n_z, :n_z] = by_A.sum(axis=0)
+        for i, by_term in enumerate(np.tensordot(self.vertices.T, by_A, axes=1), 1):
+            by_M[:n_z, i * model.n_v + 1 :][:, :n_z] = by_term
+        if model.n_p:
+            layout, kinds, _ = self.start.form
+            network = model.theta.astype(single), layout[layout[:, 3] == SCHEDULING], kinds[1]
+            v, pull = points.T.astype(single, order="C"), np.zeros((model.n_p, LANES), single)
+            q = self.to_box @ (lanes.evaluate(*network, v, pull)[0] - self.centre[:, None])
+            outside, slopes = _hinge((np.abs(q) - 1) / _BOX_SLACK)
+            pull[:] = self.to_box.T @ (slopes * np.sign(q)) / _BOX_SLACK
+            gradient[: len(model.theta)] += lanes.evaluate(*network, v, pull)[1]
+            penalty += outside
+        return penalty, gradient
+
+    def certified(self, x: Array) -> Candidate | None:
+        """The candidate with its certificate, if that holds on the tight box of its own p."""
+        candidate, T = self.split(x)
+        tight = box.to_unit_box(self._schedule(candidate), self.axes)
+        A, P = candidate.state_matrices(_vertices(*tight)), T.T @ T / np.square(T).sum()
         P = (P + P.T) / 2
-        if (
-            min(np.linalg.eigvalsh(P).min(), np.linalg.eigvalsh(P - A.swapaxes(1, 2) @ P @ A).min())
-            < _PROOF
-        ):
-            return None
-        return replace(candidate, lyapunov=P, box_axes=self.axes)
+        least = np.linalg.eigvalsh([P, *(P - A.swapaxes(1, 2) @ P @ A)]).min()
+        return replace(candidate, lyapunov=P, box_axes=self.axes) if least >= _PROOF else None
 
 
-def stabilise(
-    trainer: Trainer, start: Candidate, inputs: Array, plan: Plan, rng: np.random.Generator
-) -> Iterator[tuple[Candidate | None, list[float]]]:
-    """Rounds with a growing penalty. Each gives its candidate, if certified, and its losses."""
-    penalty, current, successes = Contraction(start, inputs), start, 0
-    yield penalty.certified(start, penalty.start), []
-    for index in range(_MOST_ROUNDS):
-        objective = trainer.objective(current, plan, rng, penalty)
-        point = objective.evaluate(objective.start(current.theta))
-        if not index:
-            penalty.weight = np.sqrt((point.error + 1e-8 * objective.n_steps) / (point.penalty + 1))
-            point = objective.evaluate(point.x)
+def stabilise(trial: Trial, worker: Workers) -> list[Trial]:
+    """The certified models that `trial` leads to, in rounds with a growing penalty."""
+    start, penalty, found = trial.candidate, Contraction(trial.candidate), list[Trial]()
+    x, size = np.r_[start.theta, np.eye(start.n_z).ravel()], len(start.theta)
+    if (model := penalty.certified(x)) is not None:
+        return [replace(trial, candidate=model, losses=())]
+    cost, (steps, rate) = Cost(start, trial.horizon, trial.ridge, worker.rng), trial.budget
+    layout = np.vstack([start.form[0][:, :3], [size, start.n_z, start.n_z]])
+    # The box is that of the encoded data, so the projection stays as it is.
+    scales = np.r_[cost.scales, np.ones(start.n_z**2)]
+    scales[size - sum(m.size for m in (*start.encoder, *start.decoder)) : size] = 0
+    points = penalty.outermost(x)
+
+    def drawn() -> Array:
+        return points[worker.rng.integers(len(points), size=LANES)] if len(points) else points
+
+    def gradient(x: Array) -> Array:
+        # The logarithm and the division keep the gradient at the size that the optimiser expects.
+        value, total = penalty(x, drawn())
+        total *= weight / (1 + value)
+        total[:size] += cost.gradient(x[:size])
+        return total / max(weight, 1)
+
+    weight = _FIRST_WEIGHT
+    for _ in range(_MOST_ROUNDS):
         losses = []
-        for point in islice(solvers.iterate(objective, point, plan.prior), plan.iterations):  # noqa: B020
-            losses.append(point.error / objective.n_steps)
-        theta, _, penalty.start, _ = objective.split(point.x)
-        current = replace(current, theta=theta.copy())
-        penalty.watch(theta)
-        found = penalty.certified(current, penalty.start)
-        yield found, losses
-        successes += found is not None
-        if successes > _ROUNDS_ONCE_CERTIFIED:
-            return
-        penalty.weight *= 1 if found else 4
+        for x in descend(gradient, x, layout, scales, max(steps, _FEWEST_STEPS), rate):  # noqa: B020
+            worker.heed(STEPS_A_REPORT)
+            losses.append(cost.loss)
+            points = penalty.outermost(x) if len(losses) % 4 == 0 else points
+        if (model := penalty.certified(x)) is None:
+            weight *= 4
+            continue
+        found.append(replace(trial, candidate=model, error=score(model), losses=tuple(losses)))
+        if len(found) > _ROUNDS_ONCE_CERTIFIED:
+            break
+    return found

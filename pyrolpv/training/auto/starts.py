@@ -1,107 +1,161 @@
-"""First guesses: which n_z combinations of the coordinates make the state, and a linear model."""
+"""Start: first models, each a projection with linear dynamics by least squares."""
 
-from collections.abc import Iterator
-from itertools import combinations
-from math import comb
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pyrolpv.data.arrays import Array
-from pyrolpv.training.auto.candidate import Candidate, Form
-from pyrolpv.training.auto.frames import Frame
-from pyrolpv.training.auto.maps import Map
+from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.reduced import Reduced
+from pyrolpv.training.auto.reduction import at_order
 from pyrolpv.training.auto.scaling import thinned
-from pyrolpv.training.auto.table import Table
+from pyrolpv.training.auto.sketch import n_coordinates
+from pyrolpv.training.options import Layers
 
 _MOST_ROWS = 10_000
-_MOST_SUBSETS = 40
-_BALANCING = ((10, 1e-3), (100, 1e-3), (30, 1e-9))
 
 
-def directions(
-    table: Table, frame: Frame, order: int, counts_states: bool
-) -> Iterator[tuple[str, Array]]:
-    """Named choices (r, order) of z = directionsᵀ c. Those of one name compete with each other."""
-    yield "principal", np.eye(frame.rank, order)
-    if order == frame.rank:
+def first_models(views: Sequence[Reduced], order: int) -> list[Candidate]:
+    """A linear model for each weighting of the states and each way to choose z."""
+    return [
+        least_squares(f"{name} {samples.coordinates.name} states", samples, *maps)
+        for samples in at_order(views, order)
+        for name, maps in _projections(samples, order)
+    ]
+
+
+def _projections(samples: Reduced, order: int) -> Iterator[tuple[str, tuple[Array, Array]]]:
+    """Named choices of the encoder (n_z, n_c) and the decoder (n_c, n_z)."""
+    n_c = min(samples.coordinates.rank, n_coordinates(samples.task, order))
+    if samples.task.given is not None or samples.coordinates.separate:
+        yield "the", (np.eye(order), np.eye(order))
         return
-    for horizon, ridge in _BALANCING:
-        yield "balanced", balanced(table, counts_states, horizon, ridge)[:, :order]
-    width = len(frame.synthesis)
-    if counts_states and comb(width, order) <= _MOST_SUBSETS:
-        for chosen in combinations(range(width), order):
-            yield "selected", frame.synthesis[list(chosen)].T
+    maps = order < n_c and _maps(samples, balanced(samples, n_c)[:, :order])
+    if samples.task.counts_states or not maps:
+        scale = (
+            _scale(samples, samples.coordinates.sizes[:order]) / samples.coordinates.sizes[:order]
+        )
+        yield "principal", (np.eye(order, n_c) * scale[:, None], np.eye(n_c, order) / scale)
+    if maps:
+        yield "balanced", maps
 
 
-def balanced(table: Table, counts_states: bool, horizon: int, ridge: float) -> Array:
+def balanced(samples: Reduced, n_c: int) -> Array:
     """The combinations of c that most affect the next steps, by falling importance.
 
     This is balanced truncation of the least-squares model in all of c, over a finite horizon and
     with the data's covariance for the controllability Gramian.
     """
-    rows, rank = thinned(table.trained_rows, _MOST_ROWS), table.c.shape[1]
-    c = table.c[rows]
-    regressors = np.hstack([c, table.u[rows]])
-    targets = np.hstack([table.c[rows + 1] - c, table.y[rows] / table.y_spread])
+    rows, (horizon, ridge) = thinned(samples.trained_rows, _MOST_ROWS), settings.BALANCING
+    c = samples.c[rows, :n_c]
+    regressors = np.hstack([c, samples.u[rows]])
+    targets = np.hstack([samples.c[rows + 1, :n_c] - c, samples.y[rows] / samples.y_spread])
     gram = regressors.T @ regressors / len(rows)
-    size = np.r_[np.full(rank, 1 / rank), np.ones(table.u.shape[1])]
+    size = np.r_[np.full(n_c, 1 / n_c), np.ones(samples.u.shape[1])]
     found = np.linalg.solve(gram + ridge * np.diag(size), regressors.T @ targets / len(rows))
-    A, C = np.eye(rank) + found[:rank, :rank].T, found[:rank, rank:].T
+    A, C = np.eye(n_c) + found[:n_c, :n_c].T, found[:n_c, n_c:].T
     A /= max(1.0, np.abs(np.linalg.eigvals(A)).max())
     # Where only y counts, a trace of c orders the directions that y does not see.
-    ahead = np.vstack(
-        [np.eye(rank) * (1.0 if counts_states else 1e-6), C / np.sqrt(max(len(C), 1))]
-    )
-    observability = np.zeros((rank, rank))
+    trace = 1.0 if samples.task.counts_states else 1e-6
+    ahead = np.vstack([trace * np.eye(n_c), C / np.sqrt(max(len(C), 1))])
+    observability = np.zeros((n_c, n_c))
     for _ in range(horizon):
         observability, ahead = observability + ahead.T @ ahead, ahead @ A
-    spread = np.sqrt(np.diag(gram)[:rank]) + 1e-300
+    spread = np.sqrt(np.diag(gram)[:n_c]) + 1e-300
     axes = np.linalg.eigh(spread[:, None] * observability * spread)[1][:, ::-1]
     return axes / spread[:, None]
 
 
-def linear_maps(table: Table, directions: Array, offsets: bool) -> tuple[Map, Map] | None:
-    """The encoder z = whitened directionsᵀ c, and the decoder that best gives c back.
+def _maps(samples: Reduced, directions: Array) -> tuple[Array, Array] | None:
+    """An encoder onto uncorrelated states along `directions`, and the decoder that suits it best.
 
     None if the directions do not make independent states.
     """
-    c = table.c[thinned(table.trained_rows, _MOST_ROWS)]
+    c = samples.c[thinned(samples.trained_rows, _MOST_ROWS), : len(directions)]
     directions = directions / (np.sqrt(np.mean((c @ directions) ** 2, axis=0)) + 1e-300)
     triangle = np.linalg.qr(c @ directions / np.sqrt(len(c))).R
     if len(triangle) < directions.shape[1] or np.abs(np.diag(triangle)).min() < 1e-8:
         return None
     encoder = np.linalg.solve(triangle.T * np.sign(np.diag(triangle)), directions.T)
     decoder = c.T @ (c @ encoder.T) / len(c)
-    return (
-        Map(encoder, np.zeros(len(encoder)), anchored=not offsets),
-        Map(decoder, np.zeros(len(decoder)), anchored=not offsets),
+    scale = _scale(samples, np.linalg.norm(decoder, axis=0))
+    return encoder * scale[:, None], decoder / scale
+
+
+def _scale(samples: Reduced, sizes: Array) -> Array:
+    """The sizes to give the entries of z, from those of the motions that they stand for."""
+    scale = sizes ** (1 - settings.WHITENING if samples.task.counts_states else 0)
+    return scale / np.linalg.norm(scale)
+
+
+def least_squares(name: str, samples: Reduced, encoder: Array, decoder: Array) -> Candidate:
+    """The best linear model one step ahead, for these maps."""
+    rows, n_z = thinned(samples.trained_rows, _MOST_ROWS), len(encoder)
+    z, ahead = (samples.c[rows + k, : len(decoder)] @ encoder.T for k in (0, 1))
+    own = np.sqrt(n_z * np.mean((ahead - z) ** 2, axis=0)) + 1e-9
+    step = own**settings.OWN_STEP * np.mean(own**2) ** (0.5 - settings.OWN_STEP / 2)
+    regressors = np.hstack([z, samples.u[rows], np.ones((len(z), 1))])
+    targets = np.hstack([(ahead - z) / step, samples.y[rows]])
+    gram, moments = regressors.T @ regressors, regressors.T @ targets
+    gram += 1e-13 * len(z) * np.eye(len(gram))
+    M, free = np.zeros(moments.T.shape), free_entries(samples, n_z, 0)
+    for row, used, moment in zip(M, free, moments.T, strict=True):
+        row[used] = np.linalg.solve(gram[np.ix_(used, used)], moment[used])
+    return Candidate(
+        name=name, samples=samples, M=M, step=step, encoder=(encoder,), decoder=(decoder,)
     )
 
 
-def step_sizes(table: Table, encoder: Map) -> Array:
-    """(n_z,) the root mean square of z(k+1) - z(k)."""
-    rows = thinned(table.trained_rows, _MOST_ROWS)
-    steps = encoder(table.c[rows + 1]) - encoder(table.c[rows])
-    return np.maximum(np.sqrt(np.mean(steps**2, axis=0)), 1e-6)
+def free_entries(samples: Reduced, n_z: int, n_p: int) -> Array:
+    """Which entries of a candidate's M may be other than zero."""
+    n_u, n_y = samples.u.shape[1], samples.y.shape[1]
+    free = np.hstack(list(samples.task.structure.free_entries(n_p, n_z, n_u, n_y)))
+    return np.insert(free, n_z + n_u, samples.task.offsets, axis=1)
 
 
-def least_squares(table: Table, form: Form, encoder: Map, decoder: Map) -> Candidate:
-    """The best M one step ahead, for the network that `form` has."""
-    rows, theta = thinned(table.trained_rows, _MOST_ROWS), np.zeros(len(form.free))
-    M, offset, values = form.split(theta)
-    values[:] = form.network.packed()[0]
-    z, one = encoder(table.c[rows]), np.ones((len(rows), 1))
-    v = np.hstack([z, table.u[rows]])
-    products = np.hstack([one, form.network(v)])[:, :, None] * v[:, None, :]
-    regressors = np.hstack([products.reshape(len(v), -1), one])
-    targets = np.hstack([(encoder(table.c[rows + 1]) - z) / form.step, table.y[rows]])
-    gram, moments = regressors.T @ regressors / len(v), regressors.T @ targets / len(v)
-    scheduled = np.r_[np.repeat(np.arange(len(M)) > 0, v.shape[1]), False]
-    gram += np.diag(np.where(scheduled, 1e-4, 1e-13))
-    for part in (slice(form.n_z), slice(form.n_z, None)):
-        free = np.r_[form.entries[:, part].any(axis=1).ravel(), form.offsets]
-        found = np.zeros_like(moments[:, part])
-        found[free] = np.linalg.solve(gram[np.ix_(free, free)], moments[free, part])
-        M[:, part] = found[:-1].reshape(len(M), v.shape[1], found.shape[1]).swapaxes(1, 2)
-        offset[part] = found[-1]
-    return Candidate(form, theta, encoder, decoder)
+def feeds(samples: Reduced, n_z: int) -> Array:
+    """(n_v,) which inputs the scheduling network has."""
+    used = samples.task.structure.scheduling_inputs(n_z, samples.task.data.u_names)
+    return used[np.r_[np.ones(n_z, dtype=bool), samples.u_scaling.live]]
+
+
+def tamed(linear: Candidate) -> Candidate:
+    """The model with its unstable poles mirrored into the unit circle.
+
+    Least squares gives such poles to stable plants too. Simulations from them run away, and leave
+    training nothing to learn from. Where they are real, training brings them back.
+    """
+    A, M = linear.state_matrices(np.empty((1, 0)))[0], linear.M.copy()
+    poles, modes = np.linalg.eig(A)
+    change = modes * (poles / np.maximum(np.abs(poles), 1) ** 2 - poles) @ np.linalg.pinv(modes)
+    M[: linear.n_z, : linear.n_z] += change.real / linear.step[:, None]
+    return replace(linear, M=M)
+
+
+def widened(linear: Candidate, n_p: int, rng: np.random.Generator) -> Candidate:
+    """The same linear model, with new random networks that as yet have no effect."""
+    task, n_z, n_c = linear.samples.task, linear.n_z, linear.n_c
+    changes: dict[str, Any] = {}
+    if n_p and not linear.scheduling:
+        first, *rest = _layers(task.network, linear.n_v, n_p, rng, 1.0)
+        first[:, :-1] *= feeds(linear.samples, n_z) * settings.FIRST_WEIGHTS * np.sqrt(linear.n_v)
+        M = np.pad(linear.M, [(0, 0), (0, n_p * linear.n_v)])
+        changes |= {"M": M, "scheduling": (first, *rest), "box_axes": None}
+    if task.autoencoder is not None and len(linear.encoder) == 1:
+        first, *rest = _layers(task.autoencoder.encoder, n_c, n_z, rng, 0.0)
+        # The coordinates have a total variance of one, where the start expects that of each.
+        first[:, :-1] *= np.sqrt(n_c)
+        outward = _layers(task.autoencoder.decoder, n_z, n_c, rng, 0.0)
+        changes["encoder"] = (first, *rest, *linear.encoder)
+        changes["decoder"] = (*outward, *linear.decoder)
+    return replace(linear, **changes)
+
+
+def _layers(
+    shape: Layers, n_in: int, n_out: int, rng: np.random.Generator, last_gain: float
+) -> list[Array]:
+    weights, biases, _ = shape._start(n_in, n_out, rng, last_gain)
+    return [np.column_stack(layer) for layer in zip(weights, biases, strict=True)]

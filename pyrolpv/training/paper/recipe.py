@@ -11,7 +11,7 @@ from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.record import Stage, Training
 from pyrolpv.training.assembly import assemble
-from pyrolpv.training.coordinates import lifted
+from pyrolpv.training.lifting import lifted
 from pyrolpv.training.options import Adam
 from pyrolpv.training.paper.adam import gradients_on
 from pyrolpv.training.paper.autoencoder import add_networks

@@ -1,0 +1,182 @@
+"""What training minimises, as gradients on random batches of simulated segments.
+
+The cost is a sum of four:
+
+- The errors in the state and in each output, each over its own present size. That is how
+  likelihood weighs them: what cannot be fitted does not spoil what can.
+- A ridge on the scheduled terms and the networks, and one that keeps the linear maps in place.
+- A tie between the encoder and the simulated state, so that both mean the same z.
+- A fence. A few runs of each batch get amplified inputs and go on from batch to batch, so they
+  leave the data. They are not compared with anything, but must not move much faster than the data
+  does. An integrator may drift there; a growing oscillation may not.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.training.auto import kernels, lanes, settings, starts
+from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.lanes import DECODER, ENCODER, LANES, single
+from pyrolpv.training.auto.reduced import stretches
+
+_BATCHES_AT_ONCE = 16
+
+
+class Cost:
+    """The cost of models like `start`, on segments of `horizon` steps.
+
+    Attributes:
+        scales: For each parameter the size of a sensible change; zero if it is fixed.
+        loss: The mean square error of the latest batches, relative to the data's spread.
+    """
+
+    def __init__(
+        self, start: Candidate, horizon: int, ridge: float, rng: np.random.Generator
+    ) -> None:
+        self.start, self.samples, self.horizon, self.rng = start, start.samples, horizon, rng
+        samples, self.loss = start.samples, np.inf
+        self.n_c = start.n_c * samples.task.counts_states
+        self.scales = _scales(start)
+        weights, centre = _prior(start, ridge)
+        self.ridge = weights / len(samples.trained_rows), centre
+        self.data = samples.c, samples.u, samples.y
+        self.stretches = stretches(samples.trained)
+        self.n_wild = settings.WILD_LANES * bool(start.n_p and horizon > 1)
+        self.squares = np.full(self.n_c + samples.y.shape[1], 1e-2)
+        self.speeds, self.top = np.ones(start.n_z), 1.0
+        self.work = (
+            np.zeros((horizon + 2, start.n_neurons, LANES), single),
+            np.empty((horizon + 1, len(start.M), LANES), single),
+            np.zeros(len(self.squares) + 1),
+            np.zeros(start.n_z + 1),
+        )
+        self.anchors = [] if samples.task.offsets else list(_map_networks(start))
+        self.batches = self._batches()
+
+    def gradient(self, theta: Array) -> Array:
+        """On the next batch."""
+        batch, terms = next(self.batches)
+        theta = self.anchored(theta)
+        total = kernels.gradient(theta, self.start.form, self.data, batch, terms, self.work)
+        for bias, layers, kind in self.anchors:
+            total -= _at_origin(theta, layers, kind, total[bias])[1]
+        return total
+
+    def anchored(self, theta: Array) -> Array:
+        """With `offsets=False`, the last biases of the maps are such that 0 ↦ 0."""
+        for bias, layers, kind in self.anchors:
+            theta = theta.copy()
+            theta[bias] -= _at_origin(theta, layers, kind, theta[bias])[0][:, 0]
+        return theta
+
+    def _batches(self) -> Iterator[tuple[tuple, tuple]]:
+        """Batches with their weights. The fence waits until the data's speed is known."""
+        count, factor = 1, settings.KNEE / LANES / (self.horizon + 1)
+        lag = min(self.horizon, settings.TIE_LAG)
+        while True:
+            weights, fence = self._weights(), 1 / (self.top * self.speeds)
+            height = settings.FENCE / settings.KNEE * (count > 2)
+            terms = (
+                weights.astype(single),
+                fence.astype(single),
+                height,
+                settings.BEYOND,
+                lag,
+                settings.TIE,
+                factor,
+                *self.ridge,
+            )
+            for batch in zip(*self._draw(count), strict=True):
+                yield batch, terms
+            self._take_tallies(count)
+            count = min(2 * count, _BATCHES_AT_ONCE)
+
+    def _draw(self, count: int) -> tuple[Array, ...]:
+        rng, shape = self.rng, (count, LANES)
+        middles = self.samples.trained_rows[
+            rng.integers(len(self.samples.trained_rows), size=shape)
+        ]
+        # A segment that ran through held-out steps would learn of them from its errors afterwards.
+        around = self.stretches[np.searchsorted(self.stretches[:, 0], middles, "right") - 1]
+        first, steps = np.moveaxis(around, 2, 0)
+        rows = np.maximum(middles - self.horizon // 2, first)
+        lengths = np.minimum(first + steps - rows, self.horizon)
+        gains, resumes = np.ones(shape, single), np.zeros(shape, np.int64)
+        wild = (count, self.n_wild)
+        gains[:, : self.n_wild] = rng.uniform(1.01, settings.WILD_GAIN, wild)
+        resumes[:, : self.n_wild] = rng.random(wild) > self.horizon / settings.WILD_LIFE
+        return rows, lengths + 1, gains, resumes
+
+    def _take_tallies(self, count: int) -> None:
+        in_errors, in_speeds = self.work[2:]
+        if in_errors[-1] and np.isfinite(in_errors).all() and np.isfinite(in_speeds).all():
+            self.squares = in_errors[:-1] / in_errors[-1]
+            self.speeds = in_speeds[:-1] / (count * LANES * (self.horizon + 1)) + 1e-12
+            self.top = max(self.top * in_speeds[-1], 1.0)
+            in_x, in_y = self.squares[: self.n_c], self.squares[self.n_c :]
+            parts = [in_x.sum()] * bool(self.n_c) + [*(in_y / self.samples.y_spread**2)]
+            self.loss = float(np.mean(parts))
+        in_errors[:] = in_speeds[:] = 0
+
+    def _weights(self) -> Array:
+        """On each square error: its share, over the present error of its signal."""
+        samples, way_back, n_c = self.samples, self.samples.coordinates, self.n_c
+        in_x, in_y = self.squares[:n_c], self.squares[n_c:] / samples.y_spread**2
+        on_x = np.ones(n_c)
+        if samples.task.weights.dynamics is not None and n_c:
+            gamma = np.asarray(samples.task.weights.dynamics)
+            on_x[: self.start.n_z] = gamma[: self.start.n_z] / gamma.mean()
+        if way_back.separate:
+            in_x = in_x * n_c
+        elif n_c:
+            lost = way_back.metrics[way_back.name][1] + np.square(way_back.sizes[n_c:]).sum()
+            in_x, on_x = np.full(n_c, in_x.sum() + lost), on_x * settings.STATE_SHARE
+        sizes = np.r_[in_x, in_y]
+        sizes += settings.FLOOR * sizes.max() + 1e-12
+        return np.r_[on_x, samples.y_shares / samples.y_spread**2] / sizes / settings.KNEE
+
+
+def _scales(start: Candidate) -> Array:
+    task, n_z = start.samples.task, start.n_z
+    scales = start.with_theta(np.ones_like(start.theta))
+    scales.M[:] = starts.free_entries(start.samples, n_z, start.n_p)
+    for layer in scales.scheduling[:1]:
+        layer[:, :-1] = starts.feeds(start.samples, n_z)
+    for matrix in (scales.encoder[-1], scales.decoder[-1]):
+        matrix *= 0 if task.given else settings.MAP_SCALE if task.counts_states else 1
+    # The cost hardly sees a weak coordinate, so its row would wander, far beyond its own size.
+    sizes = start.samples.coordinates.sizes[: start.n_c, None]
+    for matrix in scales.decoder[-2:]:
+        matrix *= np.minimum(sizes / sizes[n_z - 1], 1)
+    for matrix in scales.decoder:
+        matrix *= task.counts_states
+    return scales.theta
+
+
+def _prior(start: Candidate, ridge: float) -> tuple[Array, Array]:
+    """The ridge on each parameter, and where it pulls: the linear maps to where they are."""
+    weights = start.with_theta(np.full_like(start.theta, ridge))
+    centre = start.with_theta(np.zeros_like(start.theta))
+    weights.M[:, : start.n_v + 1] = 0
+    for part in (ENCODER, DECODER):
+        weights.parts[part][-1][:], centre.parts[part][-1][:] = (
+            settings.MAP_RIDGE,
+            start.parts[part][-1],
+        )
+    return weights.theta, centre.theta
+
+
+def _map_networks(start: Candidate) -> Iterator[tuple[Indices, Indices, int]]:
+    """For each of the maps' networks its last bias's place in theta, its layers, its activation."""
+    layout, kinds, _ = start.form
+    places = start.with_theta(np.arange(len(start.theta)))
+    for part in (ENCODER, DECODER):
+        if len(places.parts[part]) > 1:
+            yield places.parts[part][-2][:, -1], layout[layout[:, 3] == part][:-1], kinds[part]
+
+
+def _at_origin(theta: Array, layers: Indices, kind: int, amounts: Array) -> tuple[Array, Array]:
+    pull = np.tile(amounts[:, None] / LANES, LANES).astype(single)
+    return lanes.evaluate(theta.astype(single), layers, kind, np.zeros((0, LANES), single), pull)

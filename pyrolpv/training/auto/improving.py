@@ -1,0 +1,74 @@
+"""Improve: a model, a horizon and a budget give a better model, and that is scored."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyrolpv.model.record import Stage
+from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.cost import Cost
+from pyrolpv.training.auto.scoring import score
+from pyrolpv.training.auto.soap import STEPS_A_REPORT, descend
+from pyrolpv.training.auto.workers import Workers
+
+_ATTEMPTS, _FEWEST_STEPS = 4, 40
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A candidate with its `score`, and how it was last trained or is to be trained.
+
+    Attributes:
+        horizon: The steps in a simulated segment; 0 for least squares.
+        effort: Scales the optimiser's number of steps.
+    """
+
+    candidate: Candidate
+    error: float
+    ridge: float
+    horizon: int = 0
+    effort: float = 1.0
+    losses: tuple[float, ...] = ()
+
+    @property
+    def budget(self) -> tuple[int, float]:
+        """The optimiser's number of steps and its rate."""
+        length = max(self.horizon / settings.FIRST_HORIZON, 1)
+        wealth = np.clip(len(self.candidate.samples.trained_rows) / 4_000, 1, 25)
+        steps = settings.STEPS * self.effort * wealth**settings.WEALTH / length**settings.STEP_FALL
+        steps *= (
+            1 if self.candidate.n_p or len(self.candidate.encoder) > 1 else settings.LINEAR_SHARE
+        )
+        return max(round(steps), _FEWEST_STEPS), settings.RATE / length**settings.RATE_FALL
+
+    def stage(self, *, kept: bool, purpose: str = "") -> Stage:
+        """What the model's record says of this trial."""
+        scheduled = bool(self.candidate.n_p)
+        parts = [
+            purpose,
+            "scheduled" if scheduled else "linear" if self.horizon else "least squares",
+        ]
+        parts += [self.candidate.name, f"horizon {self.horizon}" * bool(self.horizon)]
+        parts += [f"ridge {self.ridge:.3g}" * scheduled]
+        return Stage(", ".join(filter(None, parts)), np.array(self.losses), self.error, kept)
+
+
+def improve(trial: Trial, worker: Workers) -> Trial:
+    """Train as `trial` says. If the optimiser loses the model, it starts again more gently."""
+    start, (steps, rate), losses = trial.candidate, trial.budget, list[float]()
+    for attempt in range(_ATTEMPTS):
+        cost, least = Cost(start, trial.horizon, trial.ridge, worker.rng), np.inf
+        path = descend(
+            cost.gradient, start.theta, start.form[0], cost.scales, steps, rate / 3**attempt
+        )
+        for theta in path:  # noqa: B007
+            worker.heed(STEPS_A_REPORT)
+            losses.append(cost.loss)
+            least = min(least, cost.loss)
+            if cost.loss > settings.LOST + 3 * least:
+                break
+        else:
+            break
+    found = start.with_theta(cost.anchored(theta))
+    return replace(trial, candidate=found, error=score(found), losses=tuple(losses))

@@ -1,0 +1,157 @@
+"""The default method from start to end. `fit` is its outline, and each step has a module."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from pyrolpv.errors import FitError
+from pyrolpv.model.model import Model
+from pyrolpv.model.projection import Projection
+from pyrolpv.model.record import Training
+from pyrolpv.training import capacity
+from pyrolpv.training.auto import advice, assembling, scoring, settings, sizes, starts
+from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.improving import Trial, improve
+from pyrolpv.training.auto.reduction import rank, reduce
+from pyrolpv.training.auto.scaling import thinned
+from pyrolpv.training.auto.search import Record, search
+from pyrolpv.training.auto.stability import stabilise
+from pyrolpv.training.auto.workers import Workers, workers
+from pyrolpv.training.task import Task, rank_error
+
+
+def fit(task: Task) -> tuple[Model, list[str]]:
+    """The model, and the warnings to give with it."""
+    records: list[Record] = []
+    try:
+        with workers(task.seed, task.progress) as team:
+            record = _learn(task, team, records)
+            if (stacked := _stacked(record)) is not None:
+                other = _learn(stacked, team, records)
+                record = (
+                    other if other.best.error < settings.WORTH_IT * record.best.error else record
+                )
+            free = _with_all_data(record, team)
+            trial = _certified(record, free, team) if task.stable else free
+        cautions = advice.of_certificate(free.error, trial.error)
+    except KeyboardInterrupt:
+        if not any(record.trials for record in records):
+            raise
+        record = min((r for r in records if r.trials), key=lambda r: r.best.error)
+        missing = " It has no stability certificate." * task.stable
+        interrupted = f"Training was interrupted: this is the best model so far.{missing}"
+        trial, cautions = record.best, [interrupted]
+    cautions += advice.cautions(record, trial.candidate)
+    notes = _choices(record.best.candidate.samples.task, record.order, record.n_p)
+    return _model(record, trial.candidate, [*notes, *cautions]), cautions
+
+
+def _learn(task: Task, team: Workers, records: list[Record]) -> Record:
+    """Reduce, choose any sizes that are left out, and search. Each search joins `records`."""
+    views = reduce(task, sizes.largest_order(task))
+    records.append(Record(*sizes.choose(views, team, records)))
+    return search(views, records[-1], task.effort, team)
+
+
+def _stacked(record: Record) -> Task | None:
+    """The task with two successive states, if the fit is poor and the projection is not why."""
+    candidate, task = record.best.candidate, record.best.candidate.samples.task
+    # An order that was left open is low only because a higher one did not help.
+    excused = 0 if task.order is None else 2 * scoring.ceiling(candidate)
+    if task.stacked is None or scoring.errors(candidate)[0] < max(settings.POOR, excused):
+        return None
+    note = "Chose lags=2, since x alone does not seem to be the whole state."
+    samples, validation = task.stacked
+    task = replace(task, samples=samples, validation=validation, stacked=None, notes=(note,))
+    return task if capacity.has_room(task, task.order or capacity.OPEN_ORDER) else None
+
+
+def _with_all_data(record: Record, team: Workers) -> Trial:
+    """The best trial, trained once more on the held-out part too. `validation` stays apart."""
+    best, samples = record.best, record.best.candidate.samples
+    if samples.task.validation is not None or not best.horizon:
+        return best
+    candidate = replace(best.candidate, samples=samples.with_nothing_held_out())
+    (found,) = team.map(improve, [replace(best, candidate=candidate, effort=samples.task.effort)])
+    record.stages.append(found.stage(kept=found.error < best.error, purpose="all data"))
+    return min(best, found, key=lambda trial: trial.error)
+
+
+def _certified(record: Record, best: Trial, team: Workers) -> Trial:
+    """The best certified model that the best one, or else the best linear one, leads to."""
+    linear = min((t for t in record.trials if not t.candidate.n_p), key=lambda t: t.error)
+    found: list[Trial] = []
+    for trial in dict.fromkeys([best, linear]):
+        if all(trial.error < other.error for other in found):
+            horizon = trial.horizon or settings.FIRST_HORIZON
+            found += next(team.map(stabilise, [replace(trial, horizon=horizon)]))
+    if not found:
+        raise FitError(
+            "stable=True found no model with a certificate. The plant may be unstable or hold "
+            "an integrator. Try a lower n_scheduling or order, or leave stable out."
+        )
+    chosen = min(found, key=lambda trial: trial.error)
+    record.stages += [t.stage(kept=t is chosen, purpose="stability") for t in found]
+    return chosen
+
+
+def _choices(task: Task, order: int, n_p: int) -> list[str]:
+    """Notes on what was chosen for the user, which are also shown."""
+    picked = {"order": (task.order, order), "n_scheduling": (task.n_scheduling, n_p)}
+    text = " and ".join(f"{name}={size}" for name, (given, size) in picked.items() if given is None)
+    chosen = f"Chose {text} from the data; pyrolpv.sweep shows the alternatives."
+    notes = [*task.notes, *[chosen] * bool(text)]
+    for note in notes * task.progress:
+        tqdm.write(note, file=sys.stderr)
+    return notes
+
+
+def _model(record: Record, candidate: Candidate, notes: list[str]) -> Model:
+    samples = candidate.samples
+    training = Training(
+        method="auto",
+        settings=samples.task.settings() | {"held_out_error": f"{record.best.error:.6g}"},
+        stages=tuple(record.stages),
+        notes=(*samples.notes, *notes),
+    )
+    return assembling.assemble(candidate, record.n_p, training)
+
+
+def fit_each(task: Task, pairs: Sequence[tuple[int, int]]) -> Iterator[tuple[Model, float]]:
+    """The model and its held-out error for each (order, n_p) that the data can fill."""
+    with workers(task.seed, task.progress) as team:
+        views = reduce(task, pairs[-1][0])
+        if pairs[0][0] > rank(views):
+            raise rank_error(pairs[0][0], rank(views), task.samples)
+        possible = [Record(*pair) for pair in pairs if pair[0] <= rank(views)]
+        for record in sizes.searches(views, possible, task.effort, team):
+            notes = [*task.notes, *advice.cautions(record, record.best.candidate)]
+            yield _model(record, record.best.candidate, notes), record.best.error
+
+
+def chosen_sizes(task: Task) -> tuple[int, int, list[str]]:
+    """The order and n_p that this method would take, and the notes on them."""
+    with workers(task.seed, task.progress) as team:
+        order, n_p = sizes.choose(reduce(task, sizes.largest_order(task)), team, [])
+    return order, n_p, _choices(task, order, n_p)
+
+
+def projection(task: Task, order: int) -> Projection:
+    """The start whose linear model does best, and then any networks as the paper trains them."""
+    with workers(task.seed, progress=False) as team:
+        firsts = starts.first_models(reduce(task, order), order)
+        principal = [first for first in firsts if not first.name.startswith("balanced")]
+        best = min(principal or firsts, key=scoring.score)
+    small, samples = assembling.small_projection(best), best.samples
+    if task.autoencoder is not None:
+        from pyrolpv.training.paper.autoencoder import add_networks
+
+        c = samples.c[thinned(samples.trained_rows, 20_000), : best.n_c]
+        options = {"offsets": task.offsets, "progress": task.progress}
+        small, _ = add_networks(
+            small, c, task.autoencoder, np.ones(best.n_c), rng=team.rng, **options
+        )
+    return samples.coordinates.lifted(small)

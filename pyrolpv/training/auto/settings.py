@@ -1,0 +1,84 @@
+"""The settings that were found by experiment, each with its reason.
+
+`benchmarks/ablation.py` measures what becomes of a fit without each idea.
+"""
+
+# Starts
+
+#: The size of each input, beside one for all of z. Larger inputs saturate the first network.
+INPUT_SIZE = 0.3
+#: z's entries have the sizes of their motions to the power 1 - WHITENING. With 1, weak modes get
+#: as much say in the scheduled terms as strong ones, and the model overfits.
+WHITENING = 0.25
+#: The unit of each entry's change is between its own size (1) and the size of all (0).
+OWN_STEP = 0.5
+#: The size of the network's first weights, which leaves most neurons nearly linear.
+FIRST_WEIGHTS = 0.7
+#: The horizon and the ridge of the balanced start. Less ridge spends states on noise.
+BALANCING = (400, 1e-3)
+
+# The cost
+
+#: The state has many entries, so it counts as this many times all outputs. With less, an output
+#: that is easy to fit takes states for itself.
+STATE_SHARE = 4.0
+#: No signal's mean square error counts as less than this share of the worst one's.
+FLOOR = 1e-3
+#: A square error of over this many times the usual counts only by its logarithm, so that one run
+#: that goes astray does not decide a step.
+KNEE = 20.0
+#: The first ridge, over the number of samples. It suits most plants, and the search varies it.
+RIDGE = 10.0
+#: The like on changes of the linear encoder and decoder, which can memorise a short record.
+MAP_RIDGE = 30.0
+#: The weight of the tie, and the most steps after which it compares. More costs accuracy.
+TIE, TIE_LAG = 0.1, 128
+#: The fence's weight. At a fifth of this, half of the models still blew up outside their data.
+FENCE = 15.0
+#: The amplified runs: how many, their largest gain, and their mean length in steps.
+WILD_LANES, WILD_GAIN, WILD_LIFE = 6, 1.5, 300
+#: Such a run ends at this many times the fence, and is tried again from where it set out.
+BEYOND = 50.0
+
+# The optimiser
+
+#: Its steps and rate at the first horizon.
+STEPS, RATE = 2000, 0.03
+#: Both fall with these powers of the horizon, since a longer segment says more and costs more.
+STEP_FALL, RATE_FALL = 0.4, 0.15
+#: The steps grow with this power of the number of samples, between 4,000 and 100,000.
+WEALTH = 0.4
+#: A linear model needs this share of the steps.
+LINEAR_SHARE = 0.4
+#: How much shorter a step is where gradients are large. Without it, lightly damped modes and
+#: integrators are thrown across the unit circle.
+STIFFNESS = 2.0
+#: With x, the linear maps start well, and move this much as fast as the rest.
+MAP_SCALE = 0.2
+#: The optimiser has lost the model when the mean square error has tripled and grown by this.
+LOST = 0.2
+
+# The search
+
+#: Short segments lead into the right valley, and long ones remove drift. One step ahead is no
+#: use: it gives large models that diverge.
+FIRST_HORIZON, HORIZON_GROWTH, LONGEST_HORIZON = 8, 4, 1024
+#: The state counts this many times in the score. With 1, an output decides the weighting.
+STATE_VOTES = 2.0
+#: How many lines go on after the first horizon, and after the second.
+LINES = (4, 2)
+#: They are ranked on runs of this many horizons. Longer ones are still a matter of luck.
+FORESIGHT = 8
+#: Other ridges differ by this factor. They are tried while a round cuts the error to PROGRESS.
+RIDGE_FACTOR, RIDGE_ROUNDS, PROGRESS = 5.0, 3, 0.97
+#: A scheduled model must beat a linear one by this factor: it had more tries at being lucky.
+MARGIN = 0.95
+
+# Sizes and lags
+
+#: The share of the effort that each size gets while they are being chosen.
+PROBE = 0.15
+#: A larger model has to cut the error to this share, and none is sought below GOOD_ENOUGH.
+WORTH_IT, GOOD_ENOUGH = 0.8, 2e-3
+#: From this error in the state on, two successive states are tried as the full state.
+POOR = 0.1

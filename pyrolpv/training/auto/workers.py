@@ -1,0 +1,79 @@
+"""Threads that run independent trainings, and the bar that shows them.
+
+Each job has its own random numbers and results are taken in order, so nothing depends on how
+many threads there are.
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
+
+from pyrolpv.cores import usable_cores
+
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Runs jobs on the threads of `pool`, or without one in the calling thread."""
+
+    pool: ThreadPoolExecutor | None
+    rng: np.random.Generator
+    bar: tqdm
+    stopped: threading.Event
+
+    def map(
+        self, work: Callable[[_Job, "Workers"], _Result], jobs: Iterable[_Job]
+    ) -> Iterator[_Result]:
+        """`work(job, worker)` for each job, where `worker` is one thread with a new `rng`."""
+
+        def run(job: _Job, rng: np.random.Generator) -> _Result:
+            # Overflow is expected where a run diverges, which its error then shows.
+            with np.errstate(over="ignore", invalid="ignore"):
+                return work(job, replace(self, pool=None, rng=rng))
+
+        jobs = list(jobs)
+        return (self.pool.map if self.pool else map)(run, jobs, self.rng.spawn(len(jobs)))
+
+    def show(self, remark: str) -> None:
+        """Put `remark` beside the bar, unless this is one of several threads."""
+        if self.pool:
+            self.bar.set_postfix_str(remark, refresh=False)
+
+    def heed(self, steps: int) -> None:
+        """Count the optimiser's `steps`, and end the job if the fit has been interrupted."""
+        if self.stopped.is_set():
+            raise CancelledError
+        self.bar.update(steps)
+
+
+@contextmanager
+def workers(seed: int, progress: bool) -> Iterator[Workers]:
+    """A thread for each core that the process may use."""
+    form = "{desc}{n:,} steps in {elapsed}{postfix}"
+    with (
+        # The matrices are too small for BLAS's own threads, which would only fight these.
+        threadpool_limits(1, user_api="blas"),
+        tqdm(bar_format=form, disable=not progress, leave=False, mininterval=0.5) as bar,
+        ThreadPoolExecutor(usable_cores()) as pool,
+    ):
+        team = Workers(pool, np.random.default_rng([seed, 3]), bar, threading.Event())
+        try:
+            yield team
+        except SystemError as error:
+            # numba wraps a Ctrl-C that arrives as a kernel returns.
+            cause = error.__cause__
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            raise cause if isinstance(cause, KeyboardInterrupt) else error from None
+        finally:
+            team.stopped.set()
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,53 @@
+"""How many past samples make up the state of a plant that has only inputs and outputs."""
+
+import math
+
+import numpy as np
+
+from pyrolpv.data.arrays import Array
+from pyrolpv.data.dataset import Dataset
+
+_CHOICES = (2, 4, 6, 10, 14, 20, 30, 50)
+_AHEAD, _MOST_ROWS, _MOST_ENTRIES = 20, 10_000, 400
+# More lags must cut the error to this share. No error counts as below _EXACT of the spread.
+_WORTH_IT, _EXACT = 0.9, 1e-3
+
+
+def choose_lags(data: Dataset, order: int | None, validation: Dataset | None) -> int:
+    """The fewest lags from which least squares predicts the next outputs as well as from more.
+
+    They also leave room for the order, and take at most a quarter of the shortest experiment.
+    """
+    others = validation.experiments if validation else ()
+    lengths = [len(record) for record in data.experiments]
+    width, room = data.n_inputs + data.n_outputs, min(*lengths, *map(len, others), math.inf) // 4
+    most = min(room, sum(lengths) // (10 * width), _MOST_ENTRIES // width)
+    needed = math.ceil((order or 1) / data.n_outputs)
+    wanted = math.ceil(2 * (order or 4) / data.n_outputs)
+    choices = [lags for lags in _CHOICES if wanted <= lags <= most]
+    if len(choices) < 2:
+        return choices[0] if choices else int(max(needed, min(wanted, most)))
+    past, inputs, outputs = _windows(data, choices[-1], int(min(_AHEAD, room)))
+    errors = [
+        _error(np.hstack([past[:, -lags:].reshape(len(past), -1), inputs]), outputs)
+        for lags in choices
+    ]
+    return next(n for n, e in zip(choices, errors, strict=True) if _WORTH_IT * e <= min(errors))
+
+
+def _windows(data: Dataset, lags: int, ahead: int) -> tuple[Array, Array, Array]:
+    """Standardised: [y, u] before a sample (rows, lags, channels), and u and y from it on."""
+    table = np.vstack([np.hstack([record.y, record.u]) for record in data.experiments])
+    table = (table - table.mean(axis=0)) / np.where(np.ptp(table, axis=0), table.std(axis=0), 1)
+    edges = np.cumsum([0, *map(len, data.experiments)])
+    rows = np.concatenate([np.arange(a + lags, b - ahead) for a, b in zip(edges, edges[1:])])  # noqa: B905, RUF007
+    rows = np.random.default_rng(0).permutation(rows)[:_MOST_ROWS, None]
+    y, u = np.split(table[rows + np.arange(ahead)], [data.n_outputs], axis=2)
+    return table[rows + np.arange(-lags, 0)], u.reshape(len(u), -1), y.reshape(len(y), -1)
+
+
+def _error(regressors: Array, targets: Array) -> float:
+    """The error that least squares would have on new data, by generalised cross-validation."""
+    gram = regressors.T @ regressors + 1e-9 * len(targets) * np.eye(regressors.shape[1])
+    misses = targets - regressors @ np.linalg.solve(gram, regressors.T @ targets)
+    return max(misses.std() / max(1 - len(gram) / len(targets), 1e-9), _EXACT)
