@@ -3,7 +3,7 @@
 The same fit to a quarter of the states, and to a quarter of the snapshots, shows how the time
 grows: a ratio of 4 is linear. The passes over x are also timed alone, as the training that follows
 them does not grow with the states. Memory is the peak that tracemalloc sees in `fit` and `score`,
-which leaves out the system's cache of the file.
+which leaves out the system's cache of the file. A last fit has ten million states, at order 10.
 
 Run it as `python benchmarks/large.py`. TMPDIR chooses the disk.
 """
@@ -25,6 +25,7 @@ from pyrolpv.plants import Burgers
 
 STATES, SNAPSHOTS, SHARE = 200_000, 5_000, 4
 ORDER, N_SCHEDULING = 5, 2
+HUGE_STATES, HUGE_SNAPSHOTS, HUGE_ORDER = 10_000_000, 100, 10
 PASSES = ("fold_rows", "project", "row_factor", "column_factor")
 NOISE = 1e-4  # m/s. It gives the data full rank, which costs the SVD the most passes.
 
@@ -43,7 +44,7 @@ def recorded(path: Path, n_states: int, n_snapshots: int) -> pyrolpv.Dataset:
 
 
 class Result(NamedTuple):
-    """Peak bytes allocated, total seconds, the passes and their seconds, and the BFR of x."""
+    """Peak bytes allocated; the fit's seconds, its passes and their seconds; the BFR of x."""
 
     peak: int
     seconds: float
@@ -62,19 +63,20 @@ def timed(function: Callable[..., Any], times: list[float]) -> Callable[..., Any
     return wrapper
 
 
-def measure(n_states: int, n_snapshots: int) -> Result:
+def measure(n_states: int, n_snapshots: int, order: int = ORDER) -> Result:
     passes: list[float] = []
     timers = {name: timed(getattr(tiles, name), passes) for name in PASSES}
     with tempfile.TemporaryDirectory() as folder, mock.patch.multiple(tiles, **timers):
         data = recorded(Path(folder) / "x.bin", n_states, n_snapshots)
         tracemalloc.start()
         start = time.perf_counter()
-        model = pyrolpv.fit(data, order=ORDER, n_scheduling=N_SCHEDULING, progress=False)
+        model = pyrolpv.fit(data, order=order, n_scheduling=N_SCHEDULING, progress=False)
+        seconds, in_fit = time.perf_counter() - start, list(passes)
         bfr = model.score(data).x.bfr
-        seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+        peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         del data  # Windows cannot remove a file that is mapped.
-    return Result(peak, seconds, len(passes), sum(passes), bfr)
+    return Result(peak, seconds, len(in_fit), sum(in_fit), bfr)
 
 
 def main(scale: float = 1.0) -> None:
@@ -83,12 +85,13 @@ def main(scale: float = 1.0) -> None:
         "the states": (n_states // SHARE, n_snapshots),
         "the snapshots": (n_states, n_snapshots // SHARE),
         "full": (n_states, n_snapshots),
+        "huge": (round(scale * HUGE_STATES), HUGE_SNAPSHOTS, HUGE_ORDER),
     }
     measure(100, 100)  # Imports and compilation are not to count.
     print(" states  snapshots  disk (GB)  allocated (GB)  time (s)  passes  in them (s)  BFR (%)")
     results = {}
-    for name, (columns, rows) in sizes.items():
-        result = results[name] = measure(columns, rows)
+    for name, (columns, rows, *order) in sizes.items():
+        result = results[name] = measure(columns, rows, *order)
         print(
             f"{columns:7,}  {rows:9,}  {8 * columns * rows / 1e9:9.3f}  {result.peak / 1e9:14.3f}"
             f"  {result.seconds:8.1f}  {result.passes:6}  {result.in_passes:11.1f}"
@@ -96,6 +99,7 @@ def main(scale: float = 1.0) -> None:
             flush=True,
         )
     full = results.pop("full")
+    del results["huge"]
     for name, part in results.items():
         a_pass = (full.in_passes / full.passes) / (part.in_passes / part.passes)
         print(

@@ -40,6 +40,7 @@ class Trial:
         steps *= (
             1 if self.candidate.n_p or len(self.candidate.encoder) > 1 else settings.LINEAR_SHARE
         )
+        steps = min(steps, settings.MOST_WORK * self.effort / self.horizon / self.candidate.M.size)
         return max(round(steps), _FEWEST_STEPS), settings.RATE / length**settings.RATE_FALL
 
     def stage(self, *, kept: bool, purpose: str = "") -> Stage:

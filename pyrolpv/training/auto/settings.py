@@ -48,6 +48,8 @@ STEPS, RATE = 2000, 0.03
 STEP_FALL, RATE_FALL = 0.4, 0.15
 #: The steps grow with this power of the number of samples, between 4,000 and 100,000.
 WEALTH = 0.4
+#: The most steps times horizon times entries of M, which keeps a training to some 20 s.
+MOST_WORK = 2e9
 #: A linear model needs this share of the steps.
 LINEAR_SHARE = 0.4
 #: How much shorter a step is where gradients are large. Without it, lightly damped modes and
