@@ -11,8 +11,8 @@ from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.model.projection import Projection
 from pyrolpv.training.lifting import lifted
 
-# The error in the state's own units counts, but only to within this factor of one free of units.
-_OTHER_UNITS = 4.0**2
+# The mean square error in the state's own units counts, within these factors of one free of units.
+_OTHER_UNITS = 1 / 16**2, 4.0**2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,9 +62,7 @@ class Coordinates:
         found = {k: abs(np.vdot(G, covariance)) + lost for k, (G, lost) in self.metrics.items()}
         own = found.pop("unscaled", None)
         free = min(found.values())
-        return (
-            free if own is None else float(np.clip(own, free / _OTHER_UNITS, free * _OTHER_UNITS))
-        )
+        return free if own is None else float(np.clip(own, *np.multiply(free, _OTHER_UNITS)))
 
     def as_entries(self) -> tuple[Self, Array]:
         """Coordinates that are the weighted entries themselves, and the turn (r, r) to them."""

@@ -14,8 +14,9 @@ WHITENING = 0.25
 OWN_STEP = 0.5
 #: The size of the network's first weights, which leaves most neurons nearly linear.
 FIRST_WEIGHTS = 0.7
-#: The horizon and the ridge of the balanced start. Less ridge spends states on noise.
-BALANCING = (400, 1e-3)
+#: The balanced start's horizon and ridge. Less ridge spends states on noise. Without x a heavy one
+#: is tried too, whose encoder leaves out the weak directions that mislead on a short record.
+BALANCING_HORIZON, BALANCING_RIDGES = 400, (1e-3, 0.1)
 
 # The cost
 

@@ -33,23 +33,25 @@ def _projections(samples: Reduced, order: int) -> Iterator[tuple[str, tuple[Arra
     if samples.task.given is not None or samples.coordinates.separate:
         yield "the", (np.eye(order), np.eye(order))
         return
-    maps = order < n_c and _maps(samples, balanced(samples, n_c)[:, :order])
-    if samples.task.counts_states or not maps:
-        scale = (
-            _scale(samples, samples.coordinates.sizes[:order]) / samples.coordinates.sizes[:order]
-        )
+    counts_states = samples.task.counts_states
+    ridges = settings.BALANCING_RIDGES[: 1 if counts_states else None] if order < n_c else ()
+    found = [_maps(samples, balanced(samples, n_c, ridge)[:, :order]) for ridge in ridges]
+    if counts_states or not any(found):
+        sizes = samples.coordinates.sizes[:order]
+        scale = _scale(samples, sizes) / sizes
         yield "principal", (np.eye(order, n_c) * scale[:, None], np.eye(n_c, order) / scale)
-    if maps:
-        yield "balanced", maps
+    for name, maps in zip(("balanced", "balanced, smoothed"), found, strict=False):
+        if maps:
+            yield name, maps
 
 
-def balanced(samples: Reduced, n_c: int) -> Array:
+def balanced(samples: Reduced, n_c: int, ridge: float) -> Array:
     """The combinations of c that most affect the next steps, by falling importance.
 
     This is balanced truncation of the least-squares model in all of c, over a finite horizon and
     with the data's covariance for the controllability Gramian.
     """
-    rows, (horizon, ridge) = thinned(samples.trained_rows, _MOST_ROWS), settings.BALANCING
+    rows = thinned(samples.trained_rows, _MOST_ROWS)
     c = samples.c[rows, :n_c]
     regressors = np.hstack([c, samples.u[rows]])
     targets = np.hstack([samples.c[rows + 1, :n_c] - c, samples.y[rows] / samples.y_spread])
@@ -62,7 +64,7 @@ def balanced(samples: Reduced, n_c: int) -> Array:
     trace = 1.0 if samples.task.counts_states else 1e-6
     ahead = np.vstack([trace * np.eye(n_c), C / np.sqrt(max(len(C), 1))])
     observability = np.zeros((n_c, n_c))
-    for _ in range(horizon):
+    for _ in range(settings.BALANCING_HORIZON):
         observability, ahead = observability + ahead.T @ ahead, ahead @ A
     spread = np.sqrt(np.diag(gram)[:n_c]) + 1e-300
     axes = np.linalg.eigh(spread[:, None] * observability * spread)[1][:, ::-1]
