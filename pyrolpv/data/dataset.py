@@ -1,5 +1,6 @@
 """Records of a plant: one or many experiments, or unordered transitions."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -202,6 +203,12 @@ class Dataset:
         parts = [size, *(counted(width, noun) for noun, width in widths.items())]
         parts.append(NO_SAMPLE_TIME if self.dt is None else f"dt = {self.dt:g} s")
         return f"<Dataset: {', '.join(parts)}>"
+
+    def _with(self, experiments: Iterable[Experiment]) -> Self:
+        """The same names and sample time for other values, which are not checked."""
+        result = copy.copy(self)
+        result._experiments = tuple(experiments)
+        return result
 
     def _only(self, key: str) -> Any:
         if len(self._experiments) > 1:
