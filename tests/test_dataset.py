@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pyrolpv import DataError, Dataset, OptionError
+from pyrolpv import DataError, Dataset, DataWarning, OptionError
 from pyrolpv.data.lags import extended_state, stack
 from pyrolpv.training.samples import Samples
 
@@ -34,7 +34,10 @@ def damaged(array, value):
         (dict(y=["1.0", "2.0"]), "text"),
         (dict(y=[1.0, None]), "None"),
         (dict(y=pd.DataFrame({"a": [1.0, 2.0], "b": ["on", "off"]})), "'on'"),
-        (dict(y=np.ma.masked_greater(Y, 0)), "masked"),
+        (dict(u=np.ma.masked_greater(U, 0), y=Y), "masked"),
+        (dict(u=damaged(U, np.nan), y=Y), "u has NaN at row 7, column 1"),
+        (dict(y=damaged(Y, -np.inf)), "y has infinity at row 7, column 0"),
+        (dict(y=U * [1, np.nan]), r"'y2' \(column 1 of y, counted from 0\) has no sample"),
         (dict(y=[[1, 2], [3, 4], [5], [6, 7]]), "differ in length"),
         (dict(u=U), "nothing to model"),
         (dict(y=[]), "empty"),
@@ -59,6 +62,25 @@ def damaged(array, value):
 def test_bad_data_is_refused_with_its_cause(arguments, message):
     with pytest.raises(DataError, match=message):
         Dataset(**arguments)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda y: Dataset(y=y),
+        lambda y: Dataset(y=[y[:7], y[7:8], y[8:]]),
+        lambda y: Dataset(y=np.ma.masked_invalid(y)),
+        lambda y: Dataset(y=pd.DataFrame(y).astype("Float64")),
+        lambda y: Dataset.from_transitions(x=X[:-1], x_next=X[1:], y=y),
+    ],
+)
+def test_missing_measurements_are_kept_and_counted_once(make):
+    y = damaged(X[:-1, :3], np.nan)
+    y[10:14, 0] = np.nan
+    with pytest.warns(DataWarning, match="30 samples of y: 4 of y1, 1 of y3. ") as caught:
+        data = make(y)
+    assert len(caught) == 1
+    np.testing.assert_array_equal(np.vstack([record.y for record in data.experiments]), y)
 
 
 @pytest.mark.parametrize("dt", [0, -1, np.nan, np.inf, "0.1", True])

@@ -140,7 +140,7 @@ def simulate(options: Namespace) -> None:
     started = bool(picks[starter])
     # A data set cannot be inputs alone, so lone inputs are read as its outputs.
     picks = {"u": picks["u"], starter: picks[starter]} if started else {"y": picks["u"]}
-    source = read_source(options, picks, options.data, options.rows)
+    source = read_source(options, picks, options.data, options.rows, whole_y=not started)
     check_outputs([options.output], [path, *source.files])
     data, start = source.data, 0
     if started:

@@ -70,9 +70,14 @@ def picks_of(options: Namespace) -> dict[str, Picks]:
 
 
 def read_source(
-    options: Namespace, picks: dict[str, Picks], words: Sequence[str], rows: list[str] | None
+    options: Namespace,
+    picks: dict[str, Picks],
+    words: Sequence[str],
+    rows: list[str] | None,
+    *,
+    whole_y: bool = False,
 ) -> Source:
-    how = Treatment(None, rows, options.resample, options.split)
+    how = Treatment(None, rows, options.resample, options.split, whole_y=whole_y)
     settings = options.time, options.dt, how, options.decimal, options.encoding
     return Source(*read_with_origins(paths_of(words), picks, *settings))
 

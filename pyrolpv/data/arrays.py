@@ -46,11 +46,15 @@ def as_numbers(name: str, values: Any) -> Array:
     return np.array(array, dtype=np.float64, order="C")
 
 
-def as_signal(name: str, values: Any) -> Array:
-    """`values` as a finite, read-only (time, channels) copy; one axis is one channel."""
-    array = _two_axes(name, as_numbers(name, values))
-    check_finite(name, array)
-    peak = max(array.max(initial=0), -array.min(initial=0))
+def as_signal(name: str, values: Any, *, gaps: bool = False) -> Array:
+    """`values` as a finite, read-only (time, channels) copy; one axis is one channel.
+
+    With `gaps`, NaN is let through, and masked entries and pandas' NA become NaN.
+    """
+    array = _two_axes(name, as_numbers(name, _unmasked(values) if gaps else values))
+    known = np.where(np.isnan(array), 0, array) if gaps else array
+    check_finite(name, known)
+    peak = max(known.max(initial=0), -known.min(initial=0))
     if peak and not _SMALLEST < peak < _LARGEST:
         raise DataError(f"The largest value in {name} is {peak:.3g}. Use units nearer to its size.")
     array.flags.writeable = False
@@ -72,26 +76,37 @@ def as_snapshots(name: str, values: Any) -> Snapshots:
     return values
 
 
-def as_rows(name: str, values: Any, width: int, names: Sequence[str] = ()) -> tuple[Array, bool]:
+def as_rows(
+    name: str, values: Any, width: int, names: Sequence[str] = (), *, gaps: bool = False
+) -> tuple[Array, bool]:
     """One sample or many, as (samples, width), and whether it was a lone sample.
 
     One axis is a lone sample if it has `width` entries, and else, for a width of one, a series.
-    A table that has the channels' `names` must have them in that order.
+    A table that has the channels' `names` must have them in that order. `gaps` is as in
+    `as_signal`.
     """
-    rows, lone = _rows(name, values, width, names)
-    if lone and not np.isfinite(rows).all():
-        raise DataError(f"{name} has {'NaN' if np.isnan(rows).any() else 'infinity'}: {rows[0]}.")
-    check_finite(name, rows)
+    rows, lone = _rows(name, _unmasked(values) if gaps else values, width, names)
+    known = np.where(np.isnan(rows), 0, rows) if gaps else rows
+    if lone and not np.isfinite(known).all():
+        raise DataError(f"{name} has {'NaN' if np.isnan(known).any() else 'infinity'}: {rows[0]}.")
+    check_finite(name, known)
     return rows, lone
 
 
 def as_rows_with_gaps(name: str, values: Any, width: int, names: Sequence[str] = ()) -> Array:
     """The rows of `as_rows`, but NaN, infinity and masked entries are let through, as NaN."""
-    if np.ma.isMaskedArray(values):
-        values = np.ma.filled(values.astype(np.float64), np.nan)
-    rows, _ = _rows(name, values, width, names)
+    rows, _ = _rows(name, _unmasked(values), width, names)
     rows[~np.isfinite(rows)] = np.nan
     return rows
+
+
+def _unmasked(values: Any) -> Any:
+    """`values` with NaN for NumPy's and pandas' other marks of a missing value."""
+    if np.ma.isMaskedArray(values) and values.dtype.kind in "biuf":
+        return np.ma.filled(values.astype(np.float64), np.nan)
+    if hasattr(values, "iloc") and np.asarray(values).dtype == object:
+        return values.astype(object).where(values.notna(), np.nan)
+    return values
 
 
 def _rows(name: str, values: Any, width: int, names: Sequence[str]) -> tuple[Array, bool]:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,11 +12,12 @@ from pyrolpv.data import indexes
 from pyrolpv.data.arrays import Array, Snapshots, as_signal, as_snapshots, readonly
 from pyrolpv.data.experiments import by_experiment, check_axes
 from pyrolpv.data.names import checked_names, column_names
-from pyrolpv.errors import DataError, positive_number
+from pyrolpv.errors import DataError, DataWarning, positive_number, warn
 
 Names = str | Iterable[str] | None
 #: Model files hold these words, and tell by them that they count time in samples.
 NO_SAMPLE_TIME = "dt not given"
+_MOST_LISTED = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +27,7 @@ class Experiment:
     Attributes:
         x: (N, n_x) or (N+1, n_x) states, or None.
         u: (N, n_u) inputs; n_u may be 0.
-        y: (N, n_y) outputs; n_y may be 0.
+        y: (N, n_y) outputs, with NaN for a missing measurement; n_y may be 0.
         x_next: (N, n_x) successors of unordered states, or None for a record in time order.
     """
 
@@ -52,7 +54,8 @@ class Dataset:
         x: States, N or N+1 rows. Without them `fit` builds a state from past samples (`lags`).
             Memory-mapped, HDF5 and Dask arrays are not loaded, and arrays over 64 MiB not copied.
         u: Inputs, N rows; u[k] acts between x[k] and x[k+1]. Left out for an autonomous system.
-        y: Outputs, N rows. Left out, only the state is modelled.
+        y: Outputs, N rows. Left out, only the state is modelled. NaN or a masked entry is a missing
+            measurement, and one `DataWarning` counts them. x and u may have none.
         dt: Sample time in seconds. Left out, a model counts time in samples (dt = 1).
         x_names, u_names, y_names: A name for each channel; by default x1, x2, ...
 
@@ -78,6 +81,7 @@ class Dataset:
         records = self._take(dict(x=x, u=u, y=y), dt, dict(x=x_names, u=u_names, y=y_names))
         self._dt = indexes.sample_time(records, self._dt)
         self._inferred = dt is None
+        self._check_missing()
 
     def _take(
         self, signals: dict[str, Any], dt: float | None, names: dict[str, Names]
@@ -133,6 +137,7 @@ class Dataset:
                 f"same columns and one row for each of the {len(only)} samples.{hint}"
             )
         data._experiments = (Experiment(only.x, only.u, only.y, after),)
+        data._check_missing()
         return data
 
     @property
@@ -210,6 +215,25 @@ class Dataset:
         result._experiments = tuple(experiments)
         return result
 
+    def _check_missing(self) -> None:
+        """Refuse an output that was never measured, and count the gaps in the others."""
+        missing = np.sum([np.isnan(record.y).sum(axis=0) for record in self._experiments], axis=0)
+        if (empty := missing == self.n_samples).any():
+            column = int(empty.argmax())
+            raise DataError(
+                f"The output {self.y_names[column]!r} (column {column} of y, counted from 0) has "
+                "no sample: all its values are missing. Leave it out."
+            )
+        counts = [f"{missing[i]:,} of {self.y_names[i]}" for i in np.flatnonzero(missing).tolist()]
+        if len(counts) > _MOST_LISTED:
+            counts[_MOST_LISTED:] = [f"and some of {counted(len(counts) - _MOST_LISTED, 'other')}"]
+        if counts:
+            warn(
+                f"Measurements are missing in the {self.n_samples:,} samples of y: "
+                f"{', '.join(counts)}. Fits and scores leave them out.",
+                DataWarning,
+            )
+
     def _only(self, key: str) -> Any:
         if len(self._experiments) > 1:
             raise AttributeError(f"There are several experiments: use data.experiments[i].{key}.")
@@ -236,10 +260,8 @@ def counted(number: int, noun: str) -> str:
 def _experiment(record: dict[str, Any], where: str) -> Experiment:
     for key, value in record.items():
         check_axes(key + where, value, most=2)
-    arrays = {
-        key: (as_snapshots if key == "x" else as_signal)(key + where, value)
-        for key, value in record.items()
-    }
+    checks: dict[str, Any] = {"x": as_snapshots, "u": as_signal, "y": partial(as_signal, gaps=True)}
+    arrays = {key: checks[key](key + where, value) for key, value in record.items()}
     shapes = {key: tuple(array.shape) for key, array in arrays.items()}
     if not any(shapes[key][1] for key in ("x", "y") if key in shapes):
         raise DataError(f"There is nothing to model: x and y{where} have no channels.")

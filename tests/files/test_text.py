@@ -261,7 +261,10 @@ def test_numbered_columns_are_not_taken_for_a_sample(read):
 
 def test_an_empty_line_in_a_lone_column_is_a_missing_value(read):
     with pytest.raises(DataError, match="empty cell at line 4"):
-        read("level\n1\n2\n\n3\n", y="level")
+        read("level\n1\n2\n\n3\n", x="level")
+    with pytest.warns(pyrolpv.DataWarning, match="1 of level"):
+        y = read("level\n1\n2\n\n3\n", y="level").y
+    np.testing.assert_array_equal(y[:, 0], [1, 2, np.nan, 3])
 
 
 def test_a_fault_in_an_unused_column_or_row_does_no_harm(read):

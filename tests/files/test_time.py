@@ -77,7 +77,7 @@ def test_split_at_gaps_restarts_and_missing_values(read):
     t = 0.1 * np.concatenate([K[:50], K[60:110], K[:100]])
     arrays = {"t": t, "y": np.where(np.isin(K, [150, 152]), np.nan, K)}
     with pytest.raises(DataError, match=r"'y' has NaN at row 150 .*1 more up to row 152"):
-        read(arrays)
+        read(arrays, x="y", y=None)
     data = read(arrays, split=True)
     assert (spans(data), data.dt) == ([(0, 49), (50, 99), (100, 149), (153, 199)], 0.1)
 
@@ -124,7 +124,10 @@ def test_resampling_holds_inputs_and_interpolates_outputs(read):
 def test_resampling_invents_nothing_in_a_gap(read):
     t = np.delete(K, slice(51, 70))
     with pytest.raises(DataError, match="gap"):
-        read({"t": t, "y": t}, resample=True, dt=2)
+        read({"t": t, "u": t, "y": t}, resample=True, dt=2)
+    with pytest.warns(pyrolpv.DataWarning, match="9 of y"):
+        y = read({"time_s": t, "y": t}, resample=True, dt=2).y[:, 0]
+    assert_array_equal(y, np.where((K > 50) & (K < 70), np.nan, K)[::2])
     assert spans(read({"t": t, "y": t}, resample=True, dt=2, split=True)) == [(0, 50), (70, 198)]
 
 

@@ -260,7 +260,7 @@ def test_spreadsheets(tmp_path):
     data = pyrolpv.read(path, y="Second.level")
     assert (data.y[:, 0].tolist(), data.dt) == ((-K).tolist(), 0.02)
     with pytest.raises(DataError, match="an empty cell at line 6"):
-        pyrolpv.read(path, y="Sheet.level")
+        pyrolpv.read(path, x="Sheet.level")
 
 
 def test_parquet(tmp_path):

@@ -56,7 +56,8 @@ def read(
 ) -> Dataset:
     """Read records from text tables, spreadsheets, MAT, HDF5, NumPy, Parquet or TDMS files.
 
-    What was read but is in doubt, such as a time without a unit, gives a `DataWarning`.
+    What was read but is in doubt, such as a time without a unit, gives a `DataWarning`. So do NaN
+    and empty cells in y, which are kept as missing measurements. In x and u they are refused.
 
     Args:
         paths: A file, a pattern like "run*.csv", or a list; each file is an experiment. Signals in
@@ -71,7 +72,7 @@ def read(
         rows: The samples to keep, counted from 0: a slice, text like "100:70%", or a list of
             these, each an experiment. With `resample` they are samples of the new grid.
         resample: Interpolate variable-step or mixed-rate signals on a grid of step `dt`.
-        split: Cut a record into experiments at gaps in time and at missing values.
+        split: Cut a record into experiments at gaps in time and at missing values, in y too.
         decimal, encoding: The decimal mark ("." or ",") and the code page of a text table, where
             the file does not show them.
 

@@ -1,4 +1,4 @@
-"""From the tracks of one experiment to evenly sampled stretches without holes."""
+"""From the tracks of one experiment to evenly sampled stretches, in which only y may have holes."""
 
 import math
 import re
@@ -11,6 +11,7 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.files import hdf5, timing
+from pyrolpv.data.files.cells import is_missing
 from pyrolpv.data.files.clocks import may_hide_a_unit, spelled_unit, time_unit, unit_doubt
 from pyrolpv.data.files.tracks import Track, side_by_side
 from pyrolpv.errors import DataError, OptionError
@@ -25,13 +26,22 @@ _RESAMPLE = "To interpolate on an even grid, pass resample=True and its step dt.
 
 @dataclass(frozen=True)
 class Treatment:
-    """The options of `read` that concern time, and the warnings that come of them."""
+    """The options of `read` that concern time, and the warnings that come of them.
+
+    Attributes:
+        whole_y: Whether a missing value is a fault in y too, as when that stands in for u.
+    """
 
     dt: float | None
     rows: Rows
     resample: bool
     split: bool
     doubts: list[str] = field(default_factory=list)
+    whole_y: bool = False
+
+    def keeps_gaps(self, role: str) -> bool:
+        """Whether a signal's missing values stay in the result, as NaN."""
+        return role == "y" and not self.split and not self.whole_y
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +60,7 @@ def stretches(tracks: list[Track], how: Treatment) -> Iterator[Stretch]:
     if time is not None:
         time = replace(time, clock=seconds(time, how))
     if how.resample:
-        tracks, time = _resample(tracks, time, how.dt), None
+        tracks, time = _resample(tracks, time, how), None
     length = _common_length(tracks, time)
     time = time or next((track for track in tracks if track.clock is not None), None)
     if time is not None and time.clock is not None:
@@ -157,11 +167,14 @@ def _where(track: Track, row: int) -> str:
 
 
 def _without_holes(tracks: list[Track], rows: range, length: int, how: Treatment) -> list[range]:
-    """The parts of `rows` in which every value is finite."""
+    """The parts of `rows` in which every value is finite, or a missing measurement."""
     good = np.ones(len(rows) + 1, dtype=bool)
     for track in tracks:
         # The first pass over a large x checks it anyway, so it is not read just for that.
         if track.role == "x" and track.values.nbytes > hdf5.LARGE_BYTES and not how.split:
+            continue
+        if how.keeps_gaps(track.role):
+            _check_measurements(track, rows, how)
             continue
         stop = rows.stop + (track.role == "x" and len(track.values) > length)
         step = max(1, _BLOCK_ENTRIES // track.values.shape[1])
@@ -177,19 +190,34 @@ def _without_holes(tracks: list[Track], rows: range, length: int, how: Treatment
     return [range(a, b) for a, b in edges.reshape(-1, 2).tolist() if b - a > 1]
 
 
+def _spoilt(track: Track) -> Array:
+    """Which values are infinite or a word: neither a measurement nor the mark of a missing one."""
+    spoilt = np.isinf(np.asarray(track.values))
+    words = (row for row, cell in track.signal.faults.items() if not is_missing(cell))
+    spoilt[[row for row in words if row < len(spoilt)]] = True
+    return spoilt
+
+
+def _check_measurements(track: Track, rows: range, how: Treatment) -> None:
+    faulty = np.flatnonzero(_spoilt(track)[rows.start : rows.stop].any(axis=1))
+    if len(faulty):
+        raise DataError(_hole(track, rows.start + faulty, how))
+
+
 def _hole(track: Track, rows: np.ndarray, how: Treatment) -> str:
-    row = int(rows[0])
+    row, keeps_gaps = int(rows[0]), how.keeps_gaps(track.role)
     values = np.asarray(track.values[row])
-    column = int(np.argmin(np.isfinite(values)))
+    column = int(np.argmax(np.isinf(values) if keeps_gaps else ~np.isfinite(values)))
     name = track.signal.label + (f", column {column}," if len(values) > 1 else "")
     what = {None: str(values[column]).replace("nan", "NaN"), "": "an empty cell"}
     what |= {"NaN": "NaN", "nan": "NaN"}
     cell = track.signal.faults.get(row)
     found = what.get(cell) or f"{cell!r}, which is not a number,"
     if how.resample:
-        found = "a gap or NaN, after resampling,"
+        found = f"{'infinity or a word' if keeps_gaps else 'a gap or NaN'}, after resampling,"
     more = f", and {len(rows) - 1:,} more up to {_where(track, rows[-1])}" if len(rows) > 1 else ""
-    return f"{name} has {found} at {_where(track, row)}{more}. Repair that, {_SPLIT}"
+    remedy = "Repair that, mark it as missing with NaN" if keeps_gaps else "Repair that"
+    return f"{name} has {found} at {_where(track, row)}{more}. {remedy}, {_SPLIT}"
 
 
 def _even(time: Track | None, rows: range, how: Treatment) -> Iterator[tuple[range, float | None]]:
@@ -238,7 +266,8 @@ def _agrees(step: float, dt: float, time: Track) -> bool:
     return any(timing.same_step(step, other) for other in steps)
 
 
-def _resample(tracks: list[Track], time: Track | None, dt: float | None) -> list[Track]:
+def _resample(tracks: list[Track], time: Track | None, how: Treatment) -> list[Track]:
+    dt = how.dt
     if dt is None:
         raise OptionError("resample=True needs dt, the step of the new grid.")
     clocks = []
@@ -264,7 +293,12 @@ def _resample(tracks: list[Track], time: Track | None, dt: float | None) -> list
     grid, results = start + dt * np.arange(count), []
     for track, t in zip(tracks, clocks, strict=True):
         held = track.role == "u" if track.signal.held is None else track.signal.held
-        values = timing.resampled(t, np.asarray(track.values), grid, held)
+        if how.keeps_gaps(track.role):
+            values = timing.resampled_with_gaps(t, np.asarray(track.values), grid, held)
+            # A fault must not pass for a missing measurement, as NaN would.
+            values[timing.resampled(t, 1.0 * _spoilt(track), grid, held) > 0] = np.inf
+        else:
+            values = timing.resampled(t, np.asarray(track.values), grid, held)
         signal = replace(track.signal, lines=None, faults={})
         results.append(replace(track, values=values, clock=None, signal=signal))
     return results

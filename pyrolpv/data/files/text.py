@@ -188,13 +188,18 @@ def _extent(row: Sequence[str]) -> int:
 
 def _shape(texts: list[str], decimal: str | None, separator: str | None) -> Shape:
     """From the lines with digits in the later half of the file, well clear of any title."""
-    texts = [text for text in texts[:: len(texts) // 2000 + 1] if re.search(r"\d", text)]
-    sample = texts[len(texts) // 2 :]
+    some = [text for text in texts[:: len(texts) // 2000 + 1] if re.search(r"\d", text)]
+    sample = some[len(some) // 2 :]
     sample = sample[:: len(sample) // _SAMPLE + 1]
     tables = {mark: [_split(text, mark) for text in sample] for mark in ";\t|, "}
 
     def splits(mark: str) -> bool:
-        return 2 * sum(_extent(row) > 1 for row in tables[mark]) > len(sample)
+        if 2 * sum(_extent(row) > 1 for row in tables[mark]) > len(sample):
+            return True
+        # Beside a slow sensor, most rows are one value and a separator with nothing after it.
+        if 2 * sum(len(row) > 1 and is_value(row[0]) for row in tables[mark]) <= len(sample):
+            return False
+        return any(sum(map(is_value, text.split(mark))) > 1 for text in texts)
 
     def share_of_values(mark: str) -> float:
         cells = [cell for row in tables[mark] for cell in row[:50] if cell]

@@ -105,3 +105,22 @@ def resampled(t: Array, values: Array, grid: Array, held: bool) -> Array:
     if even := sampling(t):
         result[between & np.isin(before + 1, even.breaks)] = np.nan
     return result
+
+
+def resampled_with_gaps(t: Array, values: Array, grid: Array, held: bool) -> Array:
+    """`resampled`, but a sample beside a NaN still gives a value to its nearest time of `grid`.
+
+    Else a slow sensor, whose every sample lies between NaNs, would be lost.
+    """
+    result = resampled(t, values, grid, held)
+    for channel in np.flatnonzero(np.isnan(values).any(axis=0)):
+        seen = np.isfinite(values[:, channel])
+        times, samples = t[seen], values[seen, channel]
+        nearest = np.round((times - grid[0]) / (grid[1] - grid[0])).astype(np.int64)
+        lost = np.isin(np.arange(len(grid)), nearest) & np.isnan(result[:, channel])
+        if lost.any() and held:
+            latest = np.searchsorted(nearest, np.flatnonzero(lost), side="right") - 1
+            result[lost, channel] = samples[latest]
+        elif lost.any():
+            result[lost, channel] = np.interp(grid[lost], times, samples)
+    return result
