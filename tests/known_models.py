@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 from factories import random_model
 
+from pyrolpv import Dataset, Projection
 from pyrolpv.model.network import Network
+from pyrolpv.model.record import Training
 
 
 def affine_model(A, B=None, C=None, D=None, **changes):
@@ -29,6 +31,33 @@ def logistic_model(a=0.5, b=-0.1):
     """z(k+1) = (a + b p) z + u and y = z, with p = z."""
     mu = Network.plain((np.array([[1.0, 0.0]]),), (np.zeros(1),), ("linear",))
     return affine_model([[[a]], [[b]]], scheduling_map=mu, p_range=[[-3.0, 3.0]])
+
+
+def pendulum(from_past=False, steps_ahead=None):
+    """The unstable y(k) = 2.01 y(k-1) - y(k-2) + 0.01 u(k-1), with the state [y(k), y(k-1)]."""
+    model = affine_model([[[2.01, -1], [1, 0]]], [[0.01], [0]], [[1, 0]], z_range=[[-1.0, 1.0]] * 2)
+    W = np.array([[2.01, 1], [-1, 0], [0.01, 0], [0, 0]]) if from_past else np.eye(2)
+    projection = Projection(
+        Q=np.linalg.pinv(W).T, W=W, x_offset=0 * W[:, 0], lags=1 + from_past, from_past=from_past
+    )
+    return replace(
+        model,
+        projection=projection,
+        x_names=() if from_past else model.x_names,
+        training=Training(settings={"steps_ahead": str(steps_ahead)} if steps_ahead else {}),
+    )
+
+
+def balanced(count=400, noise=0.0):
+    """A record of `pendulum` under a PD controller, with `noise` on x and y."""
+    rng = np.random.default_rng(0)
+    reference = rng.uniform(-0.5, 0.5, count).repeat(25)
+    x, u = np.zeros((count + 1, 2)), np.zeros(count)
+    for k in range(count):
+        u[k] = 6 * (reference[k] - x[k, 0]) - 30 * (x[k, 0] - x[k, 1])
+        x[k + 1] = 2.01 * x[k, 0] - x[k, 1] + 0.01 * u[k], x[k, 0]
+    x += noise * rng.normal(size=x.shape)
+    return Dataset(x=x, u=u, y=x[:-1, 0], dt=0.1)
 
 
 def in_units(model, z=1.0, u=1.0, y=1.0, u_zero=0.0):

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import scipy.io
 from factories import random_model
+from known_models import balanced, pendulum
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyrolpv
@@ -303,3 +304,71 @@ def test_the_report_has_both_forms_and_the_users_own_states(run, monkeypatch):
     run("score states.mat log.csv --u force --report r.html")
     assert [names for names, _ in drawn] == [["x1", "x2", "x3"]] * 2
     assert [title.startswith("Velocity form") for _, title in drawn] == [True, False]
+
+
+def test_noise_is_handed_over(run, fits):
+    run(f"{FIT} --noise feedback")
+    assert fits[0][1]["noise"] == "feedback"
+    assert "invalid choice" in run(f"{FIT} --noise pink", status=2).err
+
+
+@pytest.fixture
+def upright():
+    data = balanced(noise=1e-3)
+    np.savez("upright.npz", x=data.x, u1=data.u, y1=data.y)
+    pendulum(steps_ahead=5).save("upright.mat")
+    return data
+
+
+def test_an_unstable_model_is_scored_and_reported_some_steps_ahead(run, upright):
+    out, err = run("score upright.mat upright.npz --report r.html -o s.csv")
+    assert "Predicted 5 steps ahead" in out
+    assert "warning" not in err
+    header, rows = table(Path("s.csv").read_text())
+    assert (header[-1], rows[0][-1]) == ("steps ahead", "5")
+    text = Page("r.html").text
+    assert "Every score here is of predictions 5 steps ahead" in text
+    assert "the model's predictions 5 steps ahead" in text
+    assert "diverged" not in text
+    assert "DIVERGED" in run("score upright.mat upright.npz --steps inf --report r.html").out
+    assert "even a good model strays" in Page("r.html").text
+
+
+def test_steps_in_fit(run, fits):
+    assert run(f"{FIT} --steps 3 --rows :70% --test-rows 70%:").out.count("3 steps ahead") == 2
+    for text in ("0", "2.5", "many"):
+        assert "whole number" in run(f"{FIT} --steps {text}", status=2).err
+
+
+def test_simulate_runs_free_unless_it_is_given_steps(run, upright):
+    assert "predict some steps ahead with --steps 5." in run("simulate upright.mat upright.npz").err
+    out, err = run("simulate upright.mat upright.npz --steps 5")
+    assert "predicted 5 steps ahead" in err
+    assert_allclose(np.array(table(out)[1], dtype=float)[:, 2], upright.y[:, 0], atol=0.05)
+    np.savez("u.npz", u1=upright.u)
+    assert "--steps needs --x" in run("simulate upright.mat u.npz --steps 5", status=1).err
+
+
+@pytest.mark.parametrize("n_p", [1, 2])
+def test_gaps_in_y_are_scored_and_reported(run, n_p):
+    random_model(n_x=0, lags=2, n_p=n_p).save("past.mat")
+    y = RUN.y.copy()
+    y[[0, 50, 51]] = np.nan
+    np.savez("gaps.npz", u1=U, y1=y)
+    out, err = run("score past.mat gaps.npz --steps 4 --report r.html")
+    assert err.count("Measurements are missing") == 1
+    for text in (out, Page("r.html").text):
+        assert "112 of its 120 values" in text
+        assert not re.search(r"\bnan\b", text, re.I)
+
+
+def test_simulate_needs_y_only_for_the_start_but_all_of_u(run):
+    model = random_model(n_x=0, lags=2)
+    model.save("past.mat")
+    y = np.r_[np.nan, 1, 2, np.full(117, np.nan)]
+    np.savez("start.npz", u1=U, y1=y)
+    rows = np.array(table(run("simulate past.mat start.npz").out)[1], dtype=float)
+    assert_allclose(rows[:, 2], model.simulate(U[3:], past=(U[1:3], y[1:3])).y[:, 0])
+    assert rows[0, 0] == 0.3
+    np.savez("u.npz", u1=y)
+    assert "'u1' has NaN at row 0" in run("simulate past.mat u.npz", status=1).err

@@ -8,7 +8,7 @@ from pyrolpv.analysis.box import require_model
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import FitWarning, OptionError, warn, whole_number
-from pyrolpv.model import box, scoring
+from pyrolpv.model import box, encoding
 from pyrolpv.model.affine import at, nearest_terms, spread
 from pyrolpv.model.model import Model
 from pyrolpv.model.signals import Chosen, Signals
@@ -43,7 +43,7 @@ def velocity_form(
     y_names = tuple(model.y_names) if outputs is None else Signals.of(model, outputs).names
     if n_scheduling is not None:
         n_scheduling = whole_number("n_scheduling", n_scheduling, 0)
-    runs = scoring.encoded(model, data)
+    runs = encoding.encoded(model, data)
     points = np.vstack(runs)
     some = points[np.random.default_rng(0).permutation(len(points))[:_SAMPLES]]
     J = jacobians(model, y_names, some)

@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import argparse
+import math
 import re
 from fractions import Fraction
 from pathlib import Path
@@ -12,6 +13,10 @@ _FILES = "a MAT, CSV, HDF5 or NumPy file for each experiment; LABEL=FILES for si
 _PICKS = (
     "A signal is a name, a dotted path, a pattern ('pos_*'), a column number from 0, a range (1:4)"
     " or columns of a matrix ('X[:,0:3]'). Separate several by spaces or commas."
+)
+_STEPS = (
+    "score predictions N steps ahead, or with inf a free run (default: a free run, unless the fit"
+    " found the plant unstable or integrating)"
 )
 
 
@@ -42,6 +47,14 @@ def _sample_time(text: str) -> float | str:
         return text
 
 
+def _step_count(text: str) -> float:
+    if text.lower() == "inf":
+        return math.inf
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text} is neither a whole number from 1 nor inf")
+    return int(text)
+
+
 def parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="pyrolpv",
@@ -64,15 +77,17 @@ def parser() -> argparse.ArgumentParser:
 
     _fit_options(command("fit", "fit a model to data, and save it", model=False))
 
-    score = command("score", "compare a model's free run with data")
+    score = command("score", "compare a model's free run, or its predictions, with data")
     _data_options(score, " By default they are looked up by the model's own names.")
     _warmup(score)
+    _steps(score)
     _output(score, "write the score of every channel to this CSV file")
     _report(score)
 
     simulate = command("simulate", "run a model on the inputs in a data file")
     _data_options(simulate, " The start comes from --x, or without states from --y.")
     _warmup(simulate)
+    _steps(simulate, "write predictions N steps ahead of the measurements (default: a free run)")
     _output(simulate, "the CSV file to write (default: standard output)")
     simulate.add_argument("--states", action="store_true", help="write the decoded states too")
 
@@ -123,8 +138,12 @@ def _report(parser: argparse.ArgumentParser) -> None:
 
 
 def _warmup(parser: Any) -> None:
-    purpose = "the first N samples of each experiment only set the state of its free run"
+    purpose = "the first N samples of each experiment only set the state of its run"
     parser.add_argument("--warmup", type=int, default=0, metavar="N", help=purpose)
+
+
+def _steps(parser: Any, purpose: str = _STEPS) -> None:
+    parser.add_argument("--steps", type=_step_count, metavar="N", help=purpose)
 
 
 def _text_options(parser: Any) -> None:
@@ -163,6 +182,7 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name}", nargs="+", action="extend", metavar="DATA")
         group.add_argument(f"--{name}-rows", action=_Commas, metavar="ROWS")
     _warmup(group)
+    _steps(group)
 
     add = parser.add_argument_group("model").add_argument
     add("--order", type=int, metavar="N", help="reduced states (default: chosen from the data)")
@@ -171,6 +191,11 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     add("--projection", choices=("linear", "autoencoder"), default="linear")
     add("--no-offsets", dest="offsets", action="store_false", help="fix the offsets at zero")
     add("--method", choices=("auto", "paper"), default="auto")
+    add(
+        "--noise",
+        choices=("auto", "white", "coloured", "feedback"),
+        help="what disturbs the record (default: auto, found from the data)",
+    )
     add("--constant", default="", metavar="ABCD", help="the matrices that do not depend on p")
     add("--no-feedthrough", dest="feedthrough", action="store_false", help="fix D at zero")
     add(

@@ -1,5 +1,6 @@
 """What each command does: a few calls of the library."""
 
+import math
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -23,9 +24,10 @@ from pyrolpv.data.matching import Layout, check_matches
 from pyrolpv.data.names import numbered
 from pyrolpv.design import Controller, Observer
 from pyrolpv.errors import DataError, OptionError, whole_number
+from pyrolpv.model import replay
 from pyrolpv.model.affine import Affine
 from pyrolpv.model.model import Model
-from pyrolpv.model.simulation import Simulation, warn_if_astray
+from pyrolpv.model.simulation import Simulation
 from pyrolpv.model.velocity import VelocityForm
 
 _BLOCK_ENTRIES = 2**20
@@ -66,9 +68,12 @@ def fit(options: Namespace) -> None:
         say("There is no sample time, so time is counted in samples. Give --dt or --time.")
 
     names = "order", "n_scheduling", "lags", "projection", "offsets", "method", "stable", "seed"
+    keywords = {name: getattr(options, name) for name in names}
+    if options.noise is not None:
+        keywords["noise"] = options.noise
     model = pyrolpv.fit(
         data,
-        **{name: getattr(options, name) for name in names},
+        **keywords,
         structure=structure,
         validation=sources["validation"].data if "validation" in sources else None,
         progress=not options.quiet,
@@ -76,13 +81,15 @@ def fit(options: Namespace) -> None:
     say(f"wrote {model.save(output)}")
     print(explanation(model))
 
-    results = [
-        report.Result(role, str(source), model.score(source.data, warmup=options.warmup))
-        for role, source in reversed(sources.items())
-    ]
+    results = [_scored(model, role, source, options) for role, source in reversed(sources.items())]
     for result in results:
         print(f"\n{result.title}: {result.source}\n{result.score}")
     _write_report(options.report, output, model, results)
+
+
+def _scored(model: Model, role: str, source: Source, options: Namespace) -> report.Result:
+    found = model.score(source.data, options.steps, warmup=options.warmup)
+    return report.Result(role, str(source), found)
 
 
 def _sources(options: Namespace) -> dict[str, Source]:
@@ -117,18 +124,19 @@ def score(options: Namespace) -> None:
     picks = picks_for(model, options, "ux" if model.n_states else "uy")
     source = read_source(options, picks, options.data, options.rows)
     check_outputs([options.output, options.report], [path, *source.files])
-    result = report.Result("given", str(source), model.score(source.data, warmup=options.warmup))
+    result = _scored(model, "given", source, options)
     print(f"{source}\n{result.score}")
     if options.output:
+        ahead = {"steps ahead": result.score.steps} if result.score.steps < math.inf else {}
         rows = [
-            (kind, name, float(rmse), float(bfr))
+            (kind, name, float(rmse), float(bfr), *ahead.values())
             for kind, errors in (("state", result.score.x), ("output", result.score.y))
             if errors
             for name, rmse, bfr in zip(
                 errors.names, errors.channel_rmse, errors.channel_bfr, strict=True
             )
         ]
-        write_csv(options.output, ["kind", "channel", "rmse", "bfr (%)"], rows)
+        write_csv(options.output, ["kind", "channel", "rmse", "bfr (%)", *ahead], rows)
         say(f"wrote {options.output}")
     _write_report(options.report, path, model, [result])
 
@@ -142,13 +150,16 @@ def simulate(options: Namespace) -> None:
     picks = {"u": picks["u"], starter: picks[starter]} if started else {"y": picks["u"]}
     source = read_source(options, picks, options.data, options.rows, whole_y=not started)
     check_outputs([options.output], [path, *source.files])
-    data, start = source.data, 0
+    data, steps = source.data, options.steps or math.inf
     if started:
-        result = model.score(data, warmup=options.warmup)
-        runs, start = result.runs, result.start
+        check_matches(data, model._layout, "the model")
+        runs = replay.runs(model, data, options.warmup, steps)
+        if steps < math.inf:
+            say(f"each row is predicted {replay.in_words(steps)}, so this is not a free run")
         for run in runs:
-            if run.diverged:  # Scoring has warned of the others.
-                warn_if_astray(run)
+            replay.warn_if_astray(run)
+    elif steps < math.inf:
+        raise OptionError(f"--steps needs --{starter}, to predict from.")
     elif options.warmup:
         raise OptionError(f"--warmup needs --{starter}, to set the state from.")
     else:
@@ -163,7 +174,7 @@ def simulate(options: Namespace) -> None:
     states = bool(model.n_states) and (options.states or not model.n_outputs)
     if options.states and not states:
         raise OptionError("This model was fitted without states, so --states has none to write.")
-    write_csv(options.output, _run_header(model, states, len(runs)), _run_rows(runs, start, states))
+    write_csv(options.output, _run_header(model, states, len(runs)), _run_rows(runs, data, states))
     if options.output:
         say(f"wrote {options.output}")
 
@@ -181,9 +192,10 @@ def _run_header(model: Model, states: bool, count: int) -> list[str]:
     return ["experiment"] * (count > 1) + [time, *names]
 
 
-def _run_rows(runs: Sequence[Simulation], start: int, states: bool) -> Iterator[list[float]]:
+def _run_rows(runs: Sequence[Simulation], data: Dataset, states: bool) -> Iterator[list[float]]:
     for index, run in enumerate(runs):
         model, label = run.model, [index] * (len(runs) > 1)
+        start = len(data.experiments[index]) - len(run.u)
         step = max(1, _BLOCK_ENTRIES // (model.n_states + 1))
         for first in range(0, len(run.u), step):
             rows = np.arange(first, min(first + step, len(run.u)))

@@ -9,6 +9,7 @@ _SWITCHES = {
     "Give x0 from": "Give --x from",
     "Give past=(u_past, y_past) from": "Give --y from",
     "time=False": "--no-time",
+    "steps=math.inf": "--steps inf",
     "offsets=False": "--no-offsets",
     "fit(..., stable=True)": "--stable",
     'decimal="."': "--decimal .",
@@ -20,7 +21,8 @@ _SWITCHES = {
     "Say which signals are x or y": "Say which signals are --x or --y",
 }
 _KEYWORD = re.compile(
-    r"(?<![\w./\\-])(resample|split|stable|time|encoding|order|n_scheduling|lags|method|projection)"
+    r"(?<![\w./\\-])"
+    r"(resample|split|stable|time|encoding|order|n_scheduling|lags|method|projection|noise|steps)"
     r"=(?:True|['\"]?(\w*)['\"]?)"
 )
 
@@ -35,7 +37,7 @@ def explanation(error: object) -> str:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, MemoryError):
         return f"There is not enough memory. {error}".strip()
-    text = str(error)
+    text = re.sub(r"score\(data, (steps=\w+)\)", r"\1", str(error))
     for keyword, option in _SWITCHES.items():
         text = text.replace(keyword, option)
     return _KEYWORD.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2] or ''}".strip(), text)

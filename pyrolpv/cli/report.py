@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -15,8 +16,9 @@ from pyrolpv.analysis.velocity import POOR_FORM
 from pyrolpv.cli.messages import explanation
 from pyrolpv.data.dataset import counted
 from pyrolpv.model.model import Model
+from pyrolpv.model.replay import in_words
 from pyrolpv.model.scoring import Errors, Score
-from pyrolpv.model.simulation import FAR_BEYOND, Simulation
+from pyrolpv.model.simulation import FAR_BEYOND, STEPS_AHEAD, Simulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,11 +67,17 @@ class Result:
     def title(self) -> str:
         return _ROLES[self.role][0]
 
+    @property
+    def kind(self) -> str:
+        """What was scored, in words."""
+        steps = self.score.steps
+        return "free run" if steps == math.inf else f"predictions {in_words(steps)}"
+
 
 def time_outside(runs: Sequence[Simulation]) -> str:
-    outside = round(sum(run.outside_box * len(run.u) for run in runs))
-    total = sum(len(run.u) for run in runs)
-    return f"p is outside the scheduling box at {outside:,} of {total:,} samples"
+    counts = [np.count_nonzero(~run._skipped) for run in runs]
+    outside = round(np.dot([run.outside_box for run in runs], counts))
+    return f"p is outside the scheduling box at {outside:,} of {sum(counts):,} samples"
 
 
 def page(name: str, model: Model, results: Sequence[Result]) -> str:
@@ -122,9 +130,19 @@ def _overview(name: str, model: Model, results: Sequence[Result]) -> Iterator[st
             "Every score here is on training data. To learn how the model does on other data, "
             "fit with --test or --test-rows, or run pyrolpv score."
         )
-    notices += [f"The free run diverged on the {r.role} data." for r in results if r.score.diverged]
+    if results[0].score.steps < math.inf:
+        notices.append(
+            f"Every score here is of {results[0].kind} of the measurements, which is an easier "
+            "test than a free run."
+        )
+    elif STEPS_AHEAD in model.training.settings:
+        notices.append(
+            "The fit found the plant unstable or integrating, so even a good model strays in a "
+            "free run. Without --steps inf, the scores are of predictions some steps ahead."
+        )
+    notices += [f"The {r.kind} diverged on the {r.role} data." for r in results if r.score.diverged]
     notices += [
-        f"On the {r.role} data the free run went far beyond the range that the model was fitted to."
+        f"On the {r.role} data the {r.kind} went far beyond the range that the model was fitted to."
         for r in results
         if not r.score.diverged and any(run.reach > FAR_BEYOND for run in r.score.runs)
     ]
@@ -135,9 +153,10 @@ def _overview(name: str, model: Model, results: Sequence[Result]) -> Iterator[st
 
 def _scores(results: Sequence[Result]) -> Iterator[str]:
     yield _tag("h2", "Scores")
+    kind = "a free run" if results[0].score.steps == math.inf else results[0].kind
     yield _tag(
         "p",
-        "Of a free run through each experiment. RMSE is in the signal's units. BFR is 100% for "
+        f"Of {kind} through each experiment. RMSE is in the signal's units. BFR is 100% for "
         "a perfect fit, and 0% for one no better than the mean.",
         "quiet",
     )
@@ -145,7 +164,11 @@ def _scores(results: Sequence[Result]) -> Iterator[str]:
         score = result.score
         yield _tag("h3", result.title)
         start = f" Each run starts at sample {score.start}." if score.start else ""
+        if sum(len(run.u) + score.start for run in score.runs) < score.data.n_samples:
+            start = " Gaps in y delay the start of some runs."
         yield _tag("p", f"{result.source}. {_ROLES[result.role][1]}{start}", "quiet")
+        if left_out := score._left_out():
+            yield _tag("p", f"{left_out}.", "quiet")
         parts = (("outputs", score.y), ("states", score.x))
         rows = "".join(row for kind, errors in parts if errors for row in _rows(kind, errors))
         head = "".join(_tag("th", text) for text in ("channel", "RMSE", "BFR"))
@@ -168,13 +191,14 @@ def _rows(kind: str, errors: Errors) -> Iterator[str]:
 
 def _simulation(model: Model, result: Result) -> Iterator[str]:
     score = result.score
-    yield _tag("h2", f"Simulation against the {result.role} data")
+    title = "Simulation" if score.steps == math.inf else result.kind.capitalize()
+    yield _tag("h2", f"{title} against the {result.role} data")
     which = f"The first of {len(score.runs)} experiments" if len(score.runs) > 1 else "The record"
     figure = score.plot()
-    yield _figure(figure, f"{which}, and the model's free run through it.")
+    yield _figure(figure, f"{which}, and the model's {result.kind} through it.")
     length = len(score.runs[0].u)
-    if length > 3 * _DETAIL_SAMPLES:
-        first = score.start + (length - _DETAIL_SAMPLES) // 2
+    if length > 3 * _DETAIL_SAMPLES and not score.runs[0].diverged:
+        first = len(score.data.experiments[0]) - length + (length - _DETAIL_SAMPLES) // 2
         figure.axes[0].set_xlim(first * model.dt, (first + _DETAIL_SAMPLES) * model.dt)
         yield _figure(figure, f"{_DETAIL_SAMPLES} samples from the middle of the same run.")
 

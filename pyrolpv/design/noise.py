@@ -11,7 +11,7 @@ from pyrolpv.data.dataset import Dataset, Experiment, counted
 from pyrolpv.design import validation
 from pyrolpv.design.kalman import Observer
 from pyrolpv.errors import DataError, FitWarning, OptionError, warn
-from pyrolpv.model import scoring, simulation, systems
+from pyrolpv.model import encoding, simulation, systems
 from pyrolpv.model.affine import spread
 from pyrolpv.model.model import Model
 
@@ -42,7 +42,8 @@ def observer(
 
     Args:
         data: Records like those that the model was fitted to, with their outputs. They need no
-            x. The noise levels are those under which the filter predicts them best.
+            x, and y may have gaps. The noise levels are those under which the filter predicts
+            them best.
         process_noise: Instead, the covariance (n_z, n_z) of z's error in a step, or its diagonal.
         sensor_noise: Instead, each output's variance (n_y,), or one for all. Give it if the real
             sensors are noisier than the data, as when that is from a simulation.
@@ -71,16 +72,18 @@ def observer(
     if sensor_noise is not None:
         found = replace(found, sensor_noise=_variances(sensor_noise, model.n_outputs))
     factors = _FACTORS if process_noise is None else np.ones(1)
-    found = _tuned(found, _some(records), factors, y_spread if sensor_noise is None else None)
+    found = _tuned(
+        found, _some(records, model), factors, y_spread if sensor_noise is None else None
+    )
     _warn_if_hidden(found, max(runs, key=len)[:_WINDOW], y_spread)
     return found
 
 
 def _motion(model: Model, data: Dataset) -> tuple[list[Array], Array]:
-    """The rows [z, u] of each experiment, and rows of z's errors in a step, up to a factor."""
+    """The rows [z, u] of each stretch, and rows of z's errors in a step, up to a factor."""
     n_z = model.order
     if data.n_states or not model.n_states:
-        runs = scoring.encoded(model, data)
+        runs = encoding.encoded(model, data)
         steps = [(run[:-1], run[1:, :n_z]) for run in (run[: _MOST_SAMPLES + 1] for run in runs)]
         after = (systems.advance(model, *np.hsplit(v, [n_z]))[:, :n_z] - z for v, z in steps)
         return runs, np.vstack(list(after))
@@ -96,12 +99,25 @@ def _squares(rows: Array) -> Array:
     return rows.T @ rows / len(rows)
 
 
-def _some(records: list[Experiment]) -> list[tuple[Array, Array]]:
+def _some(records: list[Experiment], model: Model) -> list[tuple[Array, Array]]:
     """u and y of about `_MOST_SAMPLES`, from experiments all over the data."""
     long = [record for record in records if len(record) > 2 * _SETTLING]
     chosen = long[:: 1 + len(long) // 20]
-    count = _MOST_SAMPLES // len(chosen)
-    return [(np.array(record.u[:count]), np.array(record.y[:count])) for record in chosen]
+    count, found = _MOST_SAMPLES // len(chosen), []
+    for record in chosen:
+        # From where the last sensor to be switched on has begun.
+        begun = np.isnan(record.y).argmin(axis=0).max()
+        first = max(min(begun - _SETTLING, len(record) - count), 0)
+        rows = slice(first, first + count)
+        found.append((np.array(record.u[rows]), np.array(record.y[rows])))
+    unseen = np.isnan(np.vstack([y[_SETTLING:] for _, y in found])).all(axis=0)
+    if unseen.any():
+        raise DataError(
+            f"The output {model.y_names[int(unseen.argmax())]!r} has no sample in the part of the "
+            "data from which the noise is estimated. Give records in which it is measured "
+            "throughout."
+        )
+    return found
 
 
 def _tuned(
@@ -117,8 +133,9 @@ def _tuned(
                 np.vstack([v[_SETTLING:] for v in part]) for part in zip(*runs, strict=True)
             )
             with np.errstate(all="ignore"):
-                ratios = np.mean((y - expected) ** 2 / variances, axis=0)
-                cost = np.mean(ratios + np.log(variances).mean(axis=0)) / 2
+                seen, squares = ~np.isnan(y), (y - expected) ** 2 / variances
+                ratios = squares.mean(axis=0, where=seen)
+                cost = np.mean(squares + np.log(variances), where=seen) / 2
             if y_spread is not None and np.isfinite(cost):
                 sensors = np.clip(sensors * ratios, (_FLOOR * y_spread) ** 2, (10 * y_spread) ** 2)
         tried.append(trial)

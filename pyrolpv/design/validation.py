@@ -9,11 +9,12 @@ import scipy.special
 
 from pyrolpv import plotting
 from pyrolpv.data.arrays import Array
-from pyrolpv.data.dataset import Dataset, Experiment, counted
+from pyrolpv.data.dataset import Dataset, Experiment
 from pyrolpv.data.matching import check_matches
 from pyrolpv.design.estimate import Estimate
 from pyrolpv.errors import DataError, OptionError, whole_number
 from pyrolpv.model.model import Model
+from pyrolpv.model.replay import in_words
 from pyrolpv.model.scoring import Errors, errors_of
 
 if TYPE_CHECKING:
@@ -36,8 +37,8 @@ def records(model: Model, data: Dataset) -> list[Experiment]:
 
 
 def bounds(rows: Array) -> Array:
-    """(channels, 2) each column's least and greatest value."""
-    return np.column_stack([rows.min(axis=0), rows.max(axis=0)])
+    """(channels, 2) each column's least and greatest value, NaN aside."""
+    return np.column_stack([np.nanmin(rows, axis=0), np.nanmax(rows, axis=0)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,12 +62,13 @@ class Prediction:
             raise OptionError(f"experiment must be below {len(self._runs)}, not {experiment}.")
         run, shown = self._runs[experiment], self.predicted[experiment]
         names = run.model.y_names, run.u, run.model.u_names
+        legend = f"model, {in_words(self.steps)}"
         return plotting.time_series(
-            run.t, shown, run.measured, *names, time_unit=run.model.time_unit
+            run.t, shown, run.measured, *names, time_unit=run.model.time_unit, legend=legend
         )
 
     def __repr__(self) -> str:
-        return f"Predicted {counted(self.steps, 'step')} ahead\n{self.y}"
+        return f"Predicted {in_words(self.steps)}\n{self.y}"
 
 
 def predict(runs: Sequence[Estimate], f: "Filter", steps: int, warmup: int) -> Prediction:
@@ -141,33 +143,44 @@ def residuals(runs: Sequence[Estimate], warmup: int) -> Residuals:
     _check_lengths(runs, whole_number("warmup", warmup, 0) + 2 * _LAGS)
     model, sizes = runs[0].model, [len(run.z) - warmup for run in runs]
     raw = np.vstack([run.innovations[warmup:] for run in runs])
-    if not np.isfinite(raw).all():
+    measured = np.vstack([run.measured[warmup:] for run in runs])
+    seen = ~np.isnan(measured)
+    counts = seen.sum(axis=0)
+    if counts.min() < 2 * _LAGS:
+        raise DataError(
+            f"The output {model.y_names[int(counts.argmin())]!r} has {counts.min()} samples after "
+            f"the warmup, but its correlations need {2 * _LAGS}."
+        )
+    if not np.isfinite(raw[seen]).all():
         raise DataError("The filter diverges on this data, so it has no residuals.")
     errors = _standardised(raw / np.vstack([run.innovation_std[warmup:] for run in runs]))
     both = np.hstack([errors, _standardised(np.vstack([run.u[warmup:] for run in runs]))])
     # Zeros between the experiments keep a lag from reaching from one into another.
     both = np.insert(both, np.repeat(np.cumsum(sizes), _LAGS), 0, axis=0)
-    n_y, count = model.n_outputs, sum(sizes)
-    shifted = np.array([both[k:].T @ both[: len(both) - k] / count for k in range(_LAGS + 1)])
+    # A missing error is a zero, so an output's sums have only as many terms as it has samples.
+    n_y, terms = model.n_outputs, np.r_[counts, np.full(model.n_inputs, sum(sizes))][:, None]
+    shifted = np.array([both[k:].T @ both[: len(both) - k] / terms for k in range(_LAGS + 1)])
     own = np.diagonal(shifted, axis1=1, axis2=2).T
     # Bartlett's formula: two slow signals correlate more by chance than two white ones.
     widening = np.sqrt(np.maximum(2 * own[:n_y] @ own[n_y:].T - 1, 1))
-    limit = -scipy.special.ndtri(_FALSE_ALARM / 2 / _LAGS) / np.sqrt(count)
-    spread = np.vstack([run.measured[warmup:] for run in runs]).std(axis=0)
+    limit = -scipy.special.ndtri(_FALSE_ALARM / 2 / _LAGS) / np.sqrt(counts)
+    spread = np.nanstd(measured, axis=0)
     return Residuals(
         y_names=model.y_names,
         u_names=model.u_names,
         lags=np.arange(_LAGS + 1),
         auto=own[:n_y],
         cross=np.moveaxis(shifted, 0, 2)[:n_y, n_y:],
-        auto_limit=np.full(n_y, limit),
-        cross_limit=limit * widening,
-        share=np.sqrt(np.mean(raw**2, axis=0)) / np.where(spread > 0, spread, 1),
+        auto_limit=limit,
+        cross_limit=limit[:, None] * widening,
+        share=np.sqrt(np.nanmean(raw**2, axis=0)) / np.where(spread > 0, spread, 1),
     )
 
 
 def _standardised(rows: Array) -> Array:
-    return (rows - rows.mean(axis=0)) / np.where(np.ptp(rows, axis=0) > 0, rows.std(axis=0), np.inf)
+    """Each column with a mean of 0 and a spread of 1, and with 0 for NaN."""
+    size = np.where(np.ptp(bounds(rows), axis=1) > 0, np.nanstd(rows, axis=0), np.inf)
+    return np.nan_to_num((rows - np.nanmean(rows, axis=0)) / size)
 
 
 def _check_lengths(runs: Sequence[Estimate], least: int) -> None:

@@ -85,3 +85,33 @@ def free_run(
         if not bounded:
             return k + 1
     return -1
+
+
+@compiled
+def run_ahead(
+    M: Array, offset: Array, u_offset: Array, network: tuple[Array, Indices, Indices],
+    scaling: tuple[Array, Array, Array, Array], limit: float, u: Array, origins: Indices,
+    states: Array, lead: int, z: Array, y: Array, p: Array,
+) -> int:  # fmt: skip
+    """Fill the row `lead` after each origin, by a free run from that origin's state.
+
+    Returns the first row whose run passed the limit, or -1.
+    """
+    own_z = np.empty((lead + 2, z.shape[1]))
+    own_y, own_p = np.empty((lead + 1, y.shape[1])), np.empty((lead + 1, p.shape[1]))
+    for i in range(len(states)):
+        row = origins[i] + lead
+        for j in range(z.shape[1]):
+            own_z[0, j] = states[i, j]
+        inputs = u[origins[i] : row + 1]
+        step = free_run(M, offset, u_offset, network, scaling, limit, inputs, own_z, own_y, own_p)
+        if 0 <= step <= lead:
+            return row
+        for j in range(z.shape[1]):
+            z[row, j] = own_z[lead, j]
+        if row < len(u):
+            for j in range(y.shape[1]):
+                y[row, j] = own_y[lead, j]
+            for j in range(p.shape[1]):
+                p[row, j] = own_p[lead, j]
+    return -1

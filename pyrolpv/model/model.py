@@ -14,7 +14,7 @@ from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.data.lags import stack
 from pyrolpv.errors import DataError
-from pyrolpv.model import scoring, simulation, storage, symbolic, systems
+from pyrolpv.model import replay, scoring, simulation, storage, symbolic, systems
 from pyrolpv.model.parameters import Parameters
 from pyrolpv.model.signals import Chosen
 from pyrolpv.model.structure import Structure
@@ -103,7 +103,7 @@ class Model(Parameters):
                 are the latest states, oldest first. With no start given, the full state is zero,
                 and it warns if that is far outside the training data.
             past: For a model fitted without x, (u_past, y_past) with at least `lags` rows each;
-                `u` starts right after them.
+                `u` starts right after them. NaN in y_past is bridged, with a `DataWarning`.
             z0: (n_z,) initial reduced state, to continue a run.
             steps: N, for a model without inputs.
         """
@@ -127,17 +127,24 @@ class Model(Parameters):
             simulation.warn_if_astray(run, from_zero=x0 is None and past is None and z0 is None)
         return runs
 
-    def score(self, data: Dataset, *, warmup: int = 0) -> scoring.Score:
-        """RMSE and BFR of a free run through each experiment of `data`.
+    def score(self, data: Dataset, steps: float | None = None, *, warmup: int = 0) -> scoring.Score:
+        """RMSE and BFR through each experiment of `data`, in free run or some steps ahead.
 
-        The first `warmup` samples, or as many as `lags` needs, only set the initial state.
-        Unordered transitions are scored one step ahead. A run that goes far beyond the training
-        data gives a warning; one that diverges sets `diverged`.
+        Missing measurements do not count. Unordered transitions are scored one step ahead. A run
+        that goes far beyond the training data gives a warning; one that diverges sets `diverged`.
+
+        Args:
+            steps: With a whole number k, each sample is predicted from the true inputs and the
+                state that the measurements give k samples before it; the first ones come from the
+                first state. `math.inf` is a free run. That is the default, unless `fit` found the
+                plant unstable or integrating and chose a k.
+            warmup: The first samples of each experiment, which only set the initial state. It is
+                at least as many as `lags` needs.
         """
-        result = scoring.score(self, data, warmup)
+        result = scoring.score(self, data, steps, warmup)
         for run in result.runs:
             if not run.diverged:
-                simulation.warn_if_astray(run)
+                replay.warn_if_astray(run)
         return result
 
     def frozen(self, p: ArrayLike = (), *, outputs: Chosen = None) -> "control.StateSpace":

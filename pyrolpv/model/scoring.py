@@ -1,23 +1,20 @@
 """How well a model reproduces data."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyrolpv import plotting
-from pyrolpv.data import blocks
 from pyrolpv.data.arrays import Array
-from pyrolpv.data.blocks import Moments
-from pyrolpv.data.dataset import Dataset, Experiment
-from pyrolpv.data.lags import Stacked, extended_state, label
+from pyrolpv.data.dataset import Dataset
+from pyrolpv.data.lags import Stacked, label
 from pyrolpv.data.matching import check_matches
 from pyrolpv.errors import DataError, OptionError, whole_number
-from pyrolpv.model import passes, simulation, systems
+from pyrolpv.model import encoding, passes, replay, simulation, systems
 from pyrolpv.model.parameters import Parameters
-from pyrolpv.model.projection import Projection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +28,7 @@ class Errors:
     """The errors in one signal, x or y.
 
     BFR = max(0, 1 - ‖v - v̂‖ / ‖v - mean(v)‖) · 100%. A constant channel has no spread to compare
-    with: it gets 100 if it is matched up to rounding, and else 0.
+    with: it gets 100 if it is matched up to rounding, and else 0. Missing samples do not count.
 
     Attributes:
         rmse: Root of the mean square over all samples and channels, in the signal's units.
@@ -67,9 +64,12 @@ class Score:
 
     Attributes:
         x, y: The errors in the states and outputs; None where model or data has none.
-        runs: The free run through each experiment; none for unordered transitions.
+        runs: The free run through each experiment; none for unordered transitions. With a finite
+            `steps` their rows are the predictions, and NaN where a gap in y allowed none.
         data: What was scored.
-        start: The sample of each experiment at which its run starts.
+        start: The sample of each experiment at which its run starts. Where gaps in y delay some
+            runs it is the earliest; every run ends with its experiment.
+        steps: How many samples ahead the predictions are; `math.inf` for a free run.
     """
 
     x: Errors | None
@@ -77,6 +77,7 @@ class Score:
     runs: tuple[simulation.Simulation, ...]
     data: Dataset
     start: int
+    steps: float = math.inf
 
     @property
     def diverged(self) -> bool:
@@ -84,26 +85,40 @@ class Score:
         return any(run.diverged for run in self.runs)
 
     def plot(self, experiment: int = 0) -> "Figure":
-        """One experiment's free run against its data: the outputs, or else the first states."""
+        """One experiment's run against its data: the outputs, or else the first states."""
         if not self.runs:
             raise DataError("Unordered transitions have no run to draw.")
         if whole_number("experiment", experiment, 0) >= len(self.runs):
             raise OptionError(f"experiment must be below {len(self.runs)}, not {experiment}.")
         run, record = self.runs[experiment], self.data.experiments[experiment]
-        model, rows = run.model, slice(self.start, len(record))
+        model, rows = run.model, slice(len(record) - len(run.u), len(record))
         if self.y is not None:
             names, shown, measured = model.y_names, run.y, record.y[rows]
         else:
             names = model.x_names[: plotting.MOST_PANELS]
             shown = model.projection.decode(run.z[:-1], slice(len(names)))
             measured = Stacked([record.x], 1).read(rows, slice(len(names)))
-        t = run.t + self.start * model.dt
+        t, inputs = run.t + rows.start * model.dt, (run.u, model.u_names)
         return plotting.time_series(
-            t, shown, measured, names, run.u, model.u_names, time_unit=model.time_unit
+            t, shown, measured, names, *inputs, time_unit=model.time_unit, legend=run._legend
         )
 
+    def _left_out(self) -> str:
+        """A sentence on what gaps in y kept out of the score, if anything."""
+        if self.y is None or not any(np.isnan(e.y).any() for e in self.data.experiments):
+            return ""
+        count = np.count_nonzero(~np.isnan(_measured_outputs(self.data, self.runs)))
+        total = self.data.n_samples * self.data.n_outputs
+        return f"y has gaps, so {count:,} of its {total:,} values were scored"
+
     def __repr__(self) -> str:
-        title = "Free run" if self.runs else "One step ahead (the data is unordered)"
+        title = "Free run"
+        if not self.runs:
+            title = "One step ahead (the data is unordered)"
+        elif self.steps < math.inf:
+            title = f"Predicted {replay.in_words(self.steps)}, not a free run"
+        if left_out := self._left_out():
+            title += f"\n{left_out}"
         for index, run in enumerate(self.runs):
             if run.diverged:
                 title += f"\nDIVERGED in experiment {index} at step {run.diverged_at}"
@@ -122,41 +137,47 @@ def _table(rows: list[tuple[str, float, float]]) -> str:
     return "\n".join([f"{'':<{width}}  {'RMSE':>10}  {'BFR':>7}", *lines])
 
 
-class _Tally:
-    """Sums of squares, gathered block by block."""
-
-    def __init__(self) -> None:
-        self.squares: Array | float = 0.0
-        self.moments: Moments | None = None
-
-    def add(self, measured: Array, predicted: Array) -> None:
-        self._gather(Moments.of(measured), np.square(measured - predicted).sum(axis=0))
-
-    def add_decoded(self, measured: Stacked, z: Array, projection: Projection) -> None:
-        """Compare with ψ†(z), of which only a block exists at a time."""
-        self._gather(*passes.compare(projection, measured, z))
-
-    def _gather(self, part: Moments, squares: Array) -> None:
-        self.squares = self.squares + squares
-        self.moments = part if self.moments is None else self.moments + part
-
-    def errors(self, names: Sequence[str], diverged: bool) -> Errors | None:
-        if self.moments is None or not len(self.moments.mean):
-            return None
-        count, peak = self.moments.count, self.moments.peak
-        error = np.full(len(names), np.inf) if diverged else np.asarray(self.squares) / count
-        spread = np.where(self.moments.low == self.moments.high, 0, self.moments.squares / count)
-        rounding = (1e-9 * np.where(peak > 0, peak, peak.max() or 1.0)) ** 2
-        pooled = _bfr(error.mean(), spread.mean(), rounding.mean())
-        channels = _bfr(error, spread, rounding)
-        return Errors(float(np.sqrt(error.mean())), float(pooled), np.sqrt(error), channels, names)
+def errors_of(
+    measured: Array, predicted: Array, names: Sequence[str], *, diverged: bool = False
+) -> Errors:
+    """Of two arrays (samples, channels), with a channel or more. NaN in `measured` is skipped."""
+    measured, predicted = np.asfortranarray(measured), np.asfortranarray(predicted)
+    seen = ~np.isnan(measured)
+    counts = seen.sum(axis=0)
+    if not counts.all():
+        raise DataError(
+            f"The output {names[int(counts.argmin())]!r} has no sample to score: after the ones "
+            "that only set the state, all are missing. Give a longer record, or less warmup."
+        )
+    low, high = np.nanmin(measured, axis=0), np.nanmax(measured, axis=0)
+    spread = np.where(low == high, 0, counts * np.nanvar(measured, axis=0))
+    error = np.full(len(names), np.inf)
+    if not diverged and np.isfinite(predicted[seen]).all():
+        error = np.square(measured - predicted).sum(axis=0, where=seen)
+    return _errors(error, spread, counts, np.maximum(-low, high), names)
 
 
-def errors_of(measured: Array, predicted: Array, names: Sequence[str]) -> Errors:
-    """Of two arrays (samples, channels), with at least one channel."""
-    tally, diverged = _Tally(), not np.isfinite(predicted).all()
-    tally.add(measured, measured if diverged else predicted)
-    return cast(Errors, tally.errors(names, diverged))
+def _state_errors(
+    model: Parameters, pairs: Sequence[tuple[Stacked, Array]], diverged: bool = False
+) -> Errors:
+    """Of each x against its ψ†(z), of which only a block exists at a time."""
+    parts = (passes.compare(model.projection, x, z[: x.shape[0]]) for x, z in pairs)
+    moments, error = next(parts)
+    for more, squares in parts:
+        moments, error = moments + more, error + squares
+    spread = np.where(moments.low == moments.high, 0, moments.squares)
+    error = np.full(len(error), np.inf) if diverged else error
+    return _errors(error, spread, np.full(len(error), moments.count), moments.peak, model.x_names)
+
+
+def _errors(
+    error: Array, spread: Array, counts: Array, peak: Array, names: Sequence[str]
+) -> Errors:
+    """From each channel's sums of squares over its `counts` samples, and its largest magnitude."""
+    rounding = counts * (1e-9 * np.where(peak > 0, peak, peak.max() or 1.0)) ** 2
+    rmse, bfr = np.sqrt(error.sum() / counts.sum()), _bfr(error.sum(), spread.sum(), rounding.sum())
+    channels = np.sqrt(error / counts), _bfr(error, spread, rounding)
+    return Errors(float(rmse), float(bfr), *channels, names)
 
 
 def _bfr(error: Array, spread: Array, rounding: Array) -> Array:
@@ -165,75 +186,47 @@ def _bfr(error: Array, spread: Array, rounding: Array) -> Array:
     return 100.0 * np.where(spread > 0, fit, error <= rounding)
 
 
-def score(model: Parameters, data: Dataset, warmup: int) -> Score:
+def score(model: Parameters, data: Dataset, steps: float | None, warmup: int) -> Score:
     """See `Model.score`."""
     check_matches(data, model._layout, "the model")
-    start = max(whole_number("warmup", warmup, 0), model.lags - (not model.projection.from_past))
-    x, y, runs = _Tally(), _Tally(), []
-    if data.ordered:
-        for index, record in enumerate(data.experiments):
-            if len(record) <= start:
-                raise DataError(
-                    f"Experiment {index} has {len(record)} samples, too few to score: the first "
-                    f"{start} only set the initial state."
-                )
-            runs.append(_free_run(model, record, label(index, len(data.experiments)), start, x, y))
-    elif start:
-        raise DataError("Unordered transitions have no past samples for lags or warmup.")
-    else:
-        _one_step(model, data.experiments[0], x, y)
-    diverged = any(run.diverged for run in runs)
-    errors = x.errors(model.x_names, diverged), y.errors(model.y_names, diverged)
-    return Score(*errors, tuple(runs), data, start)
+    ahead = replay.checked_steps(model, steps)
+    if not data.ordered:
+        if whole_number("warmup", warmup, 0) or encoding.first_sample(model):
+            raise DataError("Unordered transitions have no past samples for lags or warmup.")
+        if steps is not None and 1 < ahead < math.inf:
+            raise DataError(f"Unordered transitions reach one step ahead, not {ahead}.")
+        return _one_step(model, data)
+    runs = replay.runs(model, data, warmup, ahead)
+    starts = [len(record) - len(run.u) for record, run in zip(data.experiments, runs, strict=True)]
+    diverged, x, y = any(run.diverged for run in runs), None, None
+    if model.n_outputs and data.n_outputs:
+        predicted = np.vstack([run.y for run in runs])
+        y = errors_of(_measured_outputs(data, runs), predicted, model.y_names, diverged=diverged)
+    if not model.projection.from_past:
+        pairs = [
+            (Stacked([record.x], 1, first=starts[i], name=label(i, len(runs))), runs[i].z)
+            for i, record in enumerate(data.experiments)
+        ]
+        x = _state_errors(model, pairs, diverged)
+    return Score(x, y, runs, data, min(starts), ahead)
 
 
-def encoded(model: Parameters, data: Dataset) -> list[Array]:
-    """For each experiment the rows [z(k), u(k)], with z encoded from the data and not simulated."""
-    check_matches(data, model._layout, "the model")
-    lags, projection = model.lags, model.projection
-    first, found = lags - (not projection.from_past), []
-    if first and not data.ordered:
-        raise DataError("Unordered transitions have no past samples for lags.")
-    for index, record in enumerate(data.experiments):
-        if len(record) > first:
-            signals = (
-                [record.y, record.u] if projection.from_past or record.x is None else [record.x]
-            )
-            name = label(index, len(data.experiments))
-            states = Stacked([s for s in signals if s.shape[1]], lags, len(record) - first, 0, name)
-            found.append(np.hstack([_encode(projection, states), record.u[first:]]))
-    if not found:
-        raise DataError(f"No experiment is longer than the {first} samples that set a first state.")
-    return found
+def _measured_outputs(data: Dataset, runs: Sequence[simulation.Simulation]) -> Array:
+    """y along all the runs, with NaN too where they have no prediction."""
+    if not data.ordered:
+        return data.y
+    pairs = zip(data.experiments, runs, strict=True)
+    return np.vstack(
+        [np.where(run._skipped[:, None], np.nan, record.y[-len(run.u) :]) for record, run in pairs]
+    )
 
 
-def _free_run(
-    model: Parameters, record: Experiment, name: str, start: int, x: _Tally, y: _Tally
-) -> simulation.Simulation:
-    lags, projection = model.lags, model.projection
-    if projection.from_past:
-        past = slice(start - lags, start)
-        z0 = projection.encode(extended_state(record.u[past], record.y[past], lags)[0])
-    else:
-        z0 = _encode(projection, Stacked([record.x], lags, 1, start + 1 - lags, name))[0]
-    run = simulation.run(model, record.u[start:], z0)
-    if model.n_outputs and record.y.shape[1]:
-        y.add(record.y[start:], run.y)
-    if not projection.from_past:
-        states = Stacked([record.x], 1, first=start, name=name)
-        x.add_decoded(states, run.z[: states.shape[0]], projection)
-    return run
-
-
-def _one_step(model: Parameters, record: Experiment, x: _Tally, y: _Tally) -> None:
-    states = _encode(model.projection, Stacked([record.x], 1))
+def _one_step(model: Parameters, data: Dataset) -> Score:
+    record, y = data.experiments[0], None
+    states = encoding.encode(model.projection, Stacked([record.x], 1))
     parts = (slice(k, k + _STEPS_AT_ONCE) for k in range(0, len(record), _STEPS_AT_ONCE))
     out = np.vstack([systems.advance(model, states[rows], record.u[rows]) for rows in parts])
-    after = Stacked([record.x_next], 1, name="x_next")
-    x.add_decoded(after, out[:, : model.order], model.projection)
-    if model.n_outputs and record.y.shape[1]:
-        y.add(record.y, out[:, model.order :])
-
-
-def _encode(projection: Projection, states: Stacked) -> Array:
-    return passes.encode(projection, partial(blocks.project, states))
+    x = _state_errors(model, [(Stacked([record.x_next], 1, name="x_next"), out[:, : model.order])])
+    if model.n_outputs and data.n_outputs:
+        y = errors_of(record.y, out[:, model.order :], model.y_names)
+    return Score(x, y, (), data, 0, 1)

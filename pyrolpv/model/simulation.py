@@ -12,8 +12,16 @@ from pyrolpv import plotting
 from pyrolpv.cores import usable_cores
 from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import Dataset, counted
+from pyrolpv.data.gaps import filled
 from pyrolpv.data.lags import extended_state, stack
-from pyrolpv.errors import DataError, DivergenceWarning, OptionError, warn, whole_number
+from pyrolpv.errors import (
+    DataError,
+    DataWarning,
+    DivergenceWarning,
+    OptionError,
+    warn,
+    whole_number,
+)
 from pyrolpv.model.affine import spread
 from pyrolpv.model.parameters import Parameters
 from pyrolpv.model.systems import one_sample
@@ -29,6 +37,8 @@ FAR_BEYOND = 5.0
 FAR_START = 2.0
 #: How far, as a share of the box's width, p may be outside and still count as inside.
 BOX_TOLERANCE = 1e-9
+#: The key in `training.settings` of a model that is not to be judged by a free run.
+STEPS_AHEAD = "steps_ahead"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +83,7 @@ class Simulation:
         low, high = self.model.p_range.T
         slack = BOX_TOLERANCE * (high - low)
         inside = ((self.p >= low - slack) & (self.p <= high + slack)).all(axis=1)
-        return float(1 - inside.mean())
+        return float(1 - inside[~self._skipped].mean())
 
     @property
     def reach(self) -> float:
@@ -83,8 +93,17 @@ class Simulation:
         """
         low, high = self.model.z_range.T
         z, middle = self.z[: self.diverged_at], (low + high) / 2
-        farthest = max((z.max(axis=0) - middle).max(), (middle - z.min(axis=0)).max())
+        farthest = np.nanmax(np.abs(z - middle))
         return float(farthest / ((high - middle).max() or np.inf))
+
+    @property
+    def _legend(self) -> str:
+        return "model"
+
+    @property
+    def _skipped(self) -> np.ndarray:
+        """(N,) the steps that were never tried, unlike those after a divergence."""
+        return np.zeros(len(self.u), dtype=bool)
 
     def plot(self, data: Dataset | None = None) -> "Figure":
         """The outputs (without any, the first states), inputs and scheduling against time.
@@ -107,8 +126,9 @@ class Simulation:
             if source is None or source.shape not in ((count, width), (count + 1, width)):
                 raise DataError(f"The data must have this run's {count} rows and {width} channels.")
             measured = np.asarray(source[:count, : len(names)], dtype=np.float64)
+        inputs = self.u, model.u_names, self.p
         return plotting.time_series(
-            self.t, shown, measured, names, self.u, model.u_names, self.p, time_unit=model.time_unit
+            self.t, shown, measured, names, *inputs, time_unit=model.time_unit, legend=self._legend
         )
 
     def __repr__(self) -> str:
@@ -131,7 +151,18 @@ def warn_if_astray(run: Simulation, *, from_zero: bool = False) -> None:
             f"as far out as the training data. Give {start} from where the plant really is.",
             DivergenceWarning,
         )
-    if run.diverged_at is not None:
+    strayed = run.diverged or (run.reach > FAR_BEYOND and not misplaced)
+    if strayed and STEPS_AHEAD in model.training.settings:
+        fate = f"went {run.reach:.3g} times as far out as the training data"
+        if run.diverged:
+            fate = f"diverged at step {run.diverged_at} and holds NaN from there"
+        warn(
+            f"The free run {fate}. The fit found the plant unstable or integrating, so even a "
+            "good model strays without feedback. Simulate it under a controller, or predict some "
+            f"steps ahead with score(data, steps={model.training.settings[STEPS_AHEAD]}).",
+            DivergenceWarning,
+        )
+    elif run.diverged_at is not None:
         time = f" (t = {run.diverged_at * model.dt:g} s)" * (model.time_unit == "s")
         warn(
             f"The simulation diverged at step {run.diverged_at}{time} and holds NaN from there. "
@@ -209,7 +240,7 @@ def _past_state(model: Parameters, past: Any) -> Array:
         raise OptionError("This model was fitted with x: start it with x0, not with past.")
     if not isinstance(past, tuple | list) or len(past) != 2:
         raise DataError("past must be a pair, (u_past, y_past).")
-    y, _ = as_rows("y_past", past[1], model.n_outputs, model.y_names)
+    y, _ = as_rows("y_past", past[1], model.n_outputs, model.y_names, gaps=True)
     no_inputs = past[0] is None and not model.n_inputs
     u = (
         np.empty((len(y), 0))
@@ -221,26 +252,46 @@ def _past_state(model: Parameters, past: Any) -> Array:
             f"u_past has {len(u)} rows and y_past has {len(y)}, but they need the same number, "
             f"at least {model.lags}."
         )
-    return extended_state(u[-model.lags :], y[-model.lags :], model.lags)[0]
+    if (empty := np.isnan(y).all(axis=0)).any():
+        name = model.y_names[int(empty.argmax())]
+        raise DataError(f"y_past has no sample of {name}: all are NaN. Give a longer past.")
+    if missing := int(np.isnan(y[-model.lags :]).sum()):
+        warn(
+            f"The last {counted(model.lags, 'row')} of y_past, which set the state, lack "
+            f"{counted(missing, 'measurement')}. Gaps were bridged, and last values held. For a "
+            "better start, use an observer's initial_state.",
+            DataWarning,
+        )
+    return extended_state(u[-model.lags :], filled(y)[-model.lags :], model.lags)[0]
 
 
 def run(model: Parameters, u: Array, z0: Array) -> Simulation:
     """The free run from checked arguments."""
     from pyrolpv.model.kernel import free_run  # numba is slow to import
 
-    z = np.full((len(u) + 1, model.order), np.nan)
-    y = np.full((len(u), model.n_outputs), np.nan)
-    p = np.full((len(u), model.n_scheduling), np.nan)
+    u, (z, y, p) = np.array(u, order="C"), blank_results(model, len(u))
     z[0] = z0
-    u = np.array(u, order="C")
-    net = model.scheduling_map
-    scaling = net.input_offset, net.input_scale, net.output_offset, net.output_scale
-    offset = np.concatenate([model.z_offset, model.y_offset])
-    limit = DIVERGENCE_FACTOR * max(np.abs(model.z_range).max(), np.abs(z0).max())
-    step = free_run(model.M, offset, model.u_offset, net.packed(), scaling, limit, u, z, y, p)
+    step = free_run(*equations(model, z0), u, z, y, p)
     if step >= 0:
         z[step] = np.nan
     return Simulation(model, u, y, z, p, step if step >= 0 else None)
+
+
+def blank_results(model: Parameters, count: int) -> tuple[Array, Array, Array]:
+    """z, y and p for `count` steps, all NaN."""
+    z = np.full((count + 1, model.order), np.nan)
+    y = np.full((count, model.n_outputs), np.nan)
+    p = np.full((count, model.n_scheduling), np.nan)
+    return z, y, p
+
+
+def equations(model: Parameters, starts: Array) -> tuple[Any, ...]:
+    """The kernels' arguments from M to the limit, for runs from the states `starts`."""
+    net = model.scheduling_map
+    scaling = net.input_offset, net.input_scale, net.output_offset, net.output_scale
+    offset = np.concatenate([model.z_offset, model.y_offset])
+    limit = DIVERGENCE_FACTOR * max(np.abs(model.z_range).max(), np.abs(starts).max())
+    return model.M, offset, model.u_offset, net.packed(), scaling, limit
 
 
 def run_batch(model: Parameters, arguments: dict[str, Any], steps: int | None) -> list[Simulation]:

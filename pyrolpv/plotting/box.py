@@ -36,7 +36,9 @@ def scheduling_box(bounds: NDArray, samples: NDArray, run: NDArray | None) -> "F
 
 
 def _histogram(panel: Any, bounds: NDArray, samples: NDArray, run: NDArray | None) -> None:
-    groups = {"training data": samples} | ({} if run is None else {"simulation": run})
+    groups = {"training data": samples} | (
+        {} if run is None else {"simulation": run[~np.isnan(run)]}
+    )
     edges = np.histogram_bin_edges(np.concatenate([bounds, *groups.values()]), 30)
     panel.vlines(bounds, 0, 1, "k", transform=panel.get_xaxis_transform(), label="box")
     for label, values in groups.items():

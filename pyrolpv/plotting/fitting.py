@@ -1,7 +1,7 @@
 """Figures of a fit: singular values, training loss, and a simulation against data."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,8 +83,12 @@ def time_series(
     p: NDArray | None = None,
     *,
     time_unit: str = "s",
+    legend: str = "model",
 ) -> "Figure":
-    """A panel for each column of `simulated` (N, channels), then the inputs, and then p."""
+    """A panel for each column of `simulated` (N, channels), then the inputs, and then p.
+
+    `legend` is what to call `simulated`. It and `measured` may have gaps of NaN.
+    """
     groups: list[tuple[str, NDArray, Sequence[str]]] = []
     if p is not None and p.size:
         groups.append(("scheduling", p, [f"p{i + 1}" for i in range(p.shape[1])]))
@@ -97,13 +101,15 @@ def time_series(
     figure, axes = panels(len(names) + len(groups), size=(8.5, 1.8))
     for i, name in enumerate(names):
         panel = axes[i, 0]
-        if measured is not None:
-            panel.plot(t, measured[:, i], c="0.65", lw=2.5, label="data")
-            low, high = measured[:, i].min(), measured[:, i].max()
+        if measured is not None and not np.isnan(measured[:, i]).all():
+            panel.plot(
+                t, measured[:, i], c="0.65", lw=2.5, label="data", **_dots(measured[:, i], 4)
+            )
+            low, high = np.nanmin(measured[:, i]), np.nanmax(measured[:, i])
             # A run that explodes would otherwise flatten the data to a line.
             if high > low and (np.abs(simulated[:, i] - low) > 10 * (high - low)).any():
                 panel.set_ylim(2 * low - high, 2 * high - low)
-        panel.plot(t, simulated[:, i], c="C0", lw=1.2, label="model")
+        panel.plot(t, simulated[:, i], c="C0", lw=1.2, label=legend, **_dots(simulated[:, i], 1.5))
         panel.set_ylabel(literal(name))
     axes[0, 0].legend(loc="upper left", bbox_to_anchor=(1, 1))
     if len(names) < len(all_names):
@@ -117,6 +123,13 @@ def time_series(
     axes[-1, 0].set_xlabel(time_label(time_unit))
     figure.align_ylabels()
     return figure
+
+
+def _dots(values: NDArray, size: float) -> dict[str, Any]:
+    """The style that marks the samples between two gaps, which a line does not show."""
+    gaps = np.pad(np.isnan(values), 1, constant_values=True)
+    lone = gaps[:-2] & ~gaps[1:-1] & gaps[2:]
+    return {"marker": "o", "ms": size, "markevery": lone} if lone.any() else {}
 
 
 def size_sweep(
