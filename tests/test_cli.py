@@ -334,6 +334,13 @@ def test_an_unstable_model_is_scored_and_reported_some_steps_ahead(run, upright)
     assert "even a good model strays" in Page("r.html").text
 
 
+def test_samples_after_a_divergence_are_not_counted_as_outside_the_box(run):
+    dataclasses.replace(MODEL, M=4 * MODEL.M, p_range=[[-99, 99]] * 2).save("wild.mat")
+    err = run("simulate wild.mat log.csv").err
+    step = re.search(r"diverged at step (\d+)", err)[1]
+    assert f"at 0 of {step} samples before a divergence" in err
+
+
 def test_steps_in_fit(run, fits):
     assert run(f"{FIT} --steps 3 --rows :70% --test-rows 70%:").out.count("3 steps ahead") == 2
     for text in ("0", "2.5", "many"):

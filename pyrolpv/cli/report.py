@@ -75,9 +75,14 @@ class Result:
 
 
 def time_outside(runs: Sequence[Simulation]) -> str:
-    counts = [np.count_nonzero(~run._skipped) for run in runs]
-    outside = round(np.dot([run.outside_box for run in runs], counts))
-    return f"p is outside the scheduling box at {outside:,} of {sum(counts):,} samples"
+    """Of the samples that have a p: there is none after a divergence, or without a prediction."""
+    outside, total = 0, 0
+    for run in runs:
+        inside = round((1 - run.outside_box) * np.count_nonzero(~run._skipped))
+        count = int(np.count_nonzero(~run._skipped[: run.diverged_at]))
+        outside, total = outside + count - inside, total + count
+    before = " before a divergence" if any(run.diverged for run in runs) else ""
+    return f"p is outside the scheduling box at {outside:,} of {total:,} samples{before}"
 
 
 def page(name: str, model: Model, results: Sequence[Result]) -> str:

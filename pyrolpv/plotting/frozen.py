@@ -51,6 +51,8 @@ def bode(
         upper.set_title(_channel(inputs[j], outputs[i]), fontsize="medium")
         upper.set_xscale("log")
         lower.yaxis.get_major_locator().set_params(steps=[1, 1.5, 3, 4.5, 9, 10])
+        # A pendulum's phase stays near -180°, which would be drawn as an offset from that.
+        lower.ticklabel_format(axis="y", useOffset=False)
         finite = decibels[:, i, j][np.isfinite(decibels[:, i, j])]
         if not finite.size:
             upper.text(0.5, 0.5, "no response", ha="center", va="center", transform=upper.transAxes)
