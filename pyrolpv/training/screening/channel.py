@@ -44,6 +44,12 @@ class Channel:
             return self
         return Channel(self.values[kept], self.rows[kept], self.experiments[kept])
 
+    def within(self, wanted: Mask) -> "Channel":
+        """The channel in a table of the `wanted` rows (R,) alone, each stretch an experiment."""
+        part, skipped = self.only(wanted[self.rows]), np.cumsum(~wanted)
+        shifts = skipped[part.rows]
+        return Channel(part.values, part.rows - shifts, part.experiments + shifts)
+
     @cached_property
     def before(self) -> Indices:
         """(n,) how many samples of the same experiment come before each."""

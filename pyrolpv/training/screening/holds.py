@@ -10,23 +10,28 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.training.history import standardised
-from pyrolpv.training.screening.channel import Channel, Mask
-from pyrolpv.training.screening.predictor import LAGS
+from pyrolpv.training.screening.channel import Channel, Mask, some
+from pyrolpv.training.screening.spikes import LONGEST_DELAY
 
 #: Fewer intervals between updates, or fewer different values, may be regular by chance.
 _FEWEST = 8
 #: Intervals this many times the median are pauses, and at least this share must not be.
 _PAUSE, _STEADY_SHARE = 3, 0.8
-#: The intervals of a clock scatter by less than this share of what those of random events do.
-_JITTER = 0.5
+#: The intervals of a clock scatter by less than this share of what those of random events do,
+_RANDOMNESS = 0.5
+#: and by little more than a sample at either end, or this share of their length.
+_JITTER = 0.3
 #: A change of less than this many of the smallest ones is one count.
 _ONE_COUNT = 1.5
-#: The share of changes by several counts, or of skipped updates, that no encoder would show.
+#: The share of changes by several counts, or of changes of pace, that no encoder would show.
 _TELLING = 0.2
 #: How well intervals must agree with multiples of a period (1 is exactly), and up to which one.
 _COHERENCE, _MOST_MULTIPLES = 0.7, 6
 #: A channel has dynamics if its last value removes this share of what the inputs leave.
-_MEMORY = 0.5
+_MEMORY, _ROUNDING = 0.5, 1e-12
+#: An input that stands still after fewer of the updates than this is not held with them.
+_RESTING = 0.05
+_MOST_UPDATES = 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +54,9 @@ def hold(channel: Channel, u: Array) -> Hold | None:
     updates, runs = starts[whole], lengths[whole]
     if len(np.unique(channel.values[updates[runs > 1]])) < _FEWEST:
         return None
-    ratio = None
-    if np.mean(_several_counts(channel, starts)[whole][runs > 1]) > _TELLING:
+    ratio = _common_period(runs)
+    if ratio is None and np.mean(_several_counts(channel, starts)[whole][runs > 1]) > _TELLING:
         ratio = _steady_ratio(channel, updates, runs)
-    ratio = ratio or _common_period(runs)
     if ratio is None or _follows_inputs(channel, u, updates):
         return None
     # In a run that spans several updates the sensor did measure the same value again.
@@ -73,8 +77,8 @@ def _several_counts(channel: Channel, starts: Indices) -> Mask:
 
 def _steady_ratio(channel: Channel, updates: Indices, runs: Indices) -> float | None:
     """The mean length of the `runs` that begin at `updates`, if a clock sets them."""
-    if np.median(runs) >= 2:
-        return _steady_interval(runs)
+    if np.median(runs) >= 2 and (ratio := _steady_interval(runs)):
+        return ratio
     # Below a ratio of two it is the repeats that come at intervals.
     if np.median(runs[runs > 1]) > 2:
         return None
@@ -88,7 +92,7 @@ def _steady_interval(intervals: Indices) -> float | None:
         return None
     usual = intervals[intervals < _PAUSE * np.median(intervals)]
     mean = float(usual.mean())
-    steady = usual.var() < _JITTER**2 * mean * (mean - 1)
+    steady = usual.var() < min(_RANDOMNESS**2 * mean * (mean - 1), 2 + (_JITTER * mean) ** 2)
     if not steady or len(usual) < _STEADY_SHARE * len(intervals):
         return None
     return mean
@@ -99,7 +103,9 @@ def _common_period(runs: Indices) -> float | None:
     period = float(runs[runs <= 1.5 * np.quantile(runs, 0.05)].mean())
     short = runs[runs < (_MOST_MULTIPLES + 0.5) * period]
     multiples = np.maximum(np.round(short / period), 1)
-    if period < 2 or len(short) < 4 * _FEWEST or len(np.unique(multiples)) < 3:
+    # An encoder at a few steady speeds has such multiples too, but each for a long while.
+    mixed = np.count_nonzero(np.diff(multiples)) > _TELLING * np.count_nonzero(multiples > 1)
+    if period < 2 or len(short) < 4 * _FEWEST or len(np.unique(multiples)) < 3 or not mixed:
         return None
     period = float(short.sum() / multiples.sum())
     skipped = short[multiples > 1]
@@ -109,15 +115,17 @@ def _common_period(runs: Indices) -> float | None:
 
 def _follows_inputs(channel: Channel, u: Array, updates: Indices) -> bool:
     """Whether the channel is held only because it is a static function of inputs that are."""
-    for delay in range(LAGS + 1):
-        now, earlier = (u.take(channel.rows[updates] - delay - j, 0, mode="clip") for j in (0, 1))
-        later = u.take(channel.rows[updates] - delay + 1, 0, mode="clip")
-        stepping = (now != later).mean(axis=0) < 1 - _TELLING / 4
+    k = some(updates, _MOST_UPDATES)
+    values, last = channel.values[k], channel.values[k - 1]
+    for delay in range(LONGEST_DELAY + 1):
+        rows = channel.rows[k] - delay
+        earlier, now, later = u[np.clip([rows - 1, rows, rows + 1], 0, len(u) - 1)]
+        stepping = (now == later).mean(axis=0) > _RESTING
         if (now != earlier)[:, stepping].any(axis=1).all():
-            values, last = channel.values[updates], channel.values[updates - 1]
-            static = _unexplained(now, values)
-            dynamic = _unexplained(np.column_stack([now, last]), values)
-            return static < 1e-12 or dynamic > (1 - _MEMORY) * static
+            static = _unexplained(np.hstack([earlier, now]), values)
+            dynamic = _unexplained(np.column_stack([earlier, now, last]), values)
+            if dynamic > (1 - _MEMORY) * static - _ROUNDING:
+                return True
     return False
 
 

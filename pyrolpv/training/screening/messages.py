@@ -37,7 +37,7 @@ def wild(signal: str, found: list[Finding], experiments: Indices) -> str:
 
 def doubtful(found: list[Finding], experiments: Indices) -> str:
     return (
-        f"{_subject('u', found, 'has', 'have')} {counted(_total(found), 'sample')} far outside "
+        f"{_subject('u', found, 'has', 'have')} {counted(_total(found), 'sample')} outside "
         f"the usual range, at {_places(found, experiments)}. The plant may have felt such a spike, "
         "so it is kept, and may dominate the fit. If it is a wild value of the logger, put the "
         "true one in its place; if not, split the record there into experiments."

@@ -11,7 +11,7 @@ from pyrolpv.training.screening.channel import Channel, Mask, largest_near, some
 
 #: Enough for two resonances, and short enough that most windows miss 1% of wild samples.
 LAGS = 4
-_MOST_ROWS = 4_000
+_MOST_ROWS = 2_000
 #: With fewer rows for each coefficient, a fit would explain anything.
 _ROWS_PER_COEFFICIENT = 4
 #: Keeps the coefficients small where smooth signals make the lags all but equal.
@@ -36,14 +36,16 @@ class _Equation:
     used: Mask
 
     def errors(self, values: Array, rows: Indices, u: Array) -> Array:
-        """The errors at the samples that are `used`."""
-        k = np.flatnonzero(self.used)
-        at, total = rows[k], np.full(len(k), -self.offset)
-        for lag in range(LAGS + 1):
-            shift = lag * self.direction
-            total += self.own[lag] * values[k - shift]
-            total -= u.take(at - shift, axis=0).dot(self.inputs[lag])
-        return total
+        """(n,) the errors, which mean something only where they are `used`."""
+        driven = np.full(len(u), self.offset)
+        for column, taps in zip(u.T, self.inputs.T, strict=True):
+            driven += self._filtered(column, taps)
+        return self._filtered(values, self.own) - driven[rows]
+
+    def _filtered(self, signal: Array, taps: Array) -> Array:
+        if self.direction == _FORWARDS:
+            return np.convolve(signal, taps)[:-LAGS]
+        return np.convolve(signal, taps[::-1])[LAGS:]
 
 
 class Predictor:
@@ -68,14 +70,15 @@ class Predictor:
 
     def errors(self, values: Array, u: Array) -> Array:
         """(n,) the prediction errors, if the channel had these values (n,) under u (R, n_u)."""
-        result = np.empty(len(values))
-        for equation in self._equations:
-            result[equation.used] = equation.errors(values, self._rows, u)
-        return result
+        forwards, backwards = (each.errors(values, self._rows, u) for each in self._equations)
+        return np.where(self._equations[0].used, forwards, backwards)
 
     def interpolated(self, values: Array, u: Array, free: Mask) -> tuple[Array, Array]:
         """The values (n,) with the `free` ones set to make the errors least, and those errors."""
-        errors, effect = self.errors(values, u), self._effect(np.flatnonzero(free))
+        errors = self.errors(values, u)
+        if not free.any():
+            return values, errors
+        effect = self._effect(np.flatnonzero(free))
         normal = effect.T @ effect + _RIDGE * scipy.sparse.eye_array(effect.shape[1])
         change = scipy.sparse.linalg.spsolve(normal.tocsc(), effect.T @ errors)
         result = values.copy()

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyrolpv.data.arrays import Array
-from pyrolpv.training.screening.channel import Channel, Mask, largest_near
+from pyrolpv.training.screening.channel import Channel, Mask, largest_near, some
 from pyrolpv.training.screening.predictor import LAGS, Predictor
-from pyrolpv.training.screening.spikes import LONGEST_DELAY, predictable, wild_samples
+from pyrolpv.training.screening.spikes import LONGEST_DELAY, placeholders, predictable, wild_samples
 
 #: The share of samples at either side that an input's usual range leaves out.
 _RARE = 0.02
@@ -16,51 +16,60 @@ _RARE = 0.02
 _BEYOND, _FAR_BEYOND = 0.5, 10.0
 #: Errors up to this multiple of this quantile are ordinary: 4.6 deviations of normal noise.
 _ORDINARY, _QUANTILE = 1.5, 0.998
+#: Errors below this share of an output's range say nothing, even in a record without noise.
+_ROUNDING = 1e-6
+#: The share of an expected response that decides whether it was there.
+_CLEAR = 0.3
+#: This many pulses, of which most are answered, are part of the experiment.
+_SERIES = 3
+#: Noise alone does not move a running median by this many of its typical excursions.
+_SIGNAL = 20.0
 #: The chi-square by which an input must improve the predictions to count as acting on them.
 _SIGNIFICANT = 50.0
+#: A long record is judged from this many blocks of this many rows.
+_MOST_BLOCKS, _BLOCK = 25, 200
 
 
 @dataclass(frozen=True, eq=False)
 class Pulses:
-    """Rows of one input, (R,) each: those that the plant did not feel, and those to be checked."""
+    """The rows at which one input is beyond its usual range.
+
+    Attributes:
+        unfelt: (R,) those to which the plant would have responded, and did not.
+        kept: (R,) the others.
+        doubtful: (R,) those of the others that the user should check.
+    """
 
     unfelt: Mask
+    kept: Mask
     doubtful: Mask
 
 
 @dataclass(frozen=True, eq=False)
 class _Evidence:
-    """What one output shows after each row of an input, (R,) each.
+    """What one output shows after each of the m odd samples of an input, (m,) each.
 
     Attributes:
         stirred: It does something unusual.
         responds: It does so even without its own spikes, which a logger's glitch may have caused.
         contradicts: It would be unusual if the input had been as logged.
+        against: The chi-square by which it is predicted worse with the input as logged.
         acts: Whether the rest of the input has an effect on it.
     """
 
     stirred: Mask
     responds: Mask
     contradicts: Mask
+    against: Array
     acts: bool
 
 
 def wild_pulses(inputs: list[Channel], outputs: list[Channel]) -> list[Pulses]:
-    """For each input, which has a sample at all R rows, its wild samples."""
-    if not inputs:
-        return []
-    distances = [_distances(channel) for channel in inputs]
-    odd = [distance > _BEYOND for distance in distances]
-    calm = np.column_stack([c.bridged(gaps) for c, gaps in zip(inputs, odd, strict=True)])
-    witnesses = [c.only(predictable(c)) for c in outputs if np.any(odd) and predictable(c).any()]
-    near = largest_near(np.any(odd, axis=0), LAGS, 0)
-    found = []
-    for i, channel in enumerate(inputs):
-        evidence = []
-        if odd[i].any():
-            evidence = [_evidence(output, calm, i, channel.values, near) for output in witnesses]
-        found.append(_verdict(odd[i], distances[i] > _FAR_BEYOND, evidence))
-    return found
+    """For each input, which has a sample at all R rows, what is beyond its usual range."""
+    distances = np.array([_distances(channel) for channel in inputs])
+    odd = distances > _BEYOND
+    evidence = _testimony(inputs, outputs, distances) if odd.any() else [[] for _ in inputs]
+    return [_verdict(*each) for each in zip(inputs, distances, evidence, strict=True)]
 
 
 def _distances(channel: Channel) -> Array:
@@ -72,43 +81,99 @@ def _distances(channel: Channel) -> Array:
     return beyond / (high - low) if high > low else np.where(beyond > 0, np.inf, 0)
 
 
-def _verdict(odd: Mask, far: Mask, evidence: list[_Evidence]) -> Pulses:
-    nowhere = np.zeros_like(odd)
+def _verdict(channel: Channel, distances: Array, evidence: list[_Evidence]) -> Pulses:
+    odd, far = distances > _BEYOND, distances > _FAR_BEYOND
+    unfelt, doubtful = np.zeros_like(odd), placeholders(channel)
     driven = [e for e in evidence if e.acts]
-    if not driven:
-        # Then the pulses are the excitation, unless nothing ever follows them.
-        answered = any((e.stirred & odd).any() for e in evidence)
-        return Pulses(nowhere, nowhere if answered else far)
-    contradicted = np.any([e.contradicts for e in driven], axis=0)
-    unfelt = odd & contradicted & ~np.any([e.responds for e in evidence], axis=0)
-    return Pulses(unfelt, far & ~unfelt)
+    if driven:
+        contradicted = np.any([e.contradicts for e in driven], axis=0)
+        unfelt[odd] = contradicted & ~np.any([e.responds for e in evidence], axis=0)
+    answered = np.any([e.stirred for e in evidence], axis=0) & ~unfelt[odd]
+    count = np.count_nonzero(odd[1:] & ~odd[:-1])
+    if (count >= _SERIES and answered.mean() > 0.5) or (answered.any() and not driven):
+        # The pulses are the experiment, unless they dwarf a signal that was meant to be.
+        unfelt[:] = False
+        if np.ptp(channel.median) > _SIGNAL * np.median(channel.excursions):
+            doubtful |= far
+    else:
+        doubtful |= far
+    # Responses that are too faint to miss one by one may be missed all together.
+    if sum(np.sum(e.against, where=~unfelt[odd]) for e in driven) > _SIGNIFICANT:
+        doubtful |= odd
+    return Pulses(unfelt, odd & ~unfelt, doubtful & ~unfelt)
 
 
-def _evidence(output: Channel, calm: Array, column: int, logged: Array, near: Mask) -> _Evidence:
-    """Compare the inputs without their odd samples, (R, n_u), with one column as `logged` (R,)."""
+def _testimony(
+    inputs: list[Channel], outputs: list[Channel], distances: Array
+) -> list[list[_Evidence]]:
+    """For each input, what each output shows. `distances` is (n_u, R)."""
+    odd = distances > _BEYOND
+    anywhere = odd.max(axis=0)
+    blocks = np.arange(len(anywhere)) // _BLOCK
+    wanted = np.isin(blocks, some(np.arange(blocks[-1] + 1), _MOST_BLOCKS))
+    wanted |= largest_near(anywhere, 2 * LONGEST_DELAY, LONGEST_DELAY)
+    calm = np.array([c.bridged(gaps)[wanted] for c, gaps in zip(inputs, odd, strict=True)]).T
+    near = largest_near(anywhere, LONGEST_DELAY, 0)[wanted]
+    parts = [output.within(wanted) for output in outputs]
+    witnesses = [part.only(predictable(part)) for part in parts if predictable(part).any()]
+    return [
+        [
+            _evidence(w, calm, i, channel.values[wanted], distances[i, wanted], near)
+            for w in witnesses
+        ]
+        if odd[i].any()
+        else []
+        for i, channel in enumerate(inputs)
+    ]
+
+
+def _evidence(
+    output: Channel, calm: Array, column: int, logged: Array, distances: Array, near: Mask
+) -> _Evidence:
+    """Compare the inputs without their odd samples with the same but for one `column`.
+
+    Args:
+        calm: (R, n_u) those inputs.
+        logged, distances: (R,) the values of that column, and how far they are beyond its range.
+        near: (R,) the rows at which an odd sample of any input may show.
+    """
     wild = wild_samples(output, calm)
     doubtful = wild | near[output.rows]
-    model, tamed = Predictor(output, calm, doubtful), output.values
-    if wild.any():
-        tamed, _ = model.interpolated(np.where(wild, output.median, tamed), calm, wild)
-    if not model.trusted.any():
-        return _Evidence(near, near, ~near, acts=False)
+    model, start = Predictor(output, calm, doubtful), np.where(wild, output.median, output.values)
+    odd = distances > _BEYOND
+    if not model.trusted.any() or not np.ptp(start):
+        return _Evidence(odd[odd], odd[odd], ~odd[odd], np.zeros(odd.sum()), acts=False)
     u, others = calm.copy(), np.delete(calm, column, axis=1)
     u[:, column] = logged
-    errors = model.errors(tamed, calm)
-    usual = errors[model.trusted]
+    tamed, if_calm = model.interpolated(start, calm, wild)
+    _, if_logged = model.interpolated(start, u, wild)
+    usual = if_calm[model.trusted]
     blind = Predictor(output, others, doubtful).errors(tamed, others)[model.trusted]
-    ordinary = _ORDINARY * np.quantile(np.abs(usual), _QUANTILE)
+    rounding = _ROUNDING * np.ptp(output.median)
+    ordinary = max(_ORDINARY * np.quantile(np.abs(usual), _QUANTILE), rounding)
+    variance = np.mean(usual**2) + rounding**2
 
-    def unusual(errors: Array, delay: int) -> Mask:
-        at_rows = np.zeros(len(u), dtype=bool)
-        at_rows[output.rows] = np.abs(errors) > ordinary
-        return largest_near(at_rows, 0, delay)
+    def largest_after(errors: Array, delay: int) -> Array:
+        at_rows = np.zeros(len(u))
+        at_rows[output.rows] = np.abs(errors)
+        return largest_near(at_rows, 0, delay)[odd]
 
+    expected = largest_after(model.errors(tamed, u) - if_calm, LAGS)
+    # The true input may have been anywhere in its range, and not on the line that bridges it.
+    slack = expected / np.maximum(distances[odd], 1 / _CLEAR)
+    at_limit = (output.changes == 0) & np.isin(tamed, [tamed.min(), tamed.max()])
+    saturated = largest_after(at_limit, LAGS) > 0
+    missed = largest_after(if_logged, LAGS) > np.maximum(ordinary, _CLEAR * expected)
+    raw = model.errors(output.values, calm)
+    surprise = largest_after(raw, LONGEST_DELAY)
+    logged_miss = largest_after(model.errors(output.values, u), LAGS)
+    # Capped, since the output's own spikes would decide otherwise.
+    worse = np.clip(logged_miss**2 - largest_after(raw, LAGS) ** 2, -(ordinary**2), ordinary**2)
+    worse[surprise > np.maximum(ordinary, logged_miss)] = -(ordinary**2)
     return _Evidence(
-        stirred=unusual(model.errors(output.values, calm), LONGEST_DELAY),
-        responds=unusual(errors, LONGEST_DELAY),
-        contradicts=unusual(model.errors(tamed, u), LAGS)
-        & unusual(model.errors(output.values, u), LAGS),
-        acts=bool(blind @ blind > (usual @ usual) * (1 + _SIGNIFICANT / len(usual))),
+        stirred=surprise > ordinary + slack,
+        responds=largest_after(if_calm, LONGEST_DELAY) > ordinary + slack,
+        contradicts=missed & (expected > ordinary) & ~saturated,
+        against=np.where(saturated, 0, worse) / (variance or np.inf),
+        acts=bool(blind @ blind - usual @ usual > _SIGNIFICANT * variance),
     )

@@ -9,9 +9,10 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices, readonly
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.training.screening import messages
-from pyrolpv.training.screening.channel import Channel
+from pyrolpv.training.screening.channel import Channel, largest_near
 from pyrolpv.training.screening.holds import hold
 from pyrolpv.training.screening.messages import Finding
+from pyrolpv.training.screening.predictor import LAGS
 from pyrolpv.training.screening.pulses import wild_pulses
 from pyrolpv.training.screening.spikes import wild_samples
 from pyrolpv.training.screening.wraps import wrap
@@ -20,6 +21,9 @@ from pyrolpv.training.screening.wraps import wrap
 _MOST_STATES, _MOST_ENTRIES = 300, 2**22
 #: How many of the outputs, and of the states, are asked whether they felt an input.
 _WITNESSES = 4
+#: A plant with this many states has modes that die within a sample. So it may start this many
+#: spreads from where it goes on, and its first step may be this many times its second.
+_MANY_STATES, _FAR_START, _SUDDEN = 10, 100, 30
 
 
 def screens_states(data: Dataset) -> bool:
@@ -61,6 +65,9 @@ def without_wild_rows(c: Array, spans: Indices, u: Array | None = None) -> tuple
     inputs, wild = np.empty((len(c), 0)) if u is None else u, np.zeros(len(c), dtype=bool)
     for channel in channels:
         wild[channel.rows] |= wild_samples(channel, inputs, spread)
+    first = spans[spans[:, 1] >= 2, 0]
+    jump, second = (np.linalg.norm(c[first + k] - c[first + k - 1], axis=1) for k in (1, 2))
+    wild[first[jump < _SUDDEN * second]] = False
     if wild.any():
         c = np.column_stack([channel.bridged(wild) for channel in channels])
     return c, np.flatnonzero(wild)
@@ -84,9 +91,11 @@ class _Table:
             self.signals["x"] = np.asfortranarray(np.concatenate(states))
         self._starts = counts.cumsum() - counts
         self.experiments = np.repeat(np.arange(len(records)), counts)
+        #: (R,) the rows just after a large input, where no response is too large to be true.
+        self.after_pulses = np.zeros(counts.sum(), dtype=bool)
         extra = lengths.cumsum()[counts > lengths]
         u, y = np.concatenate([r.u for r in records]), np.concatenate([r.y for r in records])
-        self.signals["u"] = np.insert(u, extra, u[extra - 1], axis=0)
+        self.signals["u"] = np.asfortranarray(np.insert(u, extra, u[extra - 1], axis=0))
         self.signals["y"] = np.insert(y, extra, np.nan, axis=0)
 
     def channel(self, signal: str, column: int) -> Channel:
@@ -135,6 +144,7 @@ def _mend_inputs(table: _Table, sensors: list[str]) -> list[str]:
         if angle := wrap(channel):
             angles.append(Finding(name, angle.rows, angle.period))
             unfelt, kept = unfelt & ~angle.at_edge, kept & ~angle.at_edge
+        table.after_pulses |= largest_near(pulses.kept, LAGS, 0)
         if unfelt.any():
             wild.append(Finding(name, channel.rows[unfelt]))
             table.put("u", column, wild[-1].rows, channel.bridged(unfelt)[unfelt])
@@ -148,10 +158,17 @@ def _drop_wild(table: _Table, signal: str) -> list[str]:
     wild, angles = [], []
     for column, name in enumerate(table.names[signal]):
         channel = table.channel(signal, column)
-        spikes = wild_samples(channel, table.signals["u"])
+        smooth = channel
         if angle := wrap(channel):
             angles.append(Finding(name, angle.rows, angle.period))
-            spikes &= ~angle.at_edge
+            smooth = replace(channel, values=angle.unwrapped)
+        spikes = wild_samples(smooth, table.signals["u"], channel.median.std() if angle else None)
+        k = np.flatnonzero(spikes & table.after_pulses[channel.rows])
+        # The very same number in an input is no response, but the logger's code for a bad row.
+        spikes[k] = (table.signals["u"][channel.rows[k]] == channel.values[k, None]).any(axis=1)
+        if signal == "x" and len(table.names["x"]) >= _MANY_STATES and spikes.any():
+            near = channel.excursions < _FAR_START * channel.median.std()
+            spikes &= ~(near & (channel.before == 0))
         if spikes.any():
             wild.append(Finding(name, channel.rows[spikes]))
             table.put(signal, column, wild[-1].rows, np.nan)

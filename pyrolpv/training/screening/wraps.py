@@ -15,20 +15,29 @@ _FASTEST, _FEW = 0.25, 0.25
 _MARGIN = 0.1
 #: The samples over which the speed before and after a jump is taken, to average out noise.
 _SPAN = 5
+#: Fewer samples do not show whether a signal is smooth.
+_FEWEST = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Wrap:
-    """The period, the rows after the jumps, and (n,) the samples that may be just over the edge."""
+    """How a channel of n samples wraps.
+
+    Attributes:
+        rows: The rows after the jumps.
+        unwrapped: (n,) the values without the jumps.
+        at_edge: (n,) the samples near an end of the range, which may be just over it.
+    """
 
     period: float
     rows: Indices
+    unwrapped: Array
     at_edge: Mask
 
 
 def wrap(channel: Channel) -> Wrap | None:
     """How the channel wraps, if it does."""
-    if len(channel) <= 2 * _SPAN:
+    if len(channel) < _FEWEST:
         return None
     values = channel.values
     # Wild samples would hide the ends of the range.
@@ -36,15 +45,17 @@ def wrap(channel: Channel) -> Wrap | None:
     inside = (values >= channel.median.min() - margin) & (values <= channel.median.max() + margin)
     for part in (channel,) if inside.all() else (channel, channel.only(inside)):
         if found := _jumps(part):
-            period, rows = found
+            period, k = found
+            turns = np.zeros(len(channel))
+            turns[np.searchsorted(channel.rows, part.rows[k])] = np.sign(part.changes[k])
             middle = (part.values.min() + part.values.max()) / 2
             at_edge = np.abs(np.abs(values - middle) / period - 0.5) < _MARGIN
-            return Wrap(period, rows, at_edge)
+            return Wrap(period, part.rows[k], values - period * turns.cumsum(), at_edge)
     return None
 
 
 def _jumps(channel: Channel) -> tuple[float, Indices] | None:
-    """The period and the rows of the jumps, if they are wraps."""
+    """The period and the samples after the jumps, if they are wraps."""
     values, changes, extent = channel.values, channel.changes, float(np.ptp(channel.values))
     sizes = np.abs(changes)
     k = np.flatnonzero(sizes > (1 - _FASTEST) * extent)
@@ -57,7 +68,10 @@ def _jumps(channel: Channel) -> tuple[float, Indices] | None:
     gap = np.median(extent - sizes[k])
     for turn in _TURNS:
         if (1 - _TOLERANCE) * turn < extent <= turn * (1 + 1e-6) and gap < _TOLERANCE * turn:
-            return turn, channel.rows[k]
+            return turn, k
+    # A spike returns at once.
+    if np.abs(np.diff(channel.median))[channel.before[1:] > 0].max() < _FASTEST * extent:
+        return None
     # An angle is nearer to the ends of its range when it jumps than it usually is, on both sides.
     upper = values > values.min() + extent / 2
     if gap >= min(np.median(depths[upper]), np.median(depths[~upper])):
@@ -68,7 +82,7 @@ def _jumps(channel: Channel) -> tuple[float, Indices] | None:
     if not _keeps_its_speed(speeds, k):
         return None
     nearest = min(_TURNS, key=lambda turn: abs(period / turn - 1))
-    return nearest if abs(period / nearest - 1) < _TOLERANCE else period, channel.rows[k]
+    return nearest if abs(period / nearest - 1) < _TOLERANCE else period, k
 
 
 def _keeps_its_speed(speeds: Array, jumps: Indices) -> bool:
