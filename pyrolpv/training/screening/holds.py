@@ -114,14 +114,16 @@ def _common_period(runs: Indices) -> float | None:
 
 
 def _follows_inputs(channel: Channel, u: Array, updates: Indices) -> bool:
-    """Whether the channel is held only because it is a static function of inputs that are."""
+    """Whether the channel stands still because the inputs do: it sums pulses, or is static."""
     k = some(updates, _MOST_UPDATES)
     values, last = channel.values[k], channel.values[k - 1]
     for delay in range(LONGEST_DELAY + 1):
         rows = channel.rows[k] - delay
         earlier, now, later = u[np.clip([rows - 1, rows, rows + 1], 0, len(u) - 1)]
+        if ((now != earlier) & (later == earlier)).any(axis=1).all():
+            return True
         stepping = (now == later).mean(axis=0) > _RESTING
-        if (now != earlier)[:, stepping].any(axis=1).all():
+        if (now != earlier)[:, stepping].any(axis=1)[rows > 0].all():
             static = _unexplained(np.hstack([earlier, now]), values)
             dynamic = _unexplained(np.column_stack([earlier, now, last]), values)
             if dynamic > (1 - _MEMORY) * static - _ROUNDING:

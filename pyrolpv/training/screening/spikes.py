@@ -5,6 +5,7 @@ true disturbance fails this test, since the samples after it still show the plan
 """
 
 import numpy as np
+import scipy.ndimage
 
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.training.screening.channel import LONGEST_BURST, Channel, Mask, largest_near, some
@@ -151,7 +152,8 @@ def _provoked(channel: Channel, u: Array, asked: Mask) -> Array:
         steps, pulses = _rare(np.abs(source.changes)), _rare(source.excursions)
         delay = LONGEST_DELAY if np.count_nonzero(steps) >= _FEWEST_MOVES else LAGS
         after_pulses = _response(excursions, pulses, rows, LONGEST_DELAY)
-        if np.count_nonzero(pulses) < _FEWEST_MOVES and pulses.max() <= np.ptp(source.median):
+        count = scipy.ndimage.label(pulses)[1]
+        if count < _FEWEST_MOVES and pulses.max() <= np.ptp(source.median):
             # A pulse within the input's range cannot take the channel far beyond its own.
             after_pulses = np.minimum(after_pulses, np.ptp(channel.median))
         largest = np.max([largest, after_pulses, _response(excursions, steps, rows, delay)], axis=0)
