@@ -117,6 +117,7 @@ def _follows_inputs(channel: Channel, u: Array, updates: Indices) -> bool:
     """Whether the channel stands still because the inputs do: it sums pulses, or is static."""
     k = some(updates, _MOST_UPDATES)
     values, last = channel.values[k], channel.values[k - 1]
+    static = dynamic = np.inf
     for delay in range(LONGEST_DELAY + 1):
         rows = channel.rows[k] - delay
         earlier, now, later = u[np.clip([rows - 1, rows, rows + 1], 0, len(u) - 1)]
@@ -124,11 +125,9 @@ def _follows_inputs(channel: Channel, u: Array, updates: Indices) -> bool:
             return True
         stepping = (now == later).mean(axis=0) > _RESTING
         if (now != earlier)[:, stepping].any(axis=1)[rows > 0].all():
-            static = _unexplained(np.hstack([earlier, now]), values)
-            dynamic = _unexplained(np.column_stack([earlier, now, last]), values)
-            if dynamic > (1 - _MEMORY) * static - _ROUNDING:
-                return True
-    return False
+            static = min(static, _unexplained(np.hstack([earlier, now]), values))
+            dynamic = min(dynamic, _unexplained(np.column_stack([earlier, now, last]), values))
+    return static < np.inf and dynamic > (1 - _MEMORY) * static - _ROUNDING
 
 
 def _unexplained(regressors: Array, target: Array) -> float:
