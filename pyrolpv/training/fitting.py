@@ -27,6 +27,7 @@ def fit(
     method: str = "auto",
     structure: Structure | None = None,
     stable: bool = False,
+    noise: str = "auto",
     network: Layers | None = None,
     optimizer: Search | Adam | None = None,
     weights: Weights | None = None,

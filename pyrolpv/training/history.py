@@ -8,18 +8,21 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import Dataset
 
 _CHOICES = (2, 4, 6, 10, 14, 20, 30, 50)
-_AHEAD, _MOST_ROWS, _MOST_ENTRIES = 20, 10_000, 400
+_AHEAD, _LONG_PAST, _MOST_ROWS, _MOST_ENTRIES = 20, 30, 10_000, 400
 # More lags must cut the error to this share. No error counts as below _EXACT of the spread.
 _WORTH_IT, _EXACT = 0.9, 1e-3
 #: The largest share of its range by which an input that is held may stray.
 HELD = 0.1
 
 
-def choose_lags(data: Dataset, order: int | None, validation: Dataset | None) -> int:
+def choose_lags(
+    data: Dataset, order: int | None, validation: Dataset | None, predicts: bool = False
+) -> int:
     """The fewest lags from which least squares predicts the next outputs as well as from more.
 
     They also leave room for the order, and take at most a quarter of the shortest experiment.
     In a step test they end well before the step, which they would otherwise hide.
+    A model that `predicts` with a noise model needs a long past to start from, so it gets that.
     """
     others = validation.experiments if validation else ()
     lengths = [len(record) for record in data.experiments]
@@ -32,6 +35,8 @@ def choose_lags(data: Dataset, order: int | None, validation: Dataset | None) ->
     choices = [lags for lags in _CHOICES if wanted <= lags <= most]
     if len(choices) < 2:
         return choices[0] if choices else int(max(needed, min(wanted, most)))
+    if predicts:
+        return max(lags for lags in choices if lags <= max(_LONG_PAST, choices[0]))
     past, inputs, outputs = _windows(data, choices[-1], int(min(_AHEAD, room)))
     errors = [
         _error(np.hstack([past[:, -lags:].reshape(len(past), -1), inputs]), outputs)

@@ -1,6 +1,6 @@
 """A data set as one table of full states, inputs and outputs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pyrolpv.data import blocks, tiles
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import Dataset, Experiment
+from pyrolpv.data.gaps import filled
 from pyrolpv.data.lags import Stacked, label
 from pyrolpv.model import passes
 from pyrolpv.model.projection import Projection
@@ -22,6 +23,7 @@ class Samples:
         states: The full states, not yet read, in a few arrays.
         places: The rows of the table that each of those arrays fills.
         u, y: (R, n_u) and (R, n_y). Where a last state has none, the row before is repeated.
+        missing: (R, n_y) where y was not measured. It is filled there, in the states too.
         measured: (R,) False at those repeated rows.
         spans: (experiments, 2) the first row and the number of steps.
     """
@@ -30,6 +32,7 @@ class Samples:
     places: list[slice]
     u: Array
     y: Array
+    missing: NDArray[np.bool_]
     measured: NDArray[np.bool_]
     spans: Indices
     lags: int
@@ -42,22 +45,23 @@ class Samples:
         if not data.ordered:
             return cls._of_transitions(data.experiments[0])
         first = lags - bool(data.n_states)
-        records = data.experiments
-        pairs = [(_full_states(r, lags, label(i, len(records))), r) for i, r in enumerate(records)]
-        pairs = [(states, record) for states, record in pairs if states.shape[0] > 1]
-        counts = np.array([states.shape[0] for states, _ in pairs], dtype=np.int64)
+        records, whole = data.experiments, without_gaps(data).experiments
+        views = [_full_states(r, lags, label(i, len(whole))) for i, r in enumerate(whole)]
+        used = [i for i, states in enumerate(views) if states.shape[0] > 1]
+        counts = np.array([views[i].shape[0] for i in used], dtype=np.int64)
         starts = np.cumsum(counts) - counts
         places = [slice(start, start + count) for start, count in zip(starts, counts, strict=True)]
         u, y = np.empty((counts.sum(), data.n_inputs)), np.empty((counts.sum(), data.n_outputs))
-        measured = np.empty(counts.sum(), dtype=bool)
-        for (states, record), place in zip(pairs, places, strict=True):
-            k = first + np.arange(states.shape[0])
-            measured[place] = k < len(record)
-            k = np.minimum(k, len(record) - 1)
-            u[place], y[place] = record.u[k], record.y[k]
+        missing, measured = np.empty(y.shape, dtype=bool), np.empty(counts.sum(), dtype=bool)
+        for i, place in zip(used, places, strict=True):
+            k = first + np.arange(views[i].shape[0])
+            measured[place] = k < len(records[i])
+            k = np.minimum(k, len(records[i]) - 1)
+            u[place], y[place] = whole[i].u[k], whole[i].y[k]
+            missing[place] = np.isnan(records[i].y[k])
         spans = np.column_stack([starts, counts - 1])
-        arrays = [states for states, _ in pairs]
-        return cls(arrays, places, u, y, measured, spans, lags, not data.n_states, True)
+        arrays = [views[i] for i in used]
+        return cls(arrays, places, u, y, missing, measured, spans, lags, not data.n_states, True)
 
     @classmethod
     def _of_transitions(cls, record: Experiment) -> "Samples":
@@ -66,7 +70,8 @@ class Samples:
             states=[Stacked([record.x], 1), Stacked([record.x_next], 1, name="x_next")],
             places=[slice(0, None, 2), slice(1, None, 2)],
             u=np.repeat(record.u, 2, axis=0),
-            y=np.repeat(record.y, 2, axis=0),
+            y=np.repeat(filled(record.y), 2, axis=0),
+            missing=np.repeat(np.isnan(record.y), 2, axis=0),
             measured=np.tile([True, False], count),
             spans=np.column_stack([2 * np.arange(count), np.ones(count, dtype=np.int64)]),
             lags=1,
@@ -121,6 +126,14 @@ class Samples:
     def encode(self, projection: Projection) -> Array:
         """ψ(s) for every row, (R, n_z)."""
         return passes.encode(projection, self.project)
+
+
+def without_gaps(data: Dataset) -> Dataset:
+    """The data with the gaps in y filled."""
+    if not any(np.isnan(record.y).any() for record in data.experiments):
+        return data
+    mean = np.nanmean(np.vstack([record.y for record in data.experiments]), axis=0)
+    return data._with(replace(record, y=filled(record.y, mean)) for record in data.experiments)
 
 
 def _full_states(record: Experiment, lags: int, name: str) -> Stacked:

@@ -47,7 +47,7 @@ class Sweep:
         """The smallest model whose error is within 25% of the least, or below 0.002."""
         errors = dict(zip(product(self.orders, self.n_scheduling), self.errors.flat, strict=True))
         by_size = sorted(self.models, key=lambda size: (sum(size), size))
-        return self.models[smallest_good({size: errors[size] for size in by_size})]
+        return self.models[smallest_good({size: errors[size] for size in by_size}, False)]
 
     def plot(self) -> "Figure":
         """The error against the order, with a line for each n_scheduling."""

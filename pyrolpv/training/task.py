@@ -16,11 +16,12 @@ from pyrolpv.model.projection import Projection
 from pyrolpv.model.structure import Structure
 from pyrolpv.training.history import choose_lags
 from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights, check_type
-from pyrolpv.training.samples import Samples
+from pyrolpv.training.samples import Samples, without_gaps
 
 #: The certificate has a condition for each of the box's 2^n_p vertices.
 MOST_STABLE_SCHEDULING = 8
 _FEWEST_STEPS = 10
+_PREDICTED = "coloured", "feedback"
 # Twice the paper's width cut the default method's error by about a tenth on large plants.
 _DEFAULT_NETWORK = Layers(widths=(20,))
 
@@ -34,6 +35,7 @@ class Task:
     """
 
     data: Dataset
+    options: Mapping[str, Any]
     samples: Samples
     validation: Samples | None
     order: int | None
@@ -44,6 +46,7 @@ class Task:
     method: str
     structure: Structure
     stable: bool
+    noise: str
     network: Layers
     optimizer: Adam | Search
     weights: Weights
@@ -58,12 +61,17 @@ class Task:
         return not self.samples.from_past or self.given is not None
 
     @property
+    def predicts(self) -> bool:
+        """Whether models are trained and scored one step ahead, with a noise model."""
+        return self.noise in _PREDICTED
+
+    @property
     def effort(self) -> float:
         return self.optimizer.effort if isinstance(self.optimizer, Search) else 1.0
 
     def settings(self) -> dict[str, str]:
         """The options as text, for the model's record."""
-        names = "offsets", "stable", "network", "optimizer", "seed"
+        names = "offsets", "stable", "noise", "network", "optimizer", "seed"
         texts = {name: str(getattr(self, name)) for name in names}
         texts["projection"] = "given" if self.given else str(self.autoencoder or "linear")
         texts["data"] = repr(self.data)[len("<Dataset: ") : -1]
@@ -102,6 +110,7 @@ def checked_task(data: Dataset, options: Mapping[str, Any]) -> Task:
         checked["order"] = given.order
     task = Task(
         data=data,
+        options=options,
         samples=samples,
         validation=None if validation is None else _samples("validation", validation, lags),
         autoencoder=autoencoder,
@@ -131,6 +140,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "offsets": flag,
     "structure": partial(_group, Structure),
     "stable": flag,
+    "noise": partial(one_of, choices=("auto", "white", *_PREDICTED)),
     "weights": partial(_group, Weights),
     "seed": partial(whole_number, minimum=0),
     "progress": flag,
@@ -153,7 +163,8 @@ def _lags(
             "The data has no states x, so a basis or a state weight refers to past outputs and "
             "inputs: give lags=, their number."
         )
-    lags = choose_lags(data, checked["order"], options["validation"])
+    predicts = checked["noise"] in _PREDICTED
+    lags = choose_lags(without_gaps(data), checked["order"], options["validation"], predicts)
     return lags, (f"Chose lags={lags} from the data.",)
 
 

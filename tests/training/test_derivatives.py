@@ -7,15 +7,16 @@ import pytest
 import torch
 from records import lpv
 
-from pyrolpv import Autoencoder, Dataset, Layers
+from pyrolpv import Autoencoder, Dataset, DataWarning, Layers
 from pyrolpv.training.auto import kernels, reduction, starts
 from pyrolpv.training.auto.cost import Cost
 from pyrolpv.training.auto.lanes import LANES
 from pyrolpv.training.auto.soap import descend
 from pyrolpv.training.auto.stability import Contraction
+from pyrolpv.training.auto.terms import Terms
 from pyrolpv.training.fitting import task_for
 
-HORIZON, LAG, TIE, FENCE, FACTOR = 5, 3, 0.7, 0.4, 0.01
+HORIZON, LAG, TIE, FENCE, FACTOR, BURN_IN = 5, 3, 0.7, 0.4, 0.01, 1
 FUNCTIONS = {
     "linear": lambda a: a,
     "tanh": torch.tanh,
@@ -25,21 +26,26 @@ FUNCTIONS = {
 }
 
 
-def candidate(rng, layers, n_p=2, curved=False, offsets=True, states=True):
+def candidate(rng, layers, n_p=2, curved=False, offsets=True, states=True, noise="white"):
     x, u, y = lpv(count=60)
-    data = Dataset(x=np.c_[x, x**2] if states else None, u=u, y=np.c_[y, y**2])
+    y = np.c_[y, y**2]
+    y[rng.random(y.shape) < 0.1] = np.nan
+    with pytest.warns(DataWarning, match="missing"):
+        data = Dataset(x=np.c_[x, x**2] if states else None, u=u, y=y)
     projection = Autoencoder(encoder=layers, decoder=layers) if curved else "linear"
     options = dict(network=layers, projection=projection, offsets=offsets, lags=2 - states)
-    views = reduction.reduce(task_for(data, order=2, **options), 2)
+    views = reduction.reduce(task_for(data, order=2, noise=noise, **options), 2)
     start = starts.widened(starts.first_models(views, 2)[0], n_p, rng)
     return start.with_theta(start.theta + 0.1 * rng.normal(size=len(start.theta)))
 
 
-def plain_cost(theta, model, batch, weights, fence):
-    parts, samples, n_z = [[], [], [], []], model.samples, model.n_z
+def plain_cost(theta, model, batch, weights, fence, slack):
+    parts, samples, n_z = [[], [], [], [], []], model.samples, model.n_z
     for first, rows, columns, part in model.form[0]:
         parts[part].append(theta[first : first + rows * columns].reshape(rows, columns))
-    c, u, y = (torch.tensor(v) for v in (samples.c[:, : model.n_c], samples.u, samples.y))
+    (M,), mu, noise, encoder, decoder = parts
+    c, u, y = (torch.tensor(v) for v in (samples.c[:, : model.n_c], *samples.data[1:]))
+    n_u, burn_in = u.shape[1], BURN_IN * bool(noise)
     one, n_c, total, gaps = torch.ones(1), len(weights) - y.shape[1], 0, []
 
     def network(layers, h):
@@ -55,22 +61,30 @@ def plain_cost(theta, model, batch, weights, fence):
         return linear @ v + network(layers, v) - origin
 
     for start, length, gain in zip(*batch[:3], strict=True):
-        z = mapped(parts[2], c[start])
+        z, load, bias = mapped(encoder, c[start]), 0, 0
         z = z if gain == 1 else float(gain) * z.detach()
         for t, k in enumerate(range(start, start + length)):
-            v = torch.cat([z, float(gain) * u[k]])
-            out = parts[0][0] @ torch.cat([v, one, torch.outer(network(parts[1], v), v).ravel()])
+            v = torch.cat([z, float(gain) * u[k] + load])
+            out = M @ torch.cat([v, one, torch.outer(network(mu, v), v).ravel()])
             if gain == 1:
-                in_c, in_y = (mapped(parts[3], z) - c[k])[:n_c], out[n_z:] - y[k]
-                e = torch.cat([in_c, in_y * (t < length - 1)])
-                total = total + torch.log1p(torch.tensor(weights) @ e.float() ** 2) / 2
-                gaps += [(mapped(parts[2], c[k]) - z.detach()).square().sum()] * (t == LAG)
+                measured = torch.cat([c[k, :n_c], y[k] if t < length - 1 else np.nan * y[k]])
+                e = torch.cat([mapped(decoder, z)[:n_c], out[n_z:]]) + bias - measured.nan_to_num()
+                e = e * ~measured.isnan()
+                if t >= burn_in:
+                    total = total + torch.log1p(torch.tensor(weights) @ e.float() ** 2) / 2
+                tied = z if slack else z.detach()
+                gaps += [(mapped(encoder, c[k]) - tied).square().sum()] * (t == LAG)
             else:
                 s = (torch.tensor(fence).double() @ out[:n_z] ** 2).clamp(min=1)
                 total = total + FENCE * (s.log() + 1 / s - 1) / 2
             z = z + torch.tensor(model.step) * out[:n_z]
+            if noise:
+                correction, (leak, follow) = noise[0] @ e, noise[1].sigmoid().T
+                z, load = z - correction[:n_z], (1 - leak[:n_u]) * load - correction[n_z:]
+                bias = (1 - leak[n_u:]) * bias - follow[n_u:] * e
     gaps = torch.stack(gaps)
-    return FACTOR * total + TIE * torch.log1p(gaps / (gaps.sum().item() / LANES)).sum() / LANES / 2
+    usual = gaps.sum().item() / LANES + slack
+    return FACTOR * total + TIE * torch.log1p(gaps / usual).sum() / LANES / 2
 
 
 @pytest.mark.parametrize(
@@ -83,25 +97,31 @@ def plain_cost(theta, model, batch, weights, fence):
         ("softplus", (3,), dict(curved=True, offsets=False)),
         ("linear", (2,), dict(curved=True)),
         ("tanh", (), dict(curved=True, offsets=False)),
+        ("tanh", (3,), dict(noise="coloured")),
+        ("tanh", (3,), dict(noise="coloured", curved=True)),
+        ("tanh", (3,), dict(noise="feedback", states=False)),
+        ("tanh", (3,), dict(noise="feedback", n_p=0)),
     ],
 )
 def test_the_gradient_of_the_whole_cost(activation, widths, options):
     rng = np.random.default_rng(0)
     model = candidate(rng, Layers(widths=widths, activation=activation), **options)
     cost, size = Cost(model, HORIZON, 1.0, rng), len(model.theta)
-    gains = np.where(np.arange(LANES) < 8, 1.5, 1).astype("f4")
+    gains = np.where(np.arange(LANES) < 8 * (not model.noise), 1.5, 1).astype("f4")
     batch = rng.integers(50, size=LANES), rng.integers(2, HORIZON + 2, LANES), gains
     batch += (np.zeros(LANES, np.int64),)
     weights, fence = (rng.uniform(1, 3, n).astype("f4") for n in (len(cost.squares), model.n_z))
     ridge, centre = rng.random(size), cost.anchored(model.theta) - 0.01 * cost.scales
     # The ridge acts on anchored biases too, which the plain cost has no use for.
     ridge *= not cost.anchors
-    cost.batches = iter([(batch, (weights, fence, FENCE, 1e9, LAG, TIE, FACTOR, ridge, centre))])
+    slack, burn_in = 0.02 * (options.get("noise") == "feedback"), BURN_IN * bool(model.noise)
+    terms = Terms(weights, burn_in, fence, FENCE, 1e9, LAG, TIE, slack, FACTOR, ridge, centre)
+    cost.batches = iter([(batch, terms)])
     found = cost.gradient(model.theta)
 
     theta = torch.tensor(model.theta, requires_grad=True)
     held_back = torch.tensor(ridge) @ (theta - torch.tensor(centre)) ** 2 / 2
-    (plain_cost(theta, model, batch, weights, fence) + held_back).backward()
+    (plain_cost(theta, model, batch, weights, fence, slack) + held_back).backward()
     expected = theta.grad.numpy()
     np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-5 * np.abs(expected).max())
 
@@ -113,7 +133,7 @@ def test_a_run_that_diverges_is_cut_and_leaves_a_finite_gradient():
     assert model.simulate(np.array([3]), np.array([40])) is None
     cost = Cost(model, 20, 1.0, rng)
     assert np.isfinite(cost.gradient(model.theta)).all()
-    assert np.abs(cost.work[0][:, :2]).max() == kernels.RUNAWAY
+    assert np.abs(cost.runs.neurons[:, :2]).max() == kernels.RUNAWAY
 
 
 def test_the_stability_penalty_has_the_right_gradient():

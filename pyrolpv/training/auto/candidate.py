@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from pyrolpv.model.network import ACTIVATIONS, Network
 from pyrolpv.training.auto import kernels
 from pyrolpv.training.auto.lanes import DECODER, ENCODER, LANES, SCHEDULING, single
 from pyrolpv.training.auto.reduced import Reduced
+
+
+class Predicted(NamedTuple):
+    """For each step k of some runs, one after another: z(k+1), y(k), and the bias in c(k+1)."""
+
+    z: Array
+    y: Array
+    bias: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,6 +32,7 @@ class Candidate:
         samples: What it is a model of.
         M: (n_z+n_y, n_v+1+n_p n_v) M_0, the offset and M_1, ... side by side; n_v = n_z+n_u.
         scheduling: The layers of μ; none for a linear model.
+        noise: The two matrices of `innovations`; none for a model that runs free.
         encoder, decoder: The layers of any network, and then the linear map that is added to it.
         step: (n_z,) the typical size of z(k+1) - z(k).
         box_axes, lyapunov: If it is certified stable, on which box and by what.
@@ -33,6 +42,7 @@ class Candidate:
     samples: Reduced
     M: Array
     scheduling: tuple[Array, ...] = ()
+    noise: tuple[Array, ...] = ()
     encoder: tuple[Array, ...]
     decoder: tuple[Array, ...]
     step: Array
@@ -59,7 +69,7 @@ class Candidate:
     @property
     def parts(self) -> tuple[tuple[Array, ...], ...]:
         """The matrices, in the order of `kernels`."""
-        return (self.M,), self.scheduling, self.encoder, self.decoder
+        return (self.M,), self.scheduling, self.noise, self.encoder, self.decoder
 
     @cached_property
     def activations(self) -> tuple[str, ...]:
@@ -67,7 +77,7 @@ class Candidate:
         task = self.samples.task
         curved = task.autoencoder
         maps = (curved.encoder, curved.decoder) if curved else (task.network, task.network)
-        return "linear", *(layers.activation for layers in (task.network, *maps))
+        return "linear", task.network.activation, "linear", *(m.activation for m in maps)
 
     @cached_property
     def theta(self) -> Array:
@@ -83,13 +93,18 @@ class Candidate:
 
     def with_theta(self, theta: Array) -> Self:
         """The same form with other parameters, and no certificate. Its matrices are views."""
-        parts: list[tuple[Array, ...]] = [(), (), (), ()]
+        parts: list[tuple[Array, ...]] = [()] * len(self.parts)
         for first, rows, columns, part in self.form[0]:
             parts[part] += (theta[first : first + rows * columns].reshape(rows, columns),)
         named: dict[str, Any] = dict(
-            zip(("scheduling", "encoder", "decoder"), parts[1:], strict=True)
+            zip(("scheduling", "noise", "encoder", "decoder"), parts[1:], strict=True)
         )
         return replace(self, M=parts[0][0], box_axes=None, lyapunov=None, **named)
+
+    @property
+    def plant(self) -> Self:
+        """The same without its noise model."""
+        return replace(self, noise=())
 
     @property
     def terms(self) -> Array:
@@ -122,27 +137,45 @@ class Candidate:
         network = self.network(part)
         return v @ self.parts[part][-1].T + (network(v) if network else 0)
 
-    @property
-    def n_neurons(self) -> int:
-        """Of μ, as `kernels` counts them."""
-        return sum(layer.shape[1] for layer in self.scheduling) + self.n_p or self.n_v + 1
+    def advance(self, z: Array, u: Array) -> tuple[Array, Array]:
+        """The plant's next z (rows, n_z) and its y (rows, n_y), from rows of z and u."""
+        v, network = np.hstack([z, u]), self.network(SCHEDULING)
+        p = network(v) if network else v[:, :0]
+        products = (p[:, :, None] * v[:, None]).reshape(len(v), -1)
+        result = np.hstack([v, np.ones((len(v), 1)), products]) @ self.M.T
+        return z + self.step * result[:, : self.n_z], result[:, self.n_z :]
 
-    def simulate(self, starts: Indices, lengths: Indices) -> tuple[Array, Array] | None:
-        """z(k+1) and y(k) for `lengths` steps from each of `starts`; None if a run diverges."""
+    def new_runs(self, rows: int) -> kernels.Runs:
+        """Room for `LANES` runs of so many rows."""
+        n_neurons = sum(layer.shape[1] for layer in self.scheduling) + self.n_p or self.n_v + 1
+        n_disturbances = len(self.noise[1]) if self.noise else 0
+        return kernels.Runs(
+            np.zeros((rows + 1, n_neurons, LANES), single),
+            np.empty((rows, len(self.M), LANES), single),
+            np.zeros((rows + 1, n_disturbances, LANES), single),
+        )
+
+    def simulate(self, starts: Indices, lengths: Indices) -> Predicted | None:
+        """Runs of `lengths` steps from each of `starts`; None if one diverges."""
         theta, gains, found = self.theta.astype(single), np.ones(LANES, single), []
+        samples, n_z, n_u = self.samples, self.n_z, self.samples.u.shape[1]
         for first in range(0, len(starts), LANES):
             wanted = lengths[first : first + LANES]
-            rows, reached = np.resize(starts[first:][:LANES], LANES), np.resize(wanted, LANES)
-            neurons = np.empty((wanted.max() + 1, self.n_neurons, LANES), single)
-            results = np.empty((wanted.max(), len(self.M), LANES), single)
-            neurons[0, : self.n_z] = self.encode(self.samples.c[rows]).T
-            u = self.samples.u
-            kernels.simulate(theta, self.form, u, rows, reached, gains, neurons, results)
+            rows = np.resize(starts[first : first + LANES], LANES)
+            reached, runs = np.resize(wanted + 1, LANES), self.new_runs(wanted.max())
+            runs.neurons[0, :n_z] = self.encode(samples.c[rows]).T
+            kernels.simulate(theta, self.form, samples.data, rows, reached, gains, runs)
             if (reached[: len(wanted)] < wanted).any():
                 return None
-            lane, t = np.nonzero(np.arange(len(results)) < wanted[:, None])
-            found.append(
-                np.hstack([neurons[t + 1, : self.n_z, lane], results[t, self.n_z :, lane]])
-            )
-        both = np.vstack(found, dtype=np.float64)
-        return (both[:, : self.n_z], both[:, self.n_z :]) if np.isfinite(both).all() else None
+            lane, t = np.nonzero(np.arange(wanted.max()) < wanted[:, None])
+            z, y = runs.neurons[t + 1, :n_z, lane], runs.results[t, n_z:, lane]
+            bias = np.zeros((len(z), 1))
+            if self.noise:
+                last = len(self.noise[1]) - y.shape[1]
+                y = y + runs.disturbances[t, last:, lane]
+                bias = runs.disturbances[t + 1, n_u:last, lane]
+            found.append((z, y, bias))
+        result = Predicted(
+            *(np.vstack(part, dtype=np.float64) for part in zip(*found, strict=True))
+        )
+        return result if all(np.isfinite(part).all() for part in result) else None

@@ -4,6 +4,7 @@ The cost is a sum of four:
 
 - The errors in the state and in each output, each over its own present size. That is how
   likelihood weighs them: what cannot be fitted does not spoil what can.
+  With a noise model they are the errors one step ahead, and a free run is its case of zero gain.
 - A ridge on the scheduled terms and the networks, and one that keeps the linear maps in place.
 - A tie between the encoder and the simulated state, so that both mean the same z.
 - A fence. A few runs of each batch get amplified inputs and go on from batch to batch, so they
@@ -16,10 +17,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.training.auto import kernels, lanes, settings, starts
+from pyrolpv.training.auto import kernels, lanes, predictors, settings, starts
 from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.lanes import DECODER, ENCODER, LANES, single
+from pyrolpv.training.auto.lanes import DECODER, ENCODER, LANES, NOISE, single
 from pyrolpv.training.auto.reduced import stretches
+from pyrolpv.training.auto.terms import Terms
 
 _BATCHES_AT_ONCE = 16
 
@@ -47,17 +49,17 @@ class Cost:
         self.scales = _scales(start)
         weights, self.centre = _prior(start, ridge)
         self.ridge = weights / len(samples.trained_rows)
-        self.data = samples.c, samples.u, samples.y
+        self.burn_in = predictors.burn_in(start, horizon)
+        self.seen = np.r_[np.ones(self.n_c), 1 - samples.missing[samples.trained].mean(axis=0)]
         self.stretches = stretches(samples.trained)
-        self.n_wild = settings.WILD_LANES * bool(start.n_p and horizon > 1)
+        self.n_wild = 0
+        # Amplified runs are in open loop, where a plant that was recorded under feedback may grow.
+        if start.n_p and horizon > 1 and samples.task.noise != "feedback":
+            self.n_wild = settings.WILD_LANES
         self.squares = np.full(self.n_c + samples.y.shape[1], 1e-2)
         self.speeds, self.top = np.ones(start.n_z), 1.0
-        self.work = (
-            np.zeros((horizon + 2, start.n_neurons, LANES), single),
-            np.empty((horizon + 1, len(start.M), LANES), single),
-            np.zeros(len(self.squares) + 1),
-            np.zeros(start.n_z + 1),
-        )
+        self.runs = start.new_runs(horizon + 1)
+        self.tallies = np.zeros(len(self.squares) + 1), np.zeros(start.n_z + 1)
         self.anchors = [] if samples.task.offsets else list(_map_networks(start))
         self.batches = self._batches()
 
@@ -65,7 +67,8 @@ class Cost:
         """On the next batch."""
         batch, terms = next(self.batches)
         theta = self.anchored(theta)
-        total = kernels.gradient(theta, self.start.form, self.data, batch, terms, self.work)
+        work = self.runs, *self.tallies
+        total = kernels.gradient(theta, self.start.form, self.samples.data, batch, terms, work)
         for bias, layers, kind in self.anchors:
             total -= _at_origin(theta, layers, kind, total[bias])[1]
         return total
@@ -77,17 +80,19 @@ class Cost:
             theta[bias] -= _at_origin(theta, layers, kind, theta[bias])[0][:, 0]
         return theta
 
-    def _batches(self) -> Iterator[tuple[tuple, kernels.Terms]]:
+    def _batches(self) -> Iterator[tuple[tuple, Terms]]:
         """Batches with their weights. The fence waits until the data's speed is known."""
-        count, factor = 1, self.knee / LANES / (self.horizon + 1)
+        count, factor = 1, self.knee / LANES / (self.horizon + 1 - self.burn_in)
         while True:
-            terms = kernels.Terms(
+            terms = Terms(
                 weights=self._weights().astype(single),
+                burn_in=self.burn_in,
                 fence=(1 / (self.top * self.speeds)).astype(single),
                 fence_weight=settings.FENCE / self.knee * (count > 2),
                 beyond=settings.BEYOND,
                 tie_lag=min(self.horizon, settings.TIE_LAG),
                 tie_weight=settings.TIE,
+                tie_slack=settings.TIE_SLACK * predictors.is_tied(self.start),
                 factor=factor,
                 ridge=self.ridge,
                 centre=self.centre,
@@ -114,9 +119,9 @@ class Cost:
         return rows, lengths + 1, gains, resumes
 
     def _take_tallies(self, count: int) -> None:
-        in_errors, in_speeds = self.work[2:]
+        in_errors, in_speeds = self.tallies
         if in_errors[-1] and np.isfinite(in_errors).all() and np.isfinite(in_speeds).all():
-            self.squares = in_errors[:-1] / in_errors[-1]
+            self.squares = in_errors[:-1] / in_errors[-1] / np.maximum(self.seen, 1e-9)
             self.speeds = in_speeds[:-1] / (count * LANES * (self.horizon + 1)) + 1e-12
             self.top = max(self.top * in_speeds[-1], 1.0)
             in_x, in_y = self.squares[: self.n_c], self.squares[self.n_c :]
@@ -156,6 +161,8 @@ def _scales(start: Candidate) -> Array:
         matrix *= np.minimum(sizes / sizes[n_z - 1], 1)
     for matrix in scales.decoder:
         matrix *= task.counts_states
+    if start.noise:
+        scales.noise[0][:], scales.noise[1][:] = predictors.scales(start)
     return scales.theta
 
 
@@ -164,11 +171,11 @@ def _prior(start: Candidate, ridge: float) -> tuple[Array, Array]:
     weights = start.with_theta(np.full_like(start.theta, ridge))
     centre = start.with_theta(np.zeros_like(start.theta))
     weights.M[:, : start.n_v + 1] = 0
+    for matrix in weights.parts[NOISE]:
+        matrix[:] = 0
+    on_maps = settings.TIED_MAP_RIDGE if predictors.is_tied(start) else settings.MAP_RIDGE
     for part in (ENCODER, DECODER):
-        weights.parts[part][-1][:], centre.parts[part][-1][:] = (
-            settings.MAP_RIDGE,
-            start.parts[part][-1],
-        )
+        weights.parts[part][-1][:], centre.parts[part][-1][:] = on_maps, start.parts[part][-1]
     return weights.theta, centre.theta
 
 

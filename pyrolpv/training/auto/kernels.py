@@ -2,7 +2,8 @@
 
     [(z(k+1) - z(k)) / step; y(k)] = M [v; 1; p_1 v; ...; p_np v],    v = [z; u],    p = μ(v)
 
-`lanes` explains the layout of the arrays.
+A model with a noise model also corrects z by its errors: see `innovations`. `lanes` explains
+the layout of the arrays.
 """
 
 from typing import NamedTuple
@@ -11,10 +12,12 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.model.compiling import at, compiled
+from pyrolpv.training.auto.innovations import correct, correct_back, rates
 from pyrolpv.training.auto.lanes import (
     DECODER,
     ENCODER,
     LANES,
+    NOISE,
     ONE,
     SCHEDULING,
     ZERO,
@@ -24,60 +27,37 @@ from pyrolpv.training.auto.lanes import (
     backward,
     copy,
     forward,
+    mapped,
+    mapped_back,
     matrices,
     matrix,
     new_neurons,
     single,
 )  # fmt: skip
+from pyrolpv.training.auto.terms import Data, Terms, compare, cut, of_errors, of_growth, of_tie
 
 #: The layout, each part's activation, and z's step sizes.
 Form = tuple[Indices, Indices, Singles]
-#: The samples' c, u and y.
-Data = tuple[Array, Array, Array]
 
 
-class Terms(NamedTuple):
-    """The cost of a batch: factor * (`_errors` + `_fence`) + `_gap` + a ridge around `centre`."""
+class Runs(NamedTuple):
+    """What `simulate` fills.
 
-    weights: Singles
-    fence: Singles
-    fence_weight: float
-    beyond: float
-    tie_lag: int
-    tie_weight: float
-    factor: float
-    ridge: Array
-    centre: Array
+    Attributes:
+        neurons: (rows + 1, neurons of μ, LANES), which begin with z.
+        results: (rows, n_z + n_y, LANES) the model's left-hand side.
+        disturbances: (rows + 1, n_u + n_c + n_y, LANES) the noise model's states, if there is one.
+    """
+
+    neurons: Singles
+    results: Singles
+    disturbances: Singles
 
 
 #: A run ends when its state gets this large, where the data's has a size of one.
 RUNAWAY = 1e3
 # Along a chaotic run the gradient grows without bound, and would overflow.
 _STEEPEST = single(1e9)
-
-
-@compiled
-def _map(
-    linear: Singles, layers: list[Singles], kind: int, v: Singles, neurons: Singles, out: Singles
-) -> None:
-    """out = linear v + network(v): the encoder or the decoder."""
-    np.dot(linear, v, out)
-    if len(layers):
-        copy(neurons, v, len(v))
-        forward(layers, kind, neurons)
-        add(out, neurons[len(neurons) - len(out) :], len(out))
-
-
-@compiled
-def _map_back(
-    by_linear: Singles, layers: list[Singles], kind: int, v: Singles, neurons: Singles,
-    amounts: Singles, by_layers: list[Singles], pull: Singles, scratch: Singles,
-) -> None:  # fmt: skip
-    """Add the gradients of Σ amounts * `_map`. `pull` gets that by the network's neurons."""
-    add_product(by_linear, amounts, v, scratch)
-    if len(layers):
-        copy(pull[len(pull) - len(amounts) :], amounts, len(amounts))
-        backward(layers, kind, neurons, pull, by_layers, scratch)
 
 
 @compiled
@@ -90,27 +70,8 @@ def _encoded(
         for i in range(len(v)):
             v[i, b] = c[rows[b], i]
     neurons = new_neurons(layers)
-    _map(linear, layers, kind, v, neurons, z)
+    mapped(linear, layers, kind, v, neurons, z)
     return v, z, neurons
-
-
-@compiled
-def _gap(
-    z: Singles, simulated: Singles, t: int, lengths: Indices, gains: Singles, weight: float
-) -> None:
-    """From the encoded z at row t, in place, to the gradient of weight * log(1 + s) / 2 a lane.
-
-    s is the square of its distance from the simulated z, over the mean of that, held fixed.
-    """
-    squares = np.zeros(LANES)
-    for b in range(len(gains)):
-        for i in range(len(z)):
-            z[i, b] = (z[i, b] - simulated[i, b]) * (t < lengths[b] and gains[b] == 1)
-            squares[b] += z[i, b] ** 2
-    mean = squares.mean() + 1e-12
-    for b in range(len(gains)):
-        for i in range(len(z)):
-            z[i, b] *= weight / LANES / (mean + squares[b])
 
 
 @compiled
@@ -126,17 +87,20 @@ def _regressors(neurons: Singles, n_v: int, n_p: int, out: Singles) -> None:
 
 @compiled
 def simulate(
-    theta: Singles, form: Form, u: Array, starts: Indices, lengths: Indices, gains: Singles,
-    neurons: Singles, results: Singles,
+    theta: Singles, form: Form, data: Data, starts: Indices, lengths: Indices, gains: Singles,
+    runs: Runs,
 ) -> None:  # fmt: skip
-    """Run from the states in neurons[0], on the rows of u from `starts` on, times `gains`.
+    """Run from the states in runs.neurons[0], on the rows of u from `starts` on, times `gains`.
 
     Args:
         lengths: (LANES,) the rows of each run. That of one which runs away is cut short.
-        neurons: (rows + 1, neurons of μ, LANES), to be filled. They begin with z.
-        results: (rows, n_z + n_y, LANES), to be filled with the model's left-hand side.
     """
-    layout, kinds, step = form
+    (layout, kinds, step), (_, u, y), (neurons, results, disturbances) = form, data, runs
+    noise, outward = matrices(theta, layout, NOISE), matrices(theta, layout, DECODER)
+    Q, decoding = outward.pop(), new_neurons(outward)
+    n_u, n_y, speeds = u.shape[1], y.shape[1], rates(noise)
+    errors = np.empty((noise[0].shape[1] if len(noise) else n_y, LANES), single)
+    counted, n_c = np.empty_like(errors), len(errors) - n_y
     M, layers = matrix(theta, layout[0]), matrices(theta, layout, SCHEDULING)
     n_z, n_v = len(step), len(step) + u.shape[1]
     n_p, limit = (M.shape[1] - 1) // n_v - 1, single(RUNAWAY)
@@ -149,6 +113,8 @@ def simulate(
             for j in range(n_v - n_z):
                 now[at(n_z + j), b] = gains[b] * u[starts[b] + min(t, lengths[b] - 1), j]
             now[n_v, b] = ONE
+        if len(noise):
+            add(now[n_z:], disturbances[t], n_u)
         forward(layers, kinds[SCHEDULING], now)
         _regressors(now, n_v, n_p, regressors)
         np.dot(M, regressors, results[t])
@@ -157,82 +123,14 @@ def simulate(
             for b in range(len(starts)):
                 z = min(max(now[i, b] + factor * results[t, i, b], -limit), limit)
                 neurons[at(t + 1), i, b], size[b] = z, max(size[b], abs(z))
-
-
-@compiled
-def _errors(
-    data: Data, t: int, starts: Indices, lengths: Indices, gains: Singles,
-    weights: Singles, errors: Singles, tally: Array,
-) -> None:  # fmt: skip
-    """From [decoded c; y] at one row, in place, to the gradient of the cost of its errors e.
-
-    That cost is log(1 + Σ weights e²) / 2. `tally` gathers each e², as far as it counts
-    in the gradient, and then the number of rows.
-    """
-    c, _, y = data
-    n_c, sizes = len(errors) - y.shape[1], np.ones(LANES, single)
-    wanted, counted = np.empty((LANES, len(errors)), single), np.empty((2, LANES), single)
-    for b in range(len(starts)):
-        k, is_data = at(starts[b] + min(t, lengths[b] - 1)), gains[b] == 1
-        # A run's last row has a state, but its output belongs to the next step.
-        counted[0, b], counted[1, b] = is_data and t < lengths[b], is_data and t < lengths[b] - 1
-        for i in range(n_c):
-            wanted[b, i] = c[k, i]
-        for i in range(y.shape[1]):
-            wanted[b, at(n_c + i)] = y[k, i]
-        tally[-1] += counted[0, b]
-    for i in range(len(errors)):
-        signal, weight = int(i >= n_c), weights[i]
-        for b in range(len(starts)):
-            errors[i, b] = (errors[i, b] - wanted[b, i]) * counted[signal, b]
-            sizes[b] += weight * errors[i, b] * errors[i, b]
-    for b in range(len(starts)):
-        sizes[b] = ONE / sizes[b]
-    for i in range(len(errors)):
-        total, weight = ZERO, weights[i]
-        for b in range(len(starts)):
-            total += sizes[b] * errors[i, b] * errors[i, b]
-            errors[i, b] *= sizes[b] * weight
-        tally[i] += total
-
-
-@compiled
-def _fence(
-    result: Singles, t: int, lengths: Indices, gains: Singles,
-    fence: Singles, weight: float, pull: Singles, tally: Array,
-) -> None:  # fmt: skip
-    """Add to `pull` the gradient of weight * (log s + 1/s - 1) / 2, for amplified runs with s > 1.
-
-    s = Σ fence * result² is the square of z's speed. `tally` gathers each result² of the other
-    runs, and then their largest s.
-    """
-    s = np.zeros(LANES, single)
-    for i in range(len(fence)):
-        total, factor = ZERO, fence[i]
-        for b in range(len(gains)):
-            square = result[i, b] * result[i, b] * single(t < lengths[b])
-            s[b] += factor * square
-            total += square * single(gains[b] == 1)
-        tally[i] += total
-    for b in range(len(gains)):
-        if gains[b] == 1:
-            tally[-1] = max(tally[-1], s[b])
-        elif s[b] > 1:
-            for i in range(len(fence)):
-                pull[i, b] += weight * (1 - 1 / s[b]) / s[b] * fence[i] * result[i, b]
-
-
-@compiled
-def _cut(results: Singles, lengths: Indices, gains: Singles, fence: Singles, beyond: float) -> None:
-    """End each amplified run where its s passes `beyond`: later gradients would only be noise."""
-    for b in range(len(gains)):
-        for t in range(lengths[b] * (gains[b] != 1)):
-            s = ZERO
-            for i in range(len(fence)):
-                s += fence[i] * results[t, i, b] * results[t, i, b]
-            if s > beyond:
-                lengths[b] = t + 1
-                break
+        if len(noise):
+            if n_c:
+                mapped(Q, outward, kinds[DECODER], now[:n_z], decoding, errors[:n_c])
+            copy(errors[n_c:], results[t, n_z:], n_y)
+            add(errors, disturbances[t, n_u:], len(errors))
+            compare(data, t, starts, lengths, gains, errors, counted)
+            after = disturbances[t + 1]
+            correct(noise[0], speeds, errors, disturbances[t], after, neurons[t + 1, :n_z])
 
 
 @compiled
@@ -257,23 +155,25 @@ def gradient(
     values: Array, form: Form, data: Data,
     batch: tuple[Indices, Indices, Singles, Indices],
     terms: Terms,
-    work: tuple[Singles, Singles, Array, Array],
+    work: tuple[Runs, Array, Array],
 ) -> Array:  # fmt: skip
     """The gradient by `values`, which is theta, of the cost of a batch.
 
     Args:
         batch: For each lane its first row, its number of rows, the gain on its first state and
             its input, and whether it goes on from its last state in `work` instead.
-        work: The neurons and the results of `simulate`, and the two tallies.
+        work: Room for the runs, and the tallies of the errors and of the speeds.
     """
     (layout, kinds, step), (c, u, y) = form, data
     starts, lengths, gains, resumes = batch
-    weights, fence, fence_weight, beyond, lag, tie, factor, ridge, centre = terms
-    neurons, results, in_errors, in_speeds = work
+    weights, burn_in, fence, fence_weight, beyond, lag, tie, slack, factor, ridge, centre = terms
+    runs, in_errors, in_speeds = work
+    neurons, results, disturbances = runs
     theta = values.astype(single)
     total, scratch = np.zeros_like(theta), np.empty_like(theta)
     M, by_M = matrix(theta, layout[0]), matrix(total, layout[0])
     mu, by_mu = matrices(theta, layout, SCHEDULING), matrices(total, layout, SCHEDULING)
+    noise, by_noise = matrices(theta, layout, NOISE), matrices(total, layout, NOISE)
     inward, by_inward = matrices(theta, layout, ENCODER), matrices(total, layout, ENCODER)
     outward, by_outward = matrices(theta, layout, DECODER), matrices(total, layout, DECODER)
     W, by_W, Q, by_Q = inward.pop(), by_inward.pop(), outward.pop(), by_outward.pop()
@@ -284,39 +184,63 @@ def gradient(
     for b in range(len(starts)):
         for i in range(n_z):
             neurons[0, i, b] = neurons[-1, i, b] if resumes[b] else gains[b] * z[i, b]
-    simulate(theta, form, u, starts, lengths, gains, neurons, results)
-    _cut(results, lengths, gains, fence, beyond)
+    simulate(theta, form, data, starts, lengths, gains, runs)
+    cut(results, lengths, gains, fence, beyond)
+    later_c, tied, later = _encoded(
+        W, inward, kinds[ENCODER], c, starts + np.minimum(lengths - 1, lag)
+    )
+    of_tie(tied, neurons[lag], lag, lengths, gains, tie / factor, slack)
 
     errors, by_result = np.empty((n_c + n_y, LANES), single), np.empty((len(M), LANES), single)
-    regressors, by_z = np.empty((M.shape[1], LANES), single), np.zeros((n_z, LANES), single)
-    decoding = new_neurons(outward)
+    counted, by_errors, speeds = np.empty_like(errors), np.empty_like(errors), rates(noise)
+    # The pull on z, and then that on the loads and the biases, of which the loads join u in v.
+    by_state = np.zeros((n_z + disturbances.shape[1], LANES), single)
+    by_z, by_v, by_biases = by_state[:n_z], by_state[:n_v], by_state[n_v:]
+    regressors, decoding = np.empty((M.shape[1], LANES), single), new_neurons(outward)
     by_neurons, by_decoding = np.empty_like(neurons[0]), np.empty_like(decoding)
     for t in range(len(results) - 1, -1, -1):
         now, result = neurons[t], results[t]
         if n_c:
-            _map(Q, outward, kinds[DECODER], now[:n_z], decoding, errors[:n_c])
+            mapped(Q, outward, kinds[DECODER], now[:n_z], decoding, errors[:n_c])
         copy(errors[n_c:], result[n_z:], n_y)
-        _errors(data, t, starts, lengths, gains, weights, errors, in_errors)
+        if len(noise):
+            add(errors, disturbances[t, n_v - n_z :], len(errors))
+        count = compare(data, t, starts, lengths, gains, errors, counted)
+        for i in range(len(by_state)):
+            for b in range(len(starts)):
+                by_state[i, b] = min(max(by_state[i, b], -_STEEPEST), _STEEPEST)
         for i in range(n_z):
             for b in range(len(starts)):
-                by_z[i, b] = min(max(by_z[i, b], -_STEEPEST), _STEEPEST)
                 by_result[i, b] = step[i] * by_z[i, b]
+        if len(noise):
+            correct_back(noise[0], speeds, errors, counted, disturbances[t], by_state,
+                         by_errors, by_noise, scratch)  # fmt: skip
+        if t < burn_in:
+            errors.fill(ZERO)
+        else:
+            of_errors(weights, errors, in_errors)
+            in_errors[-1] += count
+        if len(noise):
+            add(errors, by_errors, len(errors))
+            add(by_biases, errors, len(errors))
         copy(by_result[n_z:], errors[n_c:], n_y)
-        _fence(result, t, lengths, gains, fence, fence_weight, by_result, in_speeds)
+        of_growth(result, t, lengths, gains, fence, fence_weight, by_result, in_speeds)
 
         _regressors(now, n_v, n_p, regressors)
         add_product(by_M, by_result, regressors, scratch)
         np.dot(M.T, by_result, regressors)
-        _step_back(regressors, now, n_v, n_p, by_neurons, by_z)
+        _step_back(regressors, now, n_v, n_p, by_neurons, by_v)
         if n_p:
             backward(mu, kinds[SCHEDULING], now, by_neurons, by_mu, scratch)
-            add(by_z, by_neurons, n_z)
+            add(by_v, by_neurons, len(by_v))
         if n_c:
-            _map_back(by_Q, outward, kinds[DECODER], now[:n_z], decoding, errors[:n_c],
-                      by_outward, by_decoding, scratch)  # fmt: skip
+            mapped_back(by_Q, outward, kinds[DECODER], now[:n_z], decoding, errors[:n_c],
+                        by_outward, by_decoding, scratch)  # fmt: skip
             np.dot(Q.T, errors[:n_c], z)
             add(by_z, z, n_z)
             add(by_z, by_decoding, min(n_z, len(decoding)))
+        if t == lag and slack:
+            by_z -= tied
 
     # The encoder is not to learn from amplified runs, which are no data.
     for b in range(len(starts)):
@@ -325,10 +249,6 @@ def gradient(
             if lengths[b] < len(results):
                 neurons[-1, i, b] = neurons[0, i, b] * single(0.9)
     pull = np.empty_like(encoding)
-    _map_back(by_W, inward, kinds[ENCODER], first_c, encoding, by_z, by_inward, pull, scratch)
-    later_c, z, encoding = _encoded(
-        W, inward, kinds[ENCODER], c, starts + np.minimum(lengths - 1, lag)
-    )
-    _gap(z, neurons[lag], lag, lengths, gains, tie / factor)
-    _map_back(by_W, inward, kinds[ENCODER], later_c, encoding, z, by_inward, pull, scratch)
+    mapped_back(by_W, inward, kinds[ENCODER], first_c, encoding, by_z, by_inward, pull, scratch)
+    mapped_back(by_W, inward, kinds[ENCODER], later_c, later, tied, by_inward, pull, scratch)
     return factor * total + ridge * (values - centre)

@@ -21,7 +21,7 @@ from pyrolpv.model.compiling import at, compiled
 Singles = NDArray[np.float32]
 
 LANES = 32
-DYNAMICS, SCHEDULING, ENCODER, DECODER = range(4)
+DYNAMICS, SCHEDULING, NOISE, ENCODER, DECODER = range(5)
 
 single: Any = np.float32
 # A plain number would turn the arithmetic around it into double precision.
@@ -138,6 +138,30 @@ def backward(
         add_product(gradients[index], amounts, neurons[first:last], scratch)
         np.dot(layer.T, amounts, pull[first:last])
         last = first
+
+
+@compiled
+def mapped(
+    linear: Singles, layers: list[Singles], kind: int, v: Singles, neurons: Singles, out: Singles
+) -> None:
+    """out = linear v + network(v): the encoder or the decoder."""
+    np.dot(linear, v, out)
+    if len(layers):
+        copy(neurons, v, len(v))
+        forward(layers, kind, neurons)
+        add(out, neurons[len(neurons) - len(out) :], len(out))
+
+
+@compiled
+def mapped_back(
+    by_linear: Singles, layers: list[Singles], kind: int, v: Singles, neurons: Singles,
+    amounts: Singles, by_layers: list[Singles], pull: Singles, scratch: Singles,
+) -> None:  # fmt: skip
+    """Add the gradients of Σ amounts * `mapped`. `pull` gets that by the network's neurons."""
+    add_product(by_linear, amounts, v, scratch)
+    if len(layers):
+        copy(pull[len(pull) - len(amounts) :], amounts, len(amounts))
+        backward(layers, kind, neurons, pull, by_layers, scratch)
 
 
 @compiled

@@ -21,7 +21,8 @@ class Reduced:
 
     Attributes:
         c: (R, r) coordinates of the full state.
-        u, y: (R, n_u) and (R, n_y), the live channels, normalised.
+        u, y: (R, n_u) and (R, n_y), the live channels, normalised. Gaps in y are filled.
+        missing: (R, n_y) where y was not measured.
         spans: (experiments, 2) first rows and numbers of steps.
         trained, held: (R,) whether the step from a row is for training, or for scoring.
         coordinates, u_scaling, y_scaling: The way back to the user's units.
@@ -32,6 +33,7 @@ class Reduced:
     c: Array
     u: Array
     y: Array
+    missing: Mask
     spans: Indices
     trained: Mask
     held: Mask
@@ -44,6 +46,12 @@ class Reduced:
     @cached_property
     def trained_rows(self) -> Indices:
         return np.flatnonzero(self.trained)
+
+    @cached_property
+    def data(self) -> tuple[Array, Array, Array]:
+        """c, u and y as measured, with NaN in its gaps."""
+        y = np.where(self.missing, np.nan, self.y) if self.missing.any() else self.y
+        return self.c, self.u, y
 
     @cached_property
     def y_spread(self) -> Array:

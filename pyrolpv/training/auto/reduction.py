@@ -48,6 +48,7 @@ def reduce(task: Task, order: int) -> list[Reduced]:
             c=c,
             u=np.ascontiguousarray(inputs),
             y=np.ascontiguousarray(outputs),
+            missing=np.vstack([part.missing[:, y.live] for part in parts]),
             spans=spans,
             trained=trained,
             held=held,

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.training.auto import settings
+from pyrolpv.training.auto import predictors, settings
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.reduced import Reduced, rows_of, stretches
 from pyrolpv.training.auto.scaling import thinned
@@ -30,6 +30,14 @@ def score(candidate: Candidate, horizon: int = LONGEST_RUN) -> float:
     return _geometric_mean(np.array([in_x, outputs]), np.array([settings.STATE_VOTES, 1]))
 
 
+def share(samples: Reduced, of_free_run: float) -> float:
+    """The ratio of two scores that means as much as that ratio of errors in free run.
+
+    Errors one step ahead are mostly noise that no model predicts, so they differ far less.
+    """
+    return of_free_run**settings.RESOLUTION if samples.task.predicts else of_free_run
+
+
 def training_error(candidate: Candidate) -> float:
     """The `score` of free runs through the data that the candidate is trained on."""
     samples = candidate.samples
@@ -42,9 +50,14 @@ def errors(candidate: Candidate, horizon: int = LONGEST_RUN) -> tuple[float, Arr
     found = candidate.simulate(*runs.T)
     if found is None:
         return np.inf, np.full(samples.y.shape[1], np.inf)
-    (z, y), rows = found, rows_of(runs)
-    in_y = np.sqrt(np.mean((y - samples.y[rows]) ** 2, axis=0)) / samples.y_spread
-    return _state_error(candidate, z, rows + 1), in_y
+    rows, lengths = rows_of(runs), runs[:, 1]
+    burn_in = predictors.burn_in(candidate, int(lengths.max()))
+    kept = rows - np.repeat(runs[:, 0], lengths) >= burn_in
+    (z, y, bias), rows = (part[kept] for part in found), rows[kept]
+    seen = ~samples.missing[rows]
+    squares = np.sum((y - samples.y[rows]) ** 2, axis=0, where=seen)
+    in_y = np.sqrt(squares / np.maximum(seen.sum(axis=0), 1)) / samples.y_spread
+    return _state_error(candidate, z, rows + 1, bias), in_y
 
 
 def ceiling(candidate: Candidate) -> float:
@@ -53,13 +66,13 @@ def ceiling(candidate: Candidate) -> float:
     return _state_error(candidate, candidate.encode(candidate.samples.c[rows]), rows)
 
 
-def _state_error(candidate: Candidate, z: Array, rows: Indices) -> float:
+def _state_error(candidate: Candidate, z: Array, rows: Indices, bias: Array | float = 0) -> float:
     """Of the decoded z against the states at `rows`."""
     samples = candidate.samples
     if not samples.task.counts_states:
         return 0.0
     misses = samples.c[rows]
-    misses[:, : candidate.n_c] -= candidate.decode(z)
+    misses[:, : candidate.n_c] -= candidate.decode(z) + bias
     if samples.coordinates.separate:
         return _geometric_mean(np.sqrt(candidate.n_c * np.mean(misses**2, axis=0)))
     return float(np.sqrt(samples.coordinates.error(misses)))

@@ -9,7 +9,7 @@ from pyrolpv.model.record import Stage
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.improving import Trial, improve
 from pyrolpv.training.auto.reduced import Reduced, stretches
-from pyrolpv.training.auto.scoring import score, training_error
+from pyrolpv.training.auto.scoring import score, share, training_error
 from pyrolpv.training.auto.starts import first_models, tamed, widened
 from pyrolpv.training.auto.workers import Workers
 
@@ -28,7 +28,8 @@ class Record:
 
     @property
     def best(self) -> Trial:
-        return min(self.trials, key=lambda t: t.error / settings.MARGIN ** bool(t.candidate.n_p))
+        margin = share(self.trials[0].candidate.samples, settings.MARGIN)
+        return min(self.trials, key=lambda t: t.error / margin if t.candidate.n_p else t.error)
 
     def add(self, trials: Iterable[Trial]) -> list[Trial]:
         before = len(self.trials)
@@ -50,7 +51,8 @@ def search(views: Sequence[Reduced], record: Record, effort: float, workers: Wor
     def opened(first: Trial, n_p: int) -> Trial:
         return replace(first, candidate=widened(tamed(first.candidate), n_p, workers.rng))
 
-    firsts = [Trial(m, score(m), settings.RIDGE) for m in first_models(views, record.order)]
+    ridge = settings.PREDICTOR_RIDGE if views[0].task.predicts else settings.RIDGE
+    firsts = [Trial(m, score(m), ridge) for m in first_models(views, record.order)]
     firsts = record.add(sorted(firsts, key=_error))
     if record.best.error < _EXACT:
         return record
@@ -71,7 +73,7 @@ def search(views: Sequence[Reduced], record: Record, effort: float, workers: Wor
         wary = replace(best, ridge=best.ridge * settings.RIDGE_FACTOR, close=False)
         bold = replace(best, ridge=best.ridge / settings.RIDGE_FACTOR, close=True)
         found = train([wary, bold], best.horizon)
-        if min(map(_error, found)) >= settings.PROGRESS * best.error:
+        if min(map(_error, found)) >= share(views[0], settings.PROGRESS) * best.error:
             break
     return record
 
@@ -105,6 +107,8 @@ def _error(trial: Trial) -> float:
 def _horizons(samples: Reduced) -> list[int]:
     """Growing numbers of steps in a simulated segment, up to the longest unbroken stretch."""
     longest = min(int(stretches(samples.trained)[:, 1].max()), settings.LONGEST_HORIZON)
+    if samples.task.predicts:
+        return sorted({min(horizon, longest) for horizon in settings.PREDICTOR_HORIZONS})
     # Past samples give the first state only roughly, and a segment has to outlast that.
     first = settings.FIRST_HORIZON * (1 if samples.task.counts_states else settings.HORIZON_GROWTH)
     growing = (first * settings.HORIZON_GROWTH**i for i in range(10))

@@ -41,6 +41,20 @@ WILD_LANES, WILD_GAIN, WILD_LIFE = 6, 1.5, 300
 #: Such a run ends at this many times the fence, and is tried again from where it set out.
 BEYOND = 50.0
 
+# The noise model
+
+FIRST_LEAK, FIRST_GAIN = 0.05, 0.02
+SPARE_NOISE = 0.01
+GAIN_SCALE, LOAD_SCALE, RATE_SCALE = 0.3, 0.3, 3.0
+LONGEST_BURN_IN = 32
+PREDICTOR_HORIZONS = (32, 128)
+RESOLUTION = 0.05
+PATIENCE = 3
+TIED_MAP_RIDGE = 1.0
+PREDICTOR_RIDGE = 4.0
+ENCODER_RCOND = 1e-6
+PREDICTOR_RIDGES = (1e-6,)
+
 # The optimiser
 
 #: Its steps and rate at the first horizon.
@@ -89,3 +103,4 @@ PROBE = 0.15
 WORTH_IT, GOOD_ENOUGH = 0.8, 2e-3
 #: From this error in the state on, two successive states are tried as the full state.
 POOR = 0.1
+TIE_SLACK = 0.01

@@ -7,7 +7,7 @@ from typing import TypeVar
 from pyrolpv.training import capacity
 from pyrolpv.training.auto import reduction, settings
 from pyrolpv.training.auto.reduced import Reduced
-from pyrolpv.training.auto.scoring import training_error
+from pyrolpv.training.auto.scoring import share, training_error
 from pyrolpv.training.auto.search import Record, search
 from pyrolpv.training.auto.workers import Workers
 from pyrolpv.training.task import Task
@@ -23,10 +23,11 @@ def largest_order(task: Task) -> int:
     return task.order or max(roomy)
 
 
-def smallest_good(errors: dict[_Size, float]) -> _Size:
-    """The first key whose error is practically the least."""
-    least = max(min(errors.values()), settings.GOOD_ENOUGH * settings.WORTH_IT)
-    return next(size for size, error in errors.items() if error * settings.WORTH_IT <= least)
+def smallest_good(errors: dict[_Size, float], predicts: bool) -> _Size:
+    """The first key whose error, one step ahead or in free run, is practically the least."""
+    worth_it = settings.WORTH_IT**settings.RESOLUTION if predicts else settings.WORTH_IT
+    least = max(min(errors.values()), 0 if predicts else settings.GOOD_ENOUGH * worth_it)
+    return next(size for size, error in errors.items() if error * worth_it <= least)
 
 
 def searches(
@@ -49,14 +50,23 @@ def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) ->
         for record in searches(views, probes, settings.PROBE * task.effort, workers):
             done.append(record)
             workers.show(f"tried order {record.order}, n_scheduling {record.n_p}")
-            if record.best.error <= settings.GOOD_ENOUGH:
+            errors = {index: record.best.error for index, record in enumerate(done)}
+            if task.predicts and len(done) > smallest_good(errors, True) + settings.PATIENCE:
+                break
+            if not task.predicts and record.best.error <= settings.GOOD_ENOUGH:
                 break
         # One held-out run at the edge of the data can hide what a larger model gains. So among
         # the sizes that do well there, the error on the training data has a say too.
         least = min(record.best.error for record in done)
-        good = [record for record in done if settings.WORTH_IT * record.best.error <= least]
+        good = [
+            record
+            for record in done
+            if share(views[0], settings.WORTH_IT) * record.best.error <= least
+        ]
         products = {(r.order, r.n_p): r.best.error * training_error(r.best.candidate) for r in good}
-        return smallest_good({size: math.sqrt(product) for size, product in products.items()})
+        return smallest_good(
+            {size: math.sqrt(product) for size, product in products.items()}, task.predicts
+        )
 
     order, n_p = task.order, task.n_scheduling
     can_schedule = task.structure.free_entries(1, 1, task.data.n_inputs, task.data.n_outputs)[1]

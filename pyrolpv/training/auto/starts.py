@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyrolpv.data.arrays import Array
-from pyrolpv.training.auto import settings
+from pyrolpv.training.auto import predictors, settings
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.reduced import Reduced
 from pyrolpv.training.auto.reduction import at_order
@@ -20,11 +20,14 @@ _MOST_ROWS = 10_000
 
 def first_models(views: Sequence[Reduced], order: int) -> list[Candidate]:
     """A linear model for each weighting of the states and each way to choose z."""
-    return [
+    found = [
         least_squares(f"{name} {samples.coordinates.name} states", samples, *maps)
         for samples in at_order(views, order)
         for name, maps in _projections(samples, order)
     ]
+    if views[0].task.predicts:
+        return [predictors.with_noise_model(linear) for linear in found]
+    return found
 
 
 def _projections(samples: Reduced, order: int) -> Iterator[tuple[str, tuple[Array, Array]]]:
@@ -36,6 +39,11 @@ def _projections(samples: Reduced, order: int) -> Iterator[tuple[str, tuple[Arra
     counts_states = samples.task.counts_states
     ridges = settings.BALANCING_RIDGES[: 1 if counts_states else None] if order < n_c else ()
     found = [_maps(samples, balanced(samples, n_c, ridge)[:, :order]) for ridge in ridges]
+    if samples.task.predicts and not counts_states and order < n_c:
+        found = [
+            _maps(samples, predictor_based(samples, n_c, r)[:, :order])
+            for r in settings.PREDICTOR_RIDGES
+        ]
     if counts_states or not any(found):
         sizes = samples.coordinates.sizes[:order]
         scale = _scale(samples, sizes) / sizes
@@ -66,7 +74,33 @@ def balanced(samples: Reduced, n_c: int, ridge: float) -> Array:
     observability = np.zeros((n_c, n_c))
     for _ in range(settings.BALANCING_HORIZON):
         observability, ahead = observability + ahead.T @ ahead, ahead @ A
-    spread = np.sqrt(np.diag(gram)[:n_c]) + 1e-300
+    return _by_importance(observability, c)
+
+
+def predictor_based(samples: Reduced, n_c: int, ridge: float) -> Array:
+    """The combinations of past samples c that a long ARX model's predictor needs most (PBSID).
+
+    A predictor is stable whatever the plant is, and feedback does not bias it.
+    """
+    rows = thinned(samples.trained_rows, _MOST_ROWS)
+    c, u, y = samples.c[rows, :n_c], samples.u[rows], samples.y[rows] / samples.y_spread
+
+    def slopes(others: list[Array], targets: Array) -> Array:
+        regressors = np.hstack([c, *others])
+        gram = regressors.T @ regressors / len(rows) + ridge / n_c * np.eye(regressors.shape[1])
+        return np.linalg.solve(gram, regressors.T @ targets / len(rows))[:n_c].T
+
+    shift = slopes([u, y], samples.c[rows + 1, :n_c])
+    ahead = slopes([u] if samples.task.structure.feedthrough else [], y)
+    ahead /= np.sqrt(np.mean((y - c @ ahead.T) ** 2, axis=0))[:, None] + 1e-6
+    observability = np.zeros((n_c, n_c))
+    for _ in range(samples.task.samples.lags):
+        observability, ahead = observability + ahead.T @ ahead, ahead @ shift
+    return _by_importance(observability, c)
+
+
+def _by_importance(observability: Array, c: Array) -> Array:
+    spread = np.sqrt(np.mean(c**2, axis=0)) + 1e-300
     axes = np.linalg.eigh(spread[:, None] * observability * spread)[1][:, ::-1]
     return axes / spread[:, None]
 
@@ -130,6 +164,8 @@ def tamed(linear: Candidate) -> Candidate:
     Least squares gives such poles to stable plants too. Simulations from them run away, and leave
     training nothing to learn from. Where they are real, training brings them back.
     """
+    if linear.noise:
+        return linear
     A, M = linear.state_matrices(np.empty((1, 0)))[0], linear.M.copy()
     poles, modes = np.linalg.eig(A)
     change = modes * (poles / np.maximum(np.abs(poles), 1) ** 2 - poles) @ np.linalg.pinv(modes)

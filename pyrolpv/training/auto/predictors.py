@@ -1,0 +1,106 @@
+"""The first noise model of a candidate, and how far and from when on it may be trained."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import solve_discrete_are
+from scipy.special import logit
+
+from pyrolpv.data.arrays import Array
+from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.reduced import rows_of, stretches
+from pyrolpv.training.auto.scaling import thinned
+
+_MOST_ROWS = 10_000
+
+
+def with_noise_model(linear: Candidate) -> Candidate:
+    """The linear model with a Kalman gain, which makes its predictor stable even if it is not."""
+    samples, n_z = linear.samples, linear.n_z
+    A, C = linear.state_matrices(np.empty((1, 0)))[0], linear.M[n_z:, :n_z]
+    in_z, in_y = _misses(linear)
+    if samples.task.counts_states:
+        # The encoder measures z itself. The estimate moves half way to that, and ignores y.
+        K = np.hstack([A @ linear.encoder[-1] / 2, np.zeros_like(C.T)])
+    else:
+        K = _kalman_gain(A, C, in_z, in_y)
+    n_u = samples.u.shape[1]
+    first_rates = np.tile(logit([settings.FIRST_LEAK, settings.FIRST_GAIN]), (n_u + K.shape[1], 1))
+    return replace(linear, noise=(np.pad(K, [(0, n_u), (0, 0)]), first_rates))
+
+
+def _kalman_gain(A: Array, C: Array, in_z: Array, in_y: Array) -> Array:
+    both = np.hstack([in_z, in_y])
+    covariance, n_z = both.T @ both / len(both), len(A)
+    covariance += np.diag(settings.SPARE_NOISE * np.diag(covariance) + 1e-12)
+    Q, S, R = covariance[:n_z, :n_z], covariance[:n_z, n_z:], covariance[n_z:, n_z:]
+    try:
+        P = solve_discrete_are(A.T, C.T, Q, R, s=S)
+    except (np.linalg.LinAlgError, ValueError):
+        P = np.zeros_like(A)
+    return np.linalg.solve(C @ P @ C.T + R, (A @ P @ C.T + S).T).T
+
+
+def _misses(model: Candidate) -> tuple[Array, Array]:
+    """The errors one step ahead of encoded states: in z (rows, n_z) and in y (rows, n_y)."""
+    samples, rows = model.samples, thinned(model.samples.trained_rows, _MOST_ROWS)
+    z, y = model.advance(model.encode(samples.c[rows]), samples.u[rows])
+    return model.encode(samples.c[rows + 1]) - z, samples.y[rows] - y
+
+
+def scales(model: Candidate) -> tuple[Array, Array]:
+    """The size of a sensible change in each entry of the noise model's two matrices."""
+    samples, n_z = model.samples, model.n_z
+    in_z, in_y = (np.sqrt(np.mean(misses**2, axis=0)) + 1e-6 for misses in _misses(model))
+    # A load is of the size at which its input would explain the errors in z.
+    B = model.step[:, None] * model.M[:n_z, n_z : model.n_v]
+    loads = np.minimum(1 / (np.linalg.norm(B / in_z[:, None], axis=0) + 1e-9), settings.INPUT_SIZE)
+    in_c = np.empty(0)
+    if samples.task.counts_states:
+        # The coordinates beyond the order move with u. Through K they would stand in for the plant.
+        in_c = np.full(model.n_c, np.inf)
+        in_c[:n_z] = np.sqrt(np.square(model.decoder[-1][:n_z]) @ in_z**2) + 1e-6
+    of_K = settings.GAIN_SCALE * np.outer(
+        np.r_[in_z, settings.LOAD_SCALE * loads], 1 / np.r_[in_c, in_y]
+    )
+    return of_K, np.full_like(model.noise[1], settings.RATE_SCALE)
+
+
+def burn_in(model: Candidate, horizon: int) -> int:
+    """How many steps of a run only let its noise model settle."""
+    if not model.noise:
+        return 0
+    usual = int(np.median(stretches(model.samples.trained)[:, 1]))
+    return min(min(horizon, usual) // 4, settings.LONGEST_BURN_IN)
+
+
+def is_tied(model: Candidate) -> bool:
+    """Whether only the tie says what z means: a predictor from past samples forgets its start."""
+    return bool(model.noise) and not model.samples.task.counts_states
+
+
+def with_fitted_encoder(model: Candidate) -> Candidate:
+    """The model with the encoder of past samples that comes nearest to its predictor's states.
+
+    A predictor soon forgets its first state, so training tells the encoder little.
+    """
+    samples, runs = model.samples, stretches(model.samples.trained)
+    if not is_tied(model) or len(model.encoder) > 1:
+        return model
+    found = model.simulate(*runs.T)
+    if found is None:
+        return model
+    rows = rows_of(runs)
+    settled = rows - np.repeat(runs[:, 0], runs[:, 1]) >= burn_in(model, runs[:, 1].max())
+    c, z = samples.c[rows[settled] + 1, : model.n_c], found.z[settled]
+    centre, middle = (v.mean(axis=0) * samples.task.offsets for v in (c, z))
+    c, z = c - centre, z - middle
+    encoder = np.linalg.lstsq(c, z, rcond=settings.ENCODER_RCOND)[0].T
+    # An encoder has no bias, so the coordinates' origin moves to where z is zero.
+    origin = np.zeros(samples.c.shape[1])
+    origin[: model.n_c] = centre - middle @ np.linalg.lstsq(c @ encoder.T, c)[0]
+    way_back = samples.coordinates
+    offset = way_back.offset + way_back.factor @ (way_back.mixing @ origin)
+    moved = replace(samples, c=samples.c - origin, coordinates=replace(way_back, offset=offset))
+    return replace(model, samples=moved, encoder=(encoder,))
