@@ -10,7 +10,7 @@ from pyrolpv.errors import FitWarning, OptionError, warn
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.structure import Structure
-from pyrolpv.training import capacity, excitation
+from pyrolpv.training import capacity, excitation, screening
 from pyrolpv.training.auto import method as default
 from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights
 from pyrolpv.training.task import Task, checked_task
@@ -50,11 +50,15 @@ def fit(
             successive states do, for data that holds positions but no velocities. Left out, it is
             chosen from the data.
         offsets: False fixes all offsets at zero, for a plant that rests at x = 0 when u = 0.
-        method: "auto" trains on simulation error and selects by free run on held-out data.
+        method: "auto" trains on runs of many steps and selects on held-out data.
             "paper" is the published recipe: one-step error, with Adam.
         structure: Which matrices are constant, and what feeds the scheduling map.
         stable: Return a model with a quadratic-stability certificate on its scheduling box, or
             raise `FitError`.
+        noise: What else moves the measurements. "auto" finds that out, and says so in the notes.
+            "white" is sensor noise alone: the records are taken as they are, and the model is
+            trained in free run. "coloured" adds unmeasured loads, and "feedback" a controller
+            that answers to the measurements: both train on prediction errors, with a noise model.
         network: The hidden layers of μ. By default 20 tanh neurons, or the paper's 10.
         optimizer: A `Search` for the default method, an `Adam` for the paper's.
         weights: The weights Γ in the costs.
@@ -64,7 +68,7 @@ def fit(
         progress: Whether to report on standard error. The bar shows only in a terminal or notebook.
     """
     task = task_for(**locals())
-    doubts = checked_excitation(task)
+    doubts = checked_data(task)
     if method == "paper":
         model, cautions = _by_paper(task, validation)
     else:
@@ -95,6 +99,8 @@ def fit_projection(
         from pyrolpv.training.paper.recipe import learn_projection
 
         return learn_projection(task, task.order)[0]
+    for fault in task.faults:
+        warn(fault, FitWarning)
     return default.projection(task, task.order)
 
 
@@ -102,12 +108,26 @@ def task_for(data: Dataset, **options: Any) -> Task:
     """The checked task, with `fit`'s default for each option that is not given."""
     task = checked_task(data, (fit.__kwdefaults__ or {}) | options)
     capacity.check(task)
-    return task
+    if task.method == "paper":
+        return replace(task, noise="white")
+    return task if task.noise == "white" else _mended(task)
 
 
-def checked_excitation(task: Task) -> list[str]:
-    """Warn of inputs that cannot identify the plant, before any time is spent on them."""
-    doubts = excitation.doubts(task)
+def _mended(task: Task) -> Task:
+    """The task on its data without wild samples and held values."""
+    data, faults = screening.screened(task.data)
+    validation = task.options["validation"]
+    if validation is not None:
+        validation, more = screening.screened(validation)
+        faults += [f"In validation: {fault}" for fault in more]
+    if data is not task.data or validation is not task.options["validation"]:
+        task = checked_task(data, {**task.options, "validation": validation})
+    return replace(task, faults=tuple(faults))
+
+
+def checked_data(task: Task) -> list[str]:
+    """Warn of bad samples and of inputs that cannot identify the plant, before any training."""
+    doubts = [*task.faults, *excitation.doubts(task)]
     for doubt in doubts:
         warn(doubt, FitWarning)
     return doubts

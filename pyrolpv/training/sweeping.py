@@ -17,7 +17,7 @@ from pyrolpv.model.structure import Structure
 from pyrolpv.training import capacity
 from pyrolpv.training.auto import method
 from pyrolpv.training.auto.sizes import smallest_good
-from pyrolpv.training.fitting import checked_excitation, task_for
+from pyrolpv.training.fitting import checked_data, task_for
 from pyrolpv.training.options import Autoencoder, Layers, Search
 
 if TYPE_CHECKING:
@@ -32,8 +32,9 @@ class Sweep:
 
     Attributes:
         orders, n_scheduling: The sizes that were asked for, ascending.
-        errors: (orders, n_scheduling) relative free-run errors on the held-out data. Infinite
-            where every candidate diverged; NaN above the data's rank, or after Ctrl-C.
+        errors: (orders, n_scheduling) relative errors on the held-out data: in free run, or with a
+            noise model one step ahead. Infinite where every candidate diverged; NaN above the
+            data's rank, or after Ctrl-C.
         models: The model for each (order, n_scheduling) that was fitted.
     """
 
@@ -43,11 +44,18 @@ class Sweep:
     models: Mapping[tuple[int, int], Model]
 
     @property
+    def _predicts(self) -> bool:
+        return any(m.training.settings["noise"] != "white" for m in self.models.values())
+
+    @property
     def best(self) -> Model:
-        """The smallest model whose error is within 25% of the least, or below 0.002."""
+        """The smallest model whose error is within 25% of the least, or below 0.002.
+
+        Errors one step ahead are mostly noise, and have to be within 0.5%.
+        """
         errors = dict(zip(product(self.orders, self.n_scheduling), self.errors.flat, strict=True))
         by_size = sorted(self.models, key=lambda size: (sum(size), size))
-        return self.models[smallest_good({size: errors[size] for size in by_size}, False)]
+        return self.models[smallest_good({size: errors[size] for size in by_size}, self._predicts)]
 
     def plot(self) -> "Figure":
         """The error against the order, with a line for each n_scheduling."""
@@ -55,7 +63,9 @@ class Sweep:
         return plotting.size_sweep(self.orders, self.n_scheduling, self.errors, chosen)
 
     def __repr__(self) -> str:
-        lines = ["Relative free-run error on the held-out data"]
+        lines = [
+            f"Relative {'one-step' if self._predicts else 'free-run'} error on the held-out data"
+        ]
         lines.append("order" + "".join(f"{f'n_p = {n_p}':>11}" for n_p in self.n_scheduling))
         for order, row in zip(self.orders, self.errors, strict=True):
             cells = ("-" if np.isnan(e) else "diverged" if np.isinf(e) else f"{e:.3g}" for e in row)
@@ -75,6 +85,7 @@ def sweep(
     lags: int | None = None,
     offsets: bool = True,
     structure: Structure | None = None,
+    noise: str = "auto",
     network: Layers | None = None,
     optimizer: Search | None = None,
     validation: Dataset | None = None,
@@ -84,7 +95,8 @@ def sweep(
     """Fit every pair of the given sizes by the default method, all judged on the same data.
 
     The options mean what they do in `fit`, but each fit has a quarter of the effort unless
-    `optimizer` says otherwise. Ctrl-C returns the fits that are done.
+    `optimizer` says otherwise, and `noise="auto"` looks for feedback but not for coloured noise.
+    Ctrl-C returns the fits that are done.
     """
     options: dict[str, Any] = dict(locals())
     orders, n_ps = _sizes("order", order, 1), _sizes("n_scheduling", n_scheduling, 0)
@@ -93,7 +105,7 @@ def sweep(
     if task.given is not None and len(orders) > 1:
         raise OptionError("A given projection fixes the order, so only n_scheduling can be swept.")
     capacity.check(replace(task, order=min(orders[-1], task.samples.width)))
-    checked_excitation(task)
+    checked_data(task)
     errors, models = np.full((len(orders), len(n_ps)), np.nan), {}
     try:
         for model, error in method.fit_each(task, list(product(orders, n_ps))):

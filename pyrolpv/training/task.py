@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -31,7 +31,8 @@ class Task:
     """The data as tables, `fit`'s options, and notes on any that were chosen for the user.
 
     `autoencoder` and `given` are never both set. `stacked` is the samples and the validation
-    samples with two successive states, where the options leave that open.
+    samples with two successive states, where the options leave that open. `findings` and `faults`
+    are the notes and the warnings on what was mended in the data.
     """
 
     data: Dataset
@@ -54,6 +55,8 @@ class Task:
     progress: bool
     notes: tuple[str, ...]
     stacked: tuple[Samples, Samples | None] | None
+    findings: tuple[str, ...] = ()
+    faults: tuple[str, ...] = ()
 
     @property
     def counts_states(self) -> bool:
@@ -71,8 +74,9 @@ class Task:
 
     def settings(self) -> dict[str, str]:
         """The options as text, for the model's record."""
-        names = "offsets", "stable", "noise", "network", "optimizer", "seed"
+        names = "offsets", "stable", "network", "optimizer", "seed"
         texts = {name: str(getattr(self, name)) for name in names}
+        texts["noise"] = self.noise if self.predicts else "white"
         texts["projection"] = "given" if self.given else str(self.autoencoder or "linear")
         texts["data"] = repr(self.data)[len("<Dataset: ") : -1]
         texts["validation"] = "not given" if self.validation is None else "given"
@@ -122,6 +126,14 @@ def checked_task(data: Dataset, options: Mapping[str, Any]) -> Task:
     _check_sizes(task)
     _check_combinations(task, len(validation.experiments) if validation else 0)
     return task
+
+
+def with_noise(task: Task, noise: str) -> Task:
+    """The task under another noise model, with the lags that suit it if they were left open."""
+    if task.samples.from_past and task.options["lags"] is None and task.noise != noise:
+        found = checked_task(task.data, {**task.options, "noise": noise})
+        return replace(found, findings=task.findings, faults=task.faults)
+    return replace(task, noise=noise)
 
 
 def _size(least: int, name: str, value: Any) -> int | None:
@@ -280,6 +292,8 @@ def _check_combinations(task: Task, n_validation: int) -> None:
     if task.method == "paper":
         if task.validation and len(task.validation.states) < n_validation:
             raise DataError("An experiment in validation is too short to score.")
+        if task.predicts:
+            raise OptionError('method="paper" has no noise model: use the default method.')
         if task.stable:
             raise OptionError('stable=True is not part of method="paper": use the default method.')
         if task.weights.state is not None and task.autoencoder is None:
@@ -288,6 +302,8 @@ def _check_combinations(task: Task, n_validation: int) -> None:
         getattr(weight, "ndim", 0) == 2 for weight in (task.weights.state, task.weights.dynamics)
     ):
         raise OptionError('Weights that are full matrices need method="paper". Give diagonals.')
+    if task.predicts and not task.data.ordered:
+        raise OptionError("A noise model needs records in time order, not single transitions.")
     if task.stable and (task.n_scheduling or 0) > MOST_STABLE_SCHEDULING:
         raise OptionError(
             f"stable=True has a condition for each of 2^n_scheduling vertices, so n_scheduling "

@@ -1,20 +1,23 @@
 """What the user should know about a search's result, and what to try."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pyrolpv.model.projection import Projection
-from pyrolpv.training.auto import scoring
+from pyrolpv.training.auto import feedback, predictors, scoring
 from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.noise import looks_unstable
 from pyrolpv.training.auto.search import Record
 from pyrolpv.training.samples import Samples
 
 _POOR = 0.3
 _MORE = "Try lags, a higher order, or richer data."
+_CAUSES = {
+    "feedback": "Found signs of feedback, under which a free run would learn the controller.",
+    "coloured": "Found coloured noise, as from an unmeasured load.",
+}
+_NO_PATH = " and no direct path from u to y"
 _UNSTABLE = (
-    "The plant looks unstable, and a long free run cannot judge such a model: cut the data into "
-    "many short experiments."
+    'The plant looks unstable, and a long free run cannot judge such a model: try noise="feedback".'
 )
 
 
@@ -34,7 +37,7 @@ def cautions(record: Record, final: Candidate) -> list[str]:
             "The linear model did best on the held-out data, so M[1:] is zero. The plant may be "
             f"linear in this range. {_MORE}"
         )
-    remedy = _UNSTABLE if _looks_unstable(record) else _MORE
+    remedy = _UNSTABLE if looks_unstable(record) and not task.predicts else _MORE
     name, error = _worst_signal(trial.candidate)
     if not np.isfinite(trial.error):
         found.append(f"Every candidate diverged on the held-out data. {remedy}")
@@ -43,12 +46,44 @@ def cautions(record: Record, final: Candidate) -> list[str]:
             f"The fit is poor: on the held-out data, the error in {name} is {error:.0%} of its "
             f"spread. {remedy}"
         )
-    else:
-        name, error = _worst_signal(_whole_runs(final))
+    elif not needs_feedback(final):
+        name, error = _worst_signal(scoring.in_whole_runs(predictors.plant(final)))
         fault = f"drifts, by {error:.0%} of the spread of {name}," if error < np.inf else "diverges"
-        if not error <= _POOR:
+        # Disturbances keep even the true plant from following its record.
+        if not (error < np.inf if task.predicts else error <= _POOR):
             found.append(f"The model {fault} in a free run through its own training data. {remedy}")
     return found
+
+
+def findings(final: Candidate) -> list[str]:
+    """Notes on the noise model that was chosen, and on a plant that cannot run free."""
+    task, found = final.samples.task, []
+    if task.predicts and task.options["noise"] == "auto":
+        found.append(
+            f"{_CAUSES[task.noise]} So the model was trained on its prediction errors, with a noise "
+            f"model{_NO_PATH * (task.noise == 'feedback' and task.data.n_outputs > 0)}. "
+            'noise="white" trains it in free run.'
+        )
+    if needs_feedback(final):
+        plant = predictors.plant(final)
+        radius = predictors.growth(plant)
+        pole = f"an unstable pole at |z| = {radius:.4g}"
+        if task.data.dt:
+            pole += f", or {np.log(radius) / task.data.dt:.3g} rad per unit of time"
+        found.append(
+            f"Found {pole if radius > feedback.UNSTABLE else 'an integrator, or nearly one'}. A free "
+            f"run cannot follow the record, so scores look {predictors.steps_ahead(plant)} steps ahead."
+        )
+    return found
+
+
+def needs_feedback(final: Candidate) -> bool:
+    """Whether the plant is unstable or integrates, so that disturbances ruin any free run."""
+    if not final.noise:
+        return False
+    plant = predictors.plant(final)
+    is_lost = not _worst_signal(scoring.in_whole_runs(plant))[1] <= _POOR
+    return is_lost and predictors.growth(plant) > 1 / feedback.UNSTABLE
 
 
 def of_certificate(before: float, after: float) -> list[str]:
@@ -59,20 +94,6 @@ def of_certificate(before: float, after: float) -> list[str]:
         f"The certificate raised the error from {before:.3g} to {after:.3g}. The plant may be "
         "unstable or hold an integrator."
     ]
-
-
-def _whole_runs(candidate: Candidate) -> Candidate:
-    """The candidate, to be scored on whole experiments. Training sees only pieces of long ones."""
-    samples, steps = candidate.samples, np.zeros_like(candidate.samples.held)
-    steps[samples.task.samples.steps] = True
-    return replace(candidate, samples=replace(samples, held=steps))
-
-
-def _looks_unstable(record: Record) -> bool:
-    matrices = (
-        t.candidate.state_matrices(np.empty((1, 0))) for t in record.trials if not t.horizon
-    )
-    return all(np.abs(np.linalg.eigvals(A)).max() > 1.01 for A in matrices)
 
 
 def _worst_signal(candidate: Candidate) -> tuple[str, float]:

@@ -17,7 +17,7 @@ from pyrolpv.training.auto.scaling import thinned
 
 def assemble(candidate: Candidate, n_p: int, training: Training) -> Model:
     """A linear candidate gets `n_p` scheduling variables, and any networks, that have no effect."""
-    candidate = predictors.with_fitted_encoder(candidate)
+    candidate = predictors.plant(candidate)
     candidate = starts.widened(candidate, n_p, np.random.default_rng(candidate.samples.task.seed))
     task, way_back = candidate.samples.task, candidate.samples.coordinates
     z_scale = np.ones(candidate.n_z) if task.given is None else 1 / way_back.weights

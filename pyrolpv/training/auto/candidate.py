@@ -102,11 +102,6 @@ class Candidate:
         return replace(self, M=parts[0][0], box_axes=None, lyapunov=None, **named)
 
     @property
-    def plant(self) -> Self:
-        """The same without its noise model."""
-        return replace(self, noise=())
-
-    @property
     def terms(self) -> Array:
         """(n_p+1, n_z+n_y, n_v) M_0, ..., M_np."""
         return np.array(np.hsplit(np.delete(self.M, self.n_v, axis=1), self.n_p + 1))

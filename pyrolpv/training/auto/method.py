@@ -11,10 +11,22 @@ from pyrolpv.errors import FitError
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.record import Training
+from pyrolpv.model.simulation import STEPS_AHEAD
 from pyrolpv.training import capacity
-from pyrolpv.training.auto import advice, assembling, scoring, settings, sizes, starts
+from pyrolpv.training.auto import (
+    advice,
+    assembling,
+    drift,
+    noise,
+    predictors,
+    scoring,
+    settings,
+    sizes,
+    starts,
+)
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.improving import Trial
+from pyrolpv.training.auto.reduced import Reduced
 from pyrolpv.training.auto.reduction import rank, reduce
 from pyrolpv.training.auto.scaling import thinned
 from pyrolpv.training.auto.search import Record, finish, search
@@ -28,11 +40,7 @@ def fit(task: Task) -> tuple[Model, list[str]]:
     records: list[Record] = []
     try:
         with workers(task.seed, task.progress) as team:
-            record = _learn(task, team, records)
-            if (stacked := _stacked(record)) is not None:
-                other = _learn(stacked, team, records)
-                is_better = _pooled_error(other) < settings.WORTH_IT * _pooled_error(record)
-                record = other if is_better else record
+            record = _best_record(task, team, records)
             free = finish(record, team)
             trial = _certified(record, free, team) if task.stable else free
         cautions = advice.of_certificate(free.error, trial.error)
@@ -44,15 +52,36 @@ def fit(task: Task) -> tuple[Model, list[str]]:
         interrupted = f"Training was interrupted: this is the best model so far.{missing}"
         trial, cautions = record.best, [interrupted]
     cautions += advice.cautions(record, trial.candidate)
-    notes = _choices(record.best.candidate.samples.task, record.order, record.n_p)
+    task = trial.candidate.samples.task
+    notes = _choices(task, record.order, record.n_p, advice.findings(trial.candidate))
     return _model(record, trial.candidate, [*notes, *cautions]), cautions
 
 
-def _learn(task: Task, team: Workers, records: list[Record]) -> Record:
-    """Reduce, choose any sizes that are left out, and search. Each search joins `records`."""
-    views = reduce(task, sizes.largest_order(task))
+def _best_record(task: Task, team: Workers, records: list[Record]) -> Record:
+    """Learn, and again wherever the errors point to missing states, to drift or to disturbances."""
+    views = noise.first_views(task, sizes.largest_order(task))
+    record = _learn(views, team, records)
+    if (stacked := _stacked(record)) is not None:
+        others = reduce(stacked, sizes.largest_order(stacked))
+        other = _learn(others, team, records)
+        if _pooled_error(other) < settings.WORTH_IT * _pooled_error(record):
+            views, record = others, other
+    # These two stay out of `records`, since their errors do not compare with the others'.
+    if (steady := drift.without_drift(record.best.candidate)) is not None:
+        others = reduce(steady, sizes.largest_order(steady))
+        other = _learn(others, team, [])
+        if drift.is_confirmed(other.best.candidate, record.best.candidate):
+            views, record = others, other
+    if (disturbed := noise.second_views(views, record, team)) is not None:
+        other = _learn(disturbed, team, [])
+        record = other if noise.as_good(other, record) else record
+    return record
+
+
+def _learn(views: Sequence[Reduced], team: Workers, records: list[Record]) -> Record:
+    """Choose any sizes that are left out, and search. Each search joins `records`."""
     records.append(Record(*sizes.choose(views, team, records)))
-    return search(views, records[-1], task.effort, team)
+    return search(views, records[-1], views[0].task.effort, team)
 
 
 def _stacked(record: Record) -> Task | None:
@@ -63,7 +92,7 @@ def _stacked(record: Record) -> Task | None:
         return None
     # An order that was left open is low only because a higher one did not help.
     excused = 0 if task.order is None else 2 * scoring.ceiling(candidate)
-    if scoring.errors(candidate)[0] < max(settings.POOR, excused):
+    if scoring.errors(*_unaided(candidate))[0] < max(settings.POOR, excused):
         return None
     note = "Chose lags=2, since x alone does not seem to be the whole state."
     samples, validation = task.stacked
@@ -73,9 +102,16 @@ def _stacked(record: Record) -> Task | None:
 
 def _pooled_error(record: Record) -> float:
     """The best trial's score with all states taken together, as they are once stacked."""
-    best, samples = record.best.candidate, record.best.candidate.samples
+    (best, horizon), samples = _unaided(record.best.candidate), record.best.candidate.samples
     pooled = replace(samples, coordinates=replace(samples.coordinates, separate=False))
-    return scoring.score(replace(best, samples=pooled))
+    return scoring.score(replace(best, samples=pooled), horizon)
+
+
+def _unaided(candidate: Candidate) -> tuple[Candidate, int]:
+    """The plant, and for how long to run it. A noise model could stand in for missing states."""
+    if candidate.noise:
+        return predictors.plant(candidate), settings.FIRST_HORIZON
+    return candidate, scoring.LONGEST_RUN
 
 
 def _certified(record: Record, best: Trial, team: Workers) -> Trial:
@@ -96,12 +132,12 @@ def _certified(record: Record, best: Trial, team: Workers) -> Trial:
     return chosen
 
 
-def _choices(task: Task, order: int, n_p: int) -> list[str]:
+def _choices(task: Task, order: int, n_p: int, findings: Sequence[str] = ()) -> list[str]:
     """Notes on what was chosen for the user, which are also shown."""
     picked = {"order": (task.order, order), "n_scheduling": (task.n_scheduling, n_p)}
     text = " and ".join(f"{name}={size}" for name, (given, size) in picked.items() if given is None)
     chosen = f"Chose {text} from the data; pyrolpv.sweep shows the alternatives."
-    notes = [*task.notes, *[chosen] * bool(text)]
+    notes = [*task.findings, *findings, *task.notes, *[chosen] * bool(text)]
     for note in notes * task.progress:
         tqdm.write(note, file=sys.stderr)
     return notes
@@ -109,9 +145,12 @@ def _choices(task: Task, order: int, n_p: int) -> list[str]:
 
 def _model(record: Record, candidate: Candidate, notes: list[str]) -> Model:
     samples = candidate.samples
+    texts = samples.task.settings() | {"held_out_error": f"{record.best.error:.6g}"}
+    if advice.needs_feedback(candidate):
+        texts[STEPS_AHEAD] = str(predictors.steps_ahead(predictors.plant(candidate)))
     training = Training(
         method="auto",
-        settings=samples.task.settings() | {"held_out_error": f"{record.best.error:.6g}"},
+        settings=texts,
         stages=tuple(record.stages),
         notes=(*samples.notes, *notes),
     )
@@ -121,13 +160,15 @@ def _model(record: Record, candidate: Candidate, notes: list[str]) -> Model:
 def fit_each(task: Task, pairs: Sequence[tuple[int, int]]) -> Iterator[tuple[Model, float]]:
     """The model and its held-out error for each (order, n_p) that the data can fill."""
     with workers(task.seed, task.progress) as team:
-        views = reduce(task, pairs[-1][0])
+        views = noise.first_views(task, pairs[-1][0])
+        task = views[0].task
         if pairs[0][0] > rank(views):
             raise rank_error(pairs[0][0], rank(views), task.samples)
         possible = [Record(*pair) for pair in pairs if pair[0] <= rank(views)]
         for record in sizes.searches(views, possible, task.effort, team):
-            notes = [*task.notes, *advice.cautions(record, record.best.candidate)]
-            yield _model(record, record.best.candidate, notes), record.best.error
+            best = record.best.candidate
+            notes = [*task.findings, *advice.findings(best), *task.notes]
+            yield _model(record, best, notes + advice.cautions(record, best)), record.best.error
 
 
 def chosen_sizes(task: Task) -> tuple[int, int, list[str]]:
@@ -140,7 +181,7 @@ def chosen_sizes(task: Task) -> tuple[int, int, list[str]]:
 def projection(task: Task, order: int) -> Projection:
     """The start whose linear model does best, and then any networks as the paper trains them."""
     with workers(task.seed, progress=False) as team:
-        firsts = starts.first_models(reduce(task, order), order)
+        firsts = starts.first_models(noise.first_views(task, order), order)
         principal = [first for first in firsts if not first.name.startswith("balanced")]
         best = min(principal or firsts, key=scoring.score)
     small, samples = assembling.small_projection(best), best.samples

@@ -75,6 +75,31 @@ def burn_in(model: Candidate, horizon: int) -> int:
     return min(min(horizon, usual) // 4, settings.LONGEST_BURN_IN)
 
 
+def plant(model: Candidate) -> Candidate:
+    """The model as the user gets it, without its noise model."""
+    return replace(with_fitted_encoder(model), noise=())
+
+
+def jacobians(model: Candidate) -> Array:
+    """(rows, n_z, n_z) the plant's state matrix, linearised at some of the samples."""
+    rows = thinned(model.samples.trained_rows, 200)
+    z, u = model.encode(model.samples.c[rows]), model.samples.u[rows]
+    nudges = 1e-5 * np.eye(model.n_z)
+    changes = [model.advance(z + d, u)[0] - model.advance(z - d, u)[0] for d in nudges]
+    return np.nan_to_num(np.stack(changes, axis=2) / 2e-5)
+
+
+def growth(model: Candidate) -> float:
+    """The largest size of a pole of the plant, at a typical sample."""
+    return float(np.median(np.abs(np.linalg.eigvals(jacobians(model))).max(axis=1)))
+
+
+def steps_ahead(model: Candidate) -> int:
+    """How far the plant can predict before an error in its state has grown fourfold."""
+    rate = np.log(max(growth(model), 1 + 1e-9))
+    return int(np.clip(np.log(4) / rate, 1, settings.MOST_STEPS_AHEAD))
+
+
 def is_tied(model: Candidate) -> bool:
     """Whether only the tie says what z means: a predictor from past samples forgets its start."""
     return bool(model.noise) and not model.samples.task.counts_states

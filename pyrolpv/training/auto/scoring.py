@@ -44,6 +44,13 @@ def training_error(candidate: Candidate) -> float:
     return score(replace(candidate, samples=replace(samples, held=samples.trained)))
 
 
+def in_whole_runs(candidate: Candidate) -> Candidate:
+    """The candidate, to be scored on whole experiments. Training sees only pieces of long ones."""
+    samples, steps = candidate.samples, np.zeros_like(candidate.samples.held)
+    steps[samples.task.samples.steps] = True
+    return replace(candidate, samples=replace(samples, held=steps))
+
+
 def errors(candidate: Candidate, horizon: int = LONGEST_RUN) -> tuple[float, Array]:
     """The state's error (0 if it does not count) and each output's (n_y,), in runs of `horizon`."""
     samples, runs = candidate.samples, _held_runs(candidate.samples, horizon)
@@ -57,6 +64,9 @@ def errors(candidate: Candidate, horizon: int = LONGEST_RUN) -> tuple[float, Arr
     seen = ~samples.missing[rows]
     squares = np.sum((y - samples.y[rows]) ** 2, axis=0, where=seen)
     in_y = np.sqrt(squares / np.maximum(seen.sum(axis=0), 1)) / samples.y_spread
+    if candidate.noise and samples.task.counts_states:
+        # A bias could follow a motion that the order leaves out, and so hide its loss.
+        bias = bias @ np.linalg.pinv(candidate.decoder[-1]).T @ candidate.decoder[-1].T
     return _state_error(candidate, z, rows + 1, bias), in_y
 
 

@@ -23,6 +23,19 @@ def largest_order(task: Task) -> int:
     return task.order or max(roomy)
 
 
+def highest_order(views: Sequence[Reduced]) -> int:
+    """The highest order that will be tried, and that the samples can fill."""
+    task = views[0].task
+    rows = len(task.samples.steps) // 2 - task.data.n_inputs - 1
+    return min(reduction.rank(views), rows, largest_order(task))
+
+
+def given_scheduling(task: Task) -> int | None:
+    """The task's n_p, or 0 if its structure has nothing to schedule."""
+    can_schedule = task.structure.free_entries(1, 1, task.data.n_inputs, task.data.n_outputs)[1]
+    return task.n_scheduling if can_schedule.any() else 0
+
+
 def smallest_good(errors: dict[_Size, float], predicts: bool) -> _Size:
     """The first key whose error, one step ahead or in free run, is practically the least."""
     worth_it = settings.WORTH_IT**settings.RESOLUTION if predicts else settings.WORTH_IT
@@ -68,11 +81,9 @@ def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) ->
             {size: math.sqrt(product) for size, product in products.items()}, task.predicts
         )
 
-    order, n_p = task.order, task.n_scheduling
-    can_schedule = task.structure.free_entries(1, 1, task.data.n_inputs, task.data.n_outputs)[1]
-    n_p = n_p if can_schedule.any() else 0
+    order, n_p = task.order, given_scheduling(task)
     if order is None:
-        most = min(reduction.rank(views), len(task.samples.steps) // 2 - task.data.n_inputs - 1)
-        orders = sorted({min(size, most, largest_order(task)) for size in _ORDERS})
+        most = highest_order(views)
+        orders = sorted({min(size, most) for size in _ORDERS})
         order, _ = best_of([(n, min(2 + n // 5, 6) if n_p is None else n_p) for n in orders])
     return (order, n_p) if n_p is not None else best_of([(order, n) for n in _SCHEDULING])

@@ -1,0 +1,166 @@
+"""Drift: a slow trend in the measurements that the inputs do not explain.
+
+It shows in the errors of a free run, unless the model has learned it as a false slow pole. So the
+run is made with such poles damped. A true integrator then leaves errors that follow the inputs.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.signal
+
+from pyrolpv.data.arrays import Array, Indices, readonly
+from pyrolpv.training.auto import predictors, settings
+from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.reduced import Reduced, rows_of
+from pyrolpv.training.auto.scoring import in_whole_runs, score
+from pyrolpv.training.task import Task, checked_task
+
+#: The record is judged by its means over this many blocks, each of some samples at least.
+_BLOCKS, _SHORTEST_BLOCK = 32, 20
+#: Steps between the means of blocks, in variance, relative to those of independent means. Chance
+#: gives 1 ± 0.2, and a trend far less.
+_WANDERING = 0.4
+#: A trend is straight, or has this many straight pieces.
+_PIECES = 16
+#: A trend that moves a signal by less than this share of its spread does no harm.
+_LEAST = 0.03
+#: A bent trend is the plant's if the inputs' long past explains this share of it.
+_EXPLAINED = 0.85
+#: Damping the slow poles may raise the error by this factor, once the trend is taken out.
+_DAMPED = 1.5
+_MOST_NAMES = 5
+
+
+def without_drift(model: Candidate) -> Task | None:
+    """The task on its data less any drift since the first sample; None if there is none.
+
+    The experiments are taken to follow one another in time.
+    """
+    samples, task = model.samples, model.samples.task
+    in_memory = all(type(record.x) is np.ndarray for record in task.data.experiments)
+    is_short = len(task.samples.steps) < _BLOCKS * _SHORTEST_BLOCK
+    if task.noise != "auto" or not task.data.ordered or is_short:
+        return None
+    n_c = samples.c.shape[1] * in_memory * (task.given is None)
+    damped = _damped(model)
+    errors = _errors(damped, n_c)
+    if errors is None:
+        return None
+    time = np.linspace(0, 1, len(errors))
+    slow = _long_past(samples, task.samples.spans)
+    trends = np.column_stack([_trend(error, time, slow) for error in errors.T])
+    before = errors if damped is model else _errors(model, n_c)
+    left = np.nanvar(errors - _hats(time) @ trends, axis=0).sum()
+    if not trends.any() or (before is not None and left > _DAMPED**2 * _size(before)):
+        return None
+    in_y = np.zeros((_PIECES + 1, task.data.n_outputs))
+    in_y[:, samples.y_scaling.live] = (
+        trends[:, n_c:] * samples.y_scaling.scale[samples.y_scaling.live]
+    )
+    in_x = trends[:, :n_c] @ samples.coordinates.synthesis(slice(task.data.n_states))[:, :n_c].T
+    return _less(task, in_x if n_c else None, in_y)
+
+
+def is_confirmed(steady: Candidate, drifting: Candidate) -> bool:
+    """Whether the model of the data without drift needs no slow pole, and has gained by it."""
+    before, after = (score(in_whole_runs(model)) for model in (drifting, _damped(steady)))
+    had_slow_pole = _damped(drifting) is not drifting
+    return after < before * (_DAMPED if had_slow_pole else settings.WORTH_IT)
+
+
+def _damped(model: Candidate) -> Candidate:
+    """The model with each mode that outlasts a block held still; itself if it has none."""
+    poles, modes = np.linalg.eig(predictors.jacobians(model).mean(axis=0))
+    is_slow = np.abs(poles - 1) < _BLOCKS / len(model.samples.task.samples.steps)
+    if not is_slow.any():
+        return model
+    M = model.M.copy()
+    M[: model.n_z, : model.n_z] -= (modes * is_slow @ np.linalg.pinv(modes)).real / model.step[
+        :, None
+    ]
+    return replace(model, M=M)
+
+
+def _errors(model: Candidate, n_c: int) -> Array | None:
+    """(steps, n_c + n_y) the measurements less a free run, with NaN in the gaps."""
+    samples, spans = model.samples, model.samples.task.samples.spans
+    found, rows = model.simulate(*spans.T), rows_of(spans)
+    if found is None:
+        return None
+    in_c = samples.c[rows + 1, :n_c]
+    if n_c:
+        in_c[:, : model.n_c] -= model.decode(found.z)
+    return np.hstack([in_c, samples.data[2][rows] - found.y])
+
+
+def _size(errors: Array) -> float:
+    return float(np.nanmean(errors**2, axis=0).sum())
+
+
+def _long_past(samples: Reduced, spans: Indices) -> Array:
+    """(steps, any) the inputs as slow modes and an integrator would answer them."""
+    poles = 1 - np.array([_BLOCKS / 2, _BLOCKS / 8, 0]) / spans[:, 1].sum()
+    parts = [samples.u[first : first + count] for first, count in spans]
+    return np.hstack(
+        [
+            np.vstack([scipy.signal.lfilter([1], [1, -pole], u, axis=0) for u in parts])
+            for pole in poles
+        ]
+    )
+
+
+def _trend(error: Array, time: Array, slow: Array) -> Array:
+    """(pieces + 1,) the drift in one signal at the knots; zero if it has none."""
+    seen, none = ~np.isnan(error), np.zeros(_PIECES + 1)
+    error, time, slow = error[seen], time[seen], slow[seen]
+    if len(error) < 2 * _BLOCKS or not _wanders(error):
+        return none
+    line = np.polynomial.Polynomial.fit(time, error, 1)
+    knots = line(np.linspace(0, 1, _PIECES + 1))
+    if _wanders(error - line(time)):
+        knots = np.linalg.lstsq(_hats(time), error)[0]
+        bends = np.interp(time, np.linspace(0, 1, _PIECES + 1), knots) - line(time)
+        terms = np.column_stack([np.ones(len(time)), time, slow])
+        if (
+            np.var(bends - terms @ np.linalg.lstsq(terms, bends)[0])
+            < (1 - _EXPLAINED) * bends.var()
+        ):
+            return none
+    return knots - knots[0] if np.ptp(knots) > _LEAST else none
+
+
+def _wanders(error: Array) -> bool:
+    """Von Neumann's test on the means of blocks."""
+    means = np.array([block.mean() for block in np.array_split(error, _BLOCKS)])
+    return bool(np.mean(np.diff(means) ** 2) < 2 * _WANDERING * means.var())
+
+
+def _hats(time: Array) -> Array:
+    """(rows, pieces + 1) the weights that join values at the knots by straight lines."""
+    return np.maximum(1 - np.abs(_PIECES * time[:, None] - np.arange(_PIECES + 1)), 0)
+
+
+def _less(task: Task, in_x: Array | None, in_y: Array) -> Task:
+    """The task with trends (pieces + 1, channels) taken from its data, and a note on them."""
+    data, first, records = task.data, 0, []
+    for record in data.experiments:
+        weights = _hats(np.minimum((first + np.arange(len(record) + 1)) / data.n_samples, 1))
+        record = replace(record, y=readonly(record.y - weights[:-1] @ in_y))
+        if in_x is not None:
+            x = np.asarray(record.x)
+            record = replace(record, x=readonly(x - weights[: len(x)] @ in_x))
+        records.append(record)
+        first += len(record)
+    names = [*data.y_names, *(data.x_names if in_x is not None else ())]
+    trends = in_y if in_x is None else np.hstack([in_y, in_x])
+    sizes = trends[np.abs(trends).argmax(axis=0), np.arange(len(names))]
+    moved = [f"{name} by {size:.3g}" for name, size in zip(names, sizes, strict=True) if size]
+    note = (
+        f"Found a drift that the inputs do not explain, which moves {', '.join(moved[:_MOST_NAMES])}"
+        f"{' and more' * (len(moved) > _MOST_NAMES)}. It was taken out, so the model describes the "
+        'plant as it was at the first sample. noise="white" leaves it in.'
+    )
+    found = checked_task(data._with(records), {**task.options, "lags": task.samples.lags})
+    kept = {"options": task.options, "notes": task.notes, "faults": task.faults}
+    return replace(found, findings=(note,), **kept)

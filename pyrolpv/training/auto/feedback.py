@@ -1,0 +1,102 @@
+"""Whether the inputs answer to the measurements, from a linear autoregression of both.
+
+This is Granger's test: in open loop, past measurements say nothing of the next input that its own
+past does not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.data.gaps import neighbours
+from pyrolpv.training.auto.reduced import Reduced, rows_of
+from pyrolpv.training.auto.scaling import thinned
+from pyrolpv.training.history import standardised
+
+_MOST_SIGNALS, _MOST_ROWS, _ROWS_A_TERM, _RESPONSE = 6, 10_000, 10, 400
+#: The input gets the longer past, or the plant's memory of a periodic input would pass for feedback.
+_LAGS, _OWN_LAGS = 10, 80
+#: Of an input that its own past predicts to this share of its variance, the test says nothing.
+_SMOOTH = 1e-4
+#: The share of an input's surprises that feedback explains if it is there, and if it is strong.
+_SOME, _STRONG = 0.02, 0.1
+#: From this share of an input's variance on, the noise that returns through it biases a free run.
+_RETURNED = 0.05
+#: Least squares puts the pole of an integrator up to this far out.
+UNSTABLE = 1.003
+
+
+class Loop(NamedTuple):
+    """Whether there is feedback, and whether it rules out training in free run."""
+
+    is_closed: bool = False
+    matters: bool = False
+
+
+def loop(samples: Reduced) -> Loop:
+    """What the training data shows. Records that are too short to tell count as open loop."""
+    spans, u = samples.task.samples.spans, standardised(samples.u)
+    measured, usual = _measured(samples), int(np.median(np.repeat(spans[:, 1], spans[:, 1])))
+    own = min(_OWN_LAGS, usual // 4, spans[:, 1].sum() // (3 * _ROWS_A_TERM * max(u.shape[1], 1)))
+    lags = min(_LAGS, own, spans[:, 1].sum() // (3 * _ROWS_A_TERM * max(measured.shape[1], 1)))
+    if not (lags and u.size and measured.size):
+        return Loop()
+    rows = thinned(rows_of(spans[spans[:, 1] > own] + [own, -own]), _MOST_ROWS)
+    before = _past(u, rows, min(own, 3 * _OWN_LAGS // u.shape[1] + lags))
+    alone = _regression(before, u[rows])[1].diagonal()
+    helped = _regression(np.hstack([before, _past(measured, rows, lags)]), u[rows])[1].diagonal()
+    explained = (1 - helped / (alone + 1e-300)) * (alone > _SMOOTH)
+    # Chance explains this much, give or take.
+    chance = np.sqrt(2 * lags * measured.shape[1]) / len(rows)
+    answers = explained > _SOME + 5 * chance
+    if not answers.any():
+        return Loop()
+    both, n_m = np.hstack([measured, u]), measured.shape[1]
+    slopes, surprises = _regression(_past(both, rows, lags), both[rows])
+    terms = slopes.reshape(len(slopes), lags, -1)
+    radius = np.abs(np.linalg.eigvals(_companion(terms[:n_m, :, :n_m]))).max()
+    returned = _shares(terms, surprises)[n_m:, :n_m].sum(axis=1)
+    is_biased = (answers & (explained > _STRONG) & (returned > _RETURNED)).any()
+    return Loop(True, bool(is_biased or radius > UNSTABLE))
+
+
+def _measured(samples: Reduced) -> Array:
+    """The first outputs and coordinates. A gap keeps the latest value, which cannot see ahead."""
+    latest = np.maximum(neighbours(samples.data[2][:, :_MOST_SIGNALS])[0], 0)
+    y = np.take_along_axis(samples.y[:, :_MOST_SIGNALS], latest, axis=0)
+    n_c = _MOST_SIGNALS * (not samples.task.samples.from_past)
+    return standardised(np.hstack([y, samples.c[:, :n_c]]))
+
+
+def _past(signals: Array, rows: Indices, lags: int) -> Array:
+    return np.hstack([signals[rows - lag] for lag in range(1, lags + 1)])
+
+
+def _regression(regressors: Array, targets: Array) -> tuple[Array, Array]:
+    """The slopes (targets, regressors), and the covariance of what they leave."""
+    regressors, targets = regressors - regressors.mean(axis=0), targets - targets.mean(axis=0)
+    gram = regressors.T @ regressors + 1e-8 * len(targets) * np.eye(regressors.shape[1])
+    slopes = np.linalg.solve(gram, regressors.T @ targets)
+    left = targets - regressors @ slopes
+    return slopes.T, left.T @ left / max(len(left) - len(gram), 1)
+
+
+def _companion(terms: Array) -> Array:
+    """The state matrix of the autoregression with these `terms` (signals, lags, signals)."""
+    count, lags, _ = terms.shape
+    return np.vstack([terms.reshape(count, -1), np.eye(count * (lags - 1), count * lags)])
+
+
+def _shares(terms: Array, surprises: Array) -> Array:
+    """The share of each signal's variance (rows) that comes from each one's surprises (columns).
+
+    What two signals share within one sample is put down to the earlier of them.
+    """
+    count, step = len(terms), _companion(terms)
+    step /= max(1.0, np.abs(np.linalg.eigvals(step)).max())
+    response = np.eye(len(step), count) @ np.linalg.cholesky(surprises + 1e-12 * np.eye(count))
+    variances = np.zeros((count, count))
+    for _ in range(_RESPONSE):
+        variances, response = variances + response[:count] ** 2, step @ response
+    return variances / variances.sum(axis=1, keepdims=True)

@@ -1,0 +1,95 @@
+"""Choosing between a free run and a predictor with a noise model.
+
+A predictor always has the smaller error, since it may use the latest measurements. So it is never
+judged by that. It is taken where feedback rules out a free run, and else only if its plant alone
+runs as well as one that was trained to.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pyrolpv.model.structure import Structure
+from pyrolpv.training.auto import feedback, predictors, scaling, settings, sizes
+from pyrolpv.training.auto.reduced import Reduced
+from pyrolpv.training.auto.reduction import rank, reduce
+from pyrolpv.training.auto.scoring import in_whole_runs, score
+from pyrolpv.training.auto.search import Record
+from pyrolpv.training.auto.workers import Workers
+from pyrolpv.training.task import Task, with_noise
+
+
+def first_views(task: Task, order: int) -> list[Reduced]:
+    """The samples for models of up to `order`, set up for feedback if that matters."""
+    views = reduce(task, order)
+    if task.noise == "feedback" or (task.noise == "auto" and feedback.loop(views[0]).matters):
+        return _under("feedback", views, order)
+    return views
+
+
+def second_views(views: Sequence[Reduced], free: Record, workers: Workers) -> list[Reduced] | None:
+    """The samples set up for a noise model, if a short search finds one `as_good` as `free`."""
+    task = views[0].task
+    if task.noise != "auto" or not task.samples.ordered or free.best.error < settings.DISTURBED:
+        return None
+    is_closed = looks_unstable(free) or feedback.loop(views[0]).is_closed
+    found = _under("feedback" if is_closed else "coloured", views, sizes.largest_order(task))
+    # Disturbances hide what a larger model gains in free run, so open sizes may be too small.
+    order = task.order or min(free.order + settings.SPARE_SIZE, sizes.highest_order(found))
+    n_p = sizes.given_scheduling(found[0].task)
+    probe = Record(order, max(free.n_p, settings.SPARE_SIZE) if n_p is None else n_p)
+    if order > rank(found):
+        return None
+    (probe,) = sizes.searches(found, [probe], settings.PROBE * task.effort, workers)
+    return found if as_good(probe, free) else None
+
+
+def as_good(predictor: Record, free: Record) -> bool:
+    """Whether the noise model has something to predict, and has not cost the plant anything."""
+    if not predictor.best.error < settings.COLOURED * free.best.error:
+        return False
+    plant, rival = predictors.plant(predictor.best.candidate), free.best.candidate
+    if predictors.growth(plant) > feedback.UNSTABLE:
+        steps = predictors.steps_ahead(plant)
+        if score(plant, steps) < settings.WORTH_IT * score(rival, steps):
+            return True
+    return score(in_whole_runs(plant)) < settings.AS_GOOD * score(in_whole_runs(rival))
+
+
+def _under(noise: str, views: Sequence[Reduced], order: int) -> list[Reduced]:
+    before = views[0].task
+    task = with_noise(before, noise)
+    if noise == "feedback":
+        task = replace(task, structure=_strictly_proper(views[0]))
+    if task.samples is not before.samples:
+        return reduce(task, order)
+    return [replace(view, task=task) for view in views]
+
+
+def _strictly_proper(samples: Reduced) -> Structure:
+    """The task's structure with no path from u(k) to y(k).
+
+    Under feedback u(k) carries the noise in y(k), so such a path would learn the controller.
+    """
+    task, asked = samples.task, samples.task.structure
+    if not samples.y.size:
+        return asked
+    on_z = [name for name in asked.schedule_on if name not in ("u", *task.data.u_names)]
+    if on_z and "C" not in asked.constant and _has_curved_outputs(samples):
+        return replace(asked, feedthrough=False, schedule_on=on_z)
+    return replace(asked, feedthrough=False, constant=[*asked.constant, "C"])
+
+
+def _has_curved_outputs(samples: Reduced) -> bool:
+    """Whether y is nonlinear in x. Without x, the state is free to be one that y is linear in."""
+    if samples.task.samples.from_past:
+        return False
+    rows = scaling.thinned(samples.trained_rows, 10_000)
+    c, y = samples.c[rows], samples.y[rows]
+    flat, curved = (scaling.unexplained(v, y) for v in (c, scaling.with_products([c])))
+    return bool((curved + 1e-8 < settings.WORTH_IT * flat).any())
+
+
+def looks_unstable(record: Record) -> bool:
+    """Whether every least-squares start is."""
+    firsts = (trial.candidate for trial in record.trials if not trial.horizon)
+    return all(predictors.growth(first) > 1.01 for first in firsts)
