@@ -132,7 +132,7 @@ def with_noise(task: Task, noise: str) -> Task:
     """The task under another noise model, with the lags that suit it if they were left open."""
     if task.samples.from_past and task.options["lags"] is None and task.noise != noise:
         found = checked_task(task.data, {**task.options, "noise": noise})
-        return replace(found, findings=task.findings, faults=task.faults)
+        return replace(found, options=task.options, findings=task.findings, faults=task.faults)
     return replace(task, noise=noise)
 
 

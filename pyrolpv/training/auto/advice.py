@@ -59,20 +59,20 @@ def findings(final: Candidate) -> list[str]:
     """Notes on the noise model that was chosen, and on a plant that cannot run free."""
     task, found = final.samples.task, []
     if task.predicts and task.options["noise"] == "auto":
+        no_path = _NO_PATH * (task.noise == "feedback" and task.data.n_outputs > 0)
         found.append(
-            f"{_CAUSES[task.noise]} So the model was trained on its prediction errors, with a noise "
-            f"model{_NO_PATH * (task.noise == 'feedback' and task.data.n_outputs > 0)}. "
-            'noise="white" trains it in free run.'
+            f"{_CAUSES[task.noise]} So the model was trained on its prediction errors, with a "
+            f'noise model{no_path}. noise="white" trains it in free run.'
         )
     if needs_feedback(final):
         plant = predictors.plant(final)
-        radius = predictors.growth(plant)
+        radius, steps = predictors.growth(plant), predictors.steps_ahead(plant)
         pole = f"an unstable pole at |z| = {radius:.4g}"
         if task.data.dt:
             pole += f", or {np.log(radius) / task.data.dt:.3g} rad per unit of time"
         found.append(
-            f"Found {pole if radius > feedback.UNSTABLE else 'an integrator, or nearly one'}. A free "
-            f"run cannot follow the record, so scores look {predictors.steps_ahead(plant)} steps ahead."
+            f"Found {pole if radius > feedback.UNSTABLE else 'an integrator, or nearly one'}. "
+            f"A free run cannot follow the record, so scores look {steps} steps ahead."
         )
     return found
 

@@ -51,7 +51,7 @@ class Cost:
         self.ridge = weights / len(samples.trained_rows)
         self.burn_in = predictors.burn_in(start, horizon)
         self.seen = np.r_[np.ones(self.n_c), 1 - samples.missing[samples.trained].mean(axis=0)]
-        self.stretches = stretches(samples.trained)
+        self.stretches = stretches(samples.passable)
         self.n_wild = 0
         # Amplified runs are in open loop, where a plant that was recorded under feedback may grow.
         if start.n_p and horizon > 1 and samples.task.noise != "feedback":
@@ -107,10 +107,11 @@ class Cost:
         middles = self.samples.trained_rows[
             rng.integers(len(self.samples.trained_rows), size=shape)
         ]
-        # A segment that ran through held-out steps would learn of them from its errors afterwards.
         around = self.stretches[np.searchsorted(self.stretches[:, 0], middles, "right") - 1]
         first, steps = np.moveaxis(around, 2, 0)
         rows = np.maximum(middles - self.horizon // 2, first)
+        # The state at a held-out row is held out too, so no segment starts there.
+        rows = self.samples.trained_rows[np.searchsorted(self.samples.trained_rows, rows)]
         lengths = np.minimum(first + steps - rows, self.horizon)
         gains, resumes = np.ones(shape, single), np.zeros(shape, np.int64)
         wild = (count, self.n_wild)

@@ -4,6 +4,7 @@ It shows in the errors of a free run, unless the model has learned it as a false
 run is made with such poles damped. A true integrator then leaves errors that follow the inputs.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,39 +28,46 @@ _PIECES = 16
 _LEAST = 0.03
 #: A bent trend is the plant's if the inputs' long past explains this share of it.
 _EXPLAINED = 0.85
-#: Damping the slow poles may raise the error by this factor, once the trend is taken out.
-_DAMPED = 1.5
+#: With the trend taken out, damping the slow poles may raise the error by this factor.
+_DAMPED = 3.0
 _MOST_NAMES = 5
 
 
-def without_drift(model: Candidate) -> Task | None:
+def without_drift(models: Sequence[Candidate]) -> Task | None:
     """The task on its data less any drift since the first sample; None if there is none.
 
-    The experiments are taken to follow one another in time.
+    The experiments are taken to follow one another in time. Of `models`, the one with the least
+    error beside its trend is believed, since each may have learned a part of that trend.
     """
-    samples, task = model.samples, model.samples.task
-    in_memory = all(type(record.x) is np.ndarray for record in task.data.experiments)
+    task = models[0].samples.task
     is_short = len(task.samples.steps) < _BLOCKS * _SHORTEST_BLOCK
     if task.noise != "auto" or not task.data.ordered or is_short:
         return None
-    n_c = samples.c.shape[1] * in_memory * (task.given is None)
-    damped = _damped(model)
-    errors = _errors(damped, n_c)
-    if errors is None:
+    in_memory = all(type(record.x) is np.ndarray for record in task.data.experiments)
+    with_states = in_memory and task.given is None
+    found = [(_drift(model, with_states), model) for model in models]
+    (left, trends), model = min(found, key=lambda pair: pair[0][0])
+    if not trends.any():
         return None
-    time = np.linspace(0, 1, len(errors))
-    slow = _long_past(samples, task.samples.spans)
-    trends = np.column_stack([_trend(error, time, slow) for error in errors.T])
-    before = errors if damped is model else _errors(model, n_c)
-    left = np.nanvar(errors - _hats(time) @ trends, axis=0).sum()
-    if not trends.any() or (before is not None and left > _DAMPED**2 * _size(before)):
+    samples, n_c = model.samples, trends.shape[1] - model.samples.y.shape[1]
+    # A true integrator leaves far more once it is damped.
+    if left > _DAMPED**2 * _size(_errors(models[0], with_states)):
         return None
-    in_y = np.zeros((_PIECES + 1, task.data.n_outputs))
-    in_y[:, samples.y_scaling.live] = (
-        trends[:, n_c:] * samples.y_scaling.scale[samples.y_scaling.live]
-    )
+    in_y, live = np.zeros((_PIECES + 1, task.data.n_outputs)), samples.y_scaling.live
+    in_y[:, live] = trends[:, n_c:] * samples.y_scaling.scale[live]
     in_x = trends[:, :n_c] @ samples.coordinates.synthesis(slice(task.data.n_states))[:, :n_c].T
     return _less(task, in_x if n_c else None, in_y)
+
+
+def _drift(model: Candidate, with_states: bool) -> tuple[float, Array]:
+    """The variance of the errors beside their trends, and those trends (pieces + 1, signals)."""
+    errors = _errors(_damped(model), with_states)
+    if errors is None:
+        return np.inf, np.empty((_PIECES + 1, 0))
+    time = np.linspace(0, 1, len(errors))
+    slow = _long_past(model.samples, model.samples.task.samples.spans)
+    trends = np.column_stack([_trend(error, time, slow) for error in errors.T])
+    return float(np.nanvar(errors - _hats(time) @ trends, axis=0).sum()), trends
 
 
 def is_confirmed(steady: Candidate, drifting: Candidate) -> bool:
@@ -75,27 +83,25 @@ def _damped(model: Candidate) -> Candidate:
     is_slow = np.abs(poles - 1) < _BLOCKS / len(model.samples.task.samples.steps)
     if not is_slow.any():
         return model
-    M = model.M.copy()
-    M[: model.n_z, : model.n_z] -= (modes * is_slow @ np.linalg.pinv(modes)).real / model.step[
-        :, None
-    ]
+    M, onto_slow = model.M.copy(), (modes * is_slow @ np.linalg.pinv(modes)).real
+    M[: model.n_z, : model.n_z] -= onto_slow / model.step[:, None]
     return replace(model, M=M)
 
 
-def _errors(model: Candidate, n_c: int) -> Array | None:
+def _errors(model: Candidate, with_states: bool) -> Array | None:
     """(steps, n_c + n_y) the measurements less a free run, with NaN in the gaps."""
     samples, spans = model.samples, model.samples.task.samples.spans
     found, rows = model.simulate(*spans.T), rows_of(spans)
     if found is None:
         return None
-    in_c = samples.c[rows + 1, :n_c]
-    if n_c:
+    in_c = samples.c[rows + 1, : None if with_states else 0]
+    if with_states:
         in_c[:, : model.n_c] -= model.decode(found.z)
     return np.hstack([in_c, samples.data[2][rows] - found.y])
 
 
-def _size(errors: Array) -> float:
-    return float(np.nanmean(errors**2, axis=0).sum())
+def _size(errors: Array | None) -> float:
+    return np.inf if errors is None else float(np.nanmean(errors**2, axis=0).sum())
 
 
 def _long_past(samples: Reduced, spans: Indices) -> Array:
@@ -156,10 +162,10 @@ def _less(task: Task, in_x: Array | None, in_y: Array) -> Task:
     trends = in_y if in_x is None else np.hstack([in_y, in_x])
     sizes = trends[np.abs(trends).argmax(axis=0), np.arange(len(names))]
     moved = [f"{name} by {size:.3g}" for name, size in zip(names, sizes, strict=True) if size]
+    listed = ", ".join(moved[:_MOST_NAMES]) + " and more" * (len(moved) > _MOST_NAMES)
     note = (
-        f"Found a drift that the inputs do not explain, which moves {', '.join(moved[:_MOST_NAMES])}"
-        f"{' and more' * (len(moved) > _MOST_NAMES)}. It was taken out, so the model describes the "
-        'plant as it was at the first sample. noise="white" leaves it in.'
+        f"Found a drift that the inputs do not explain, which moves {listed}. It was taken out, so "
+        'the model describes the plant as it was at the first sample. noise="white" leaves it in.'
     )
     found = checked_task(data._with(records), {**task.options, "lags": task.samples.lags})
     kept = {"options": task.options, "notes": task.notes, "faults": task.faults}

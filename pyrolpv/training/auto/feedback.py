@@ -15,7 +15,7 @@ from pyrolpv.training.auto.scaling import thinned
 from pyrolpv.training.history import standardised
 
 _MOST_SIGNALS, _MOST_ROWS, _ROWS_A_TERM, _RESPONSE = 6, 10_000, 10, 400
-#: The input gets the longer past, or the plant's memory of a periodic input would pass for feedback.
+#: The input gets the longer past, or the plant's memory of a periodic input passes for feedback.
 _LAGS, _OWN_LAGS = 10, 80
 #: Of an input that its own past predicts to this share of its variance, the test says nothing.
 _SMOOTH = 1e-4

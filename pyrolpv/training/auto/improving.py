@@ -24,6 +24,7 @@ class Trial:
     Attributes:
         horizon: The steps in a simulated segment; 0 for least squares.
         effort: Scales the optimiser's number of steps.
+        pace: Scales its rate.
         close: Whether to fit closely, which gains on clean data and overfits poor data. Rare
             large errors then count more, and a small model's M and network are optimised as one.
     """
@@ -33,6 +34,7 @@ class Trial:
     ridge: float
     horizon: int = 0
     effort: float = 1.0
+    pace: float = 1.0
     close: bool = False
     losses: tuple[float, ...] = ()
 
@@ -51,7 +53,8 @@ class Trial:
             1 if self.candidate.n_p or len(self.candidate.encoder) > 1 else settings.LINEAR_SHARE
         )
         steps = min(steps, settings.MOST_WORK * self.effort / self.horizon / self.candidate.M.size)
-        return max(round(steps), _FEWEST_STEPS), settings.RATE / length**settings.RATE_FALL
+        rate = self.pace * settings.RATE / length**settings.RATE_FALL
+        return max(round(steps), _FEWEST_STEPS), rate
 
     @property
     def layout(self) -> Indices:

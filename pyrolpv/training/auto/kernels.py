@@ -95,7 +95,7 @@ def simulate(
     Args:
         lengths: (LANES,) the rows of each run. That of one which runs away is cut short.
     """
-    (layout, kinds, step), (_, u, y), (neurons, results, disturbances) = form, data, runs
+    (layout, kinds, step), (_, u, y, _), (neurons, results, disturbances) = form, data, runs
     noise, outward = matrices(theta, layout, NOISE), matrices(theta, layout, DECODER)
     Q, decoding = outward.pop(), new_neurons(outward)
     n_u, n_y, speeds = u.shape[1], y.shape[1], rates(noise)
@@ -164,7 +164,7 @@ def gradient(
             its input, and whether it goes on from its last state in `work` instead.
         work: Room for the runs, and the tallies of the errors and of the speeds.
     """
-    (layout, kinds, step), (c, u, y) = form, data
+    (layout, kinds, step), (c, u, y, hidden) = form, data
     starts, lengths, gains, resumes = batch
     weights, burn_in, fence, fence_weight, beyond, lag, tie, slack, factor, ridge, centre = terms
     runs, in_errors, in_speeds = work
@@ -186,10 +186,12 @@ def gradient(
             neurons[0, i, b] = neurons[-1, i, b] if resumes[b] else gains[b] * z[i, b]
     simulate(theta, form, data, starts, lengths, gains, runs)
     cut(results, lengths, gains, fence, beyond)
-    later_c, tied, later = _encoded(
-        W, inward, kinds[ENCODER], c, starts + np.minimum(lengths - 1, lag)
-    )
-    of_tie(tied, neurons[lag], lag, lengths, gains, tie / factor, slack)
+    later_rows, is_tied = starts.copy(), np.zeros(LANES, np.bool_)
+    for b in range(len(starts)):
+        later_rows[b] += min(lengths[b] - 1, lag)
+        is_tied[b] = lag < lengths[b] and gains[b] == 1 and not hidden[later_rows[b]]
+    later_c, tied, later = _encoded(W, inward, kinds[ENCODER], c, later_rows)
+    of_tie(tied, neurons[lag], is_tied, tie / factor, slack)
 
     errors, by_result = np.empty((n_c + n_y, LANES), single), np.empty((len(M), LANES), single)
     counted, by_errors, speeds = np.empty_like(errors), np.empty_like(errors), rates(noise)

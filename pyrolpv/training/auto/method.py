@@ -66,15 +66,21 @@ def _best_record(task: Task, team: Workers, records: list[Record]) -> Record:
         other = _learn(others, team, records)
         if _pooled_error(other) < settings.WORTH_IT * _pooled_error(record):
             views, record = others, other
-    # These two stay out of `records`, since their errors do not compare with the others'.
-    if (steady := drift.without_drift(record.best.candidate)) is not None:
-        others = reduce(steady, sizes.largest_order(steady))
-        other = _learn(others, team, [])
-        if drift.is_confirmed(other.best.candidate, record.best.candidate):
-            views, record = others, other
-    if (disturbed := noise.second_views(views, record, team)) is not None:
-        other = _learn(disturbed, team, [])
-        record = other if noise.as_good(other, record) else record
+    # What follows stays out of `records`, since its errors do not compare with the others'.
+    peers = _peers(record, records)
+    if drift.without_drift(peers) is not None:
+        # A noise model takes up the drift, so its plant shows that more truly.
+        peers.append(predictors.plant(noise.probe(views, record, team)[1].best.candidate))
+        if (steady := drift.without_drift(peers)) is not None:
+            others = reduce(steady, sizes.largest_order(steady))
+            other = _learn(others, team, [])
+            if drift.is_confirmed(other.best.candidate, record.best.candidate):
+                views, record = others, other
+    if noise.may_be_disturbed(record):
+        others, probe = noise.probe(views, record, team)
+        if noise.as_good(probe, record):
+            other = _learn(others, team, [])
+            record = other if noise.as_good(other, record) else record
     return record
 
 
@@ -82,6 +88,16 @@ def _learn(views: Sequence[Reduced], team: Workers, records: list[Record]) -> Re
     """Choose any sizes that are left out, and search. Each search joins `records`."""
     records.append(Record(*sizes.choose(views, team, records)))
     return search(views, records[-1], views[0].task.effort, team)
+
+
+def _peers(record: Record, records: Sequence[Record]) -> list[Candidate]:
+    """The record's best model, and then the best of each smaller order on the same samples."""
+    best, by_order = record.best.candidate, dict[int, Candidate]()
+    for other in sorted(filter(lambda r: r.trials, records), key=lambda r: -r.best.error):
+        found = other.best.candidate
+        if found.samples.coordinates is best.samples.coordinates and found.n_z < best.n_z:
+            by_order[found.n_z] = found
+    return [best, *by_order.values()]
 
 
 def _stacked(record: Record) -> Task | None:

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pyrolpv.model.structure import Structure
 from pyrolpv.training.auto import feedback, predictors, scaling, settings, sizes
 from pyrolpv.training.auto.reduced import Reduced
-from pyrolpv.training.auto.reduction import rank, reduce
+from pyrolpv.training.auto.reduction import reduce
 from pyrolpv.training.auto.scoring import in_whole_runs, score
 from pyrolpv.training.auto.search import Record
 from pyrolpv.training.auto.workers import Workers
@@ -26,21 +26,24 @@ def first_views(task: Task, order: int) -> list[Reduced]:
     return views
 
 
-def second_views(views: Sequence[Reduced], free: Record, workers: Workers) -> list[Reduced] | None:
-    """The samples set up for a noise model, if a short search finds one `as_good` as `free`."""
+def probe(
+    views: Sequence[Reduced], free: Record, workers: Workers
+) -> tuple[list[Reduced], Record]:
+    """The samples set up for a noise model, and a short search on them near the sizes of `free`."""
     task = views[0].task
-    if task.noise != "auto" or not task.samples.ordered or free.best.error < settings.DISTURBED:
-        return None
     is_closed = looks_unstable(free) or feedback.loop(views[0]).is_closed
     found = _under("feedback" if is_closed else "coloured", views, sizes.largest_order(task))
     # Disturbances hide what a larger model gains in free run, so open sizes may be too small.
     order = task.order or min(free.order + settings.SPARE_SIZE, sizes.highest_order(found))
     n_p = sizes.given_scheduling(found[0].task)
-    probe = Record(order, max(free.n_p, settings.SPARE_SIZE) if n_p is None else n_p)
-    if order > rank(found):
-        return None
-    (probe,) = sizes.searches(found, [probe], settings.PROBE * task.effort, workers)
-    return found if as_good(probe, free) else None
+    record = Record(order, max(free.n_p, settings.SPARE_SIZE) if n_p is None else n_p)
+    return found, next(sizes.searches(found, [record], settings.PROBE * task.effort, workers))
+
+
+def may_be_disturbed(free: Record) -> bool:
+    """Whether the choice is open, and a free run leaves enough for a noise model to explain."""
+    task = free.best.candidate.samples.task
+    return task.noise == "auto" and task.samples.ordered and free.best.error >= settings.DISTURBED
 
 
 def as_good(predictor: Record, free: Record) -> bool:

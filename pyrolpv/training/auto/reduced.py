@@ -9,10 +9,11 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.training.auto.coordinates import Coordinates
 from pyrolpv.training.auto.scaling import Mask, Scaling
+from pyrolpv.training.auto.terms import Data
 from pyrolpv.training.samples import Samples
 from pyrolpv.training.task import Task
 
-_HELD_SHARE, _MOST_HELD_BLOCKS, _SHORTEST_HELD_BLOCK = 5, 8, 50
+_HELD_SHARE, _MOST_HELD_BLOCKS, _SHORTEST_HELD_BLOCK = 5, 8, 20
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,10 +49,18 @@ class Reduced:
         return np.flatnonzero(self.trained)
 
     @cached_property
-    def data(self) -> tuple[Array, Array, Array]:
-        """c, u and y as measured, with NaN in its gaps."""
+    def data(self) -> Data:
+        """c, u, y with NaN in its gaps, and the rows that a segment passes without errors."""
         y = np.where(self.missing, np.nan, self.y) if self.missing.any() else self.y
-        return self.c, self.u, y
+        return self.c, self.u, y, self.passable & ~self.trained
+
+    @cached_property
+    def passable(self) -> Mask:
+        """(R,) the steps that a training segment may run through.
+
+        A free run takes only u from a held-out step. A predictor would learn of its y.
+        """
+        return self.trained if self.task.predicts else self.trained | self.held
 
     @cached_property
     def y_spread(self) -> Array:

@@ -14,14 +14,41 @@ from pyrolpv.training.auto.reduced import Reduced, rows_of, stretches
 from pyrolpv.training.auto.scaling import thinned
 
 LONGEST_RUN, _MOST_STEPS, _MOST_RUNS = 10_000, 100_000, 2_048
+#: Beyond this error it does not matter how far a run has strayed.
+_LOST = 2.0
 
 
 def score(candidate: Candidate, horizon: int = LONGEST_RUN) -> float:
     """One number, infinite if a run diverges: the geometric mean of the state's and the outputs'.
 
-    That mean is free of units, and the state counts for more in it.
+    That mean is free of units, and the state counts for more in it. A held-out block is too short
+    to show that a model drifts, so it is also reached by a free run from its experiment's start.
     """
-    samples, (in_x, in_y) = candidate.samples, errors(candidate, horizon)
+    samples = candidate.samples
+    own = _combined(samples, *errors(candidate, horizon))
+    if horizon < LONGEST_RUN or candidate.noise or not has_blocks(samples):
+        return own
+    reached = _combined(samples, *_errors(candidate, _approaches(samples)))
+    return float(np.sqrt(own * max(own, min(reached, _LOST))))
+
+
+def has_blocks(samples: Reduced) -> bool:
+    """Whether the held-out steps lie within experiments that are trained on."""
+    begins = samples.held[1:] & samples.trained[:-1]
+    return bool(begins.any() and not (samples.held & samples.trained).any())
+
+
+def _approaches(samples: Reduced) -> Indices:
+    """(runs, 2) runs that set out long before the held-out blocks, and end with them."""
+    held = stretches(samples.held)
+    origins = samples.spans[np.searchsorted(samples.spans[:, 0], held[:, 0], "right") - 1, 0]
+    firsts = np.maximum(origins, held[:, 0] - LONGEST_RUN)
+    runs = np.column_stack([firsts, np.minimum(held.sum(axis=1) - firsts, 2 * LONGEST_RUN)])
+    # Of the runs with one start, the last holds the others.
+    return runs[np.r_[firsts[1:] != firsts[:-1], True]]
+
+
+def _combined(samples: Reduced, in_x: float, in_y: Array) -> float:
     if not samples.y_shares.any():
         return in_x
     outputs = _geometric_mean(in_y, samples.y_shares)
@@ -38,10 +65,10 @@ def share(samples: Reduced, of_free_run: float) -> float:
     return of_free_run**settings.RESOLUTION if samples.task.predicts else of_free_run
 
 
-def training_error(candidate: Candidate) -> float:
-    """The `score` of free runs through the data that the candidate is trained on."""
+def training_error(candidate: Candidate, horizon: int = LONGEST_RUN) -> float:
+    """The `score` of runs through the data that the candidate is trained on."""
     samples = candidate.samples
-    return score(replace(candidate, samples=replace(samples, held=samples.trained)))
+    return score(replace(candidate, samples=replace(samples, held=samples.trained)), horizon)
 
 
 def in_whole_runs(candidate: Candidate) -> Candidate:
@@ -53,13 +80,18 @@ def in_whole_runs(candidate: Candidate) -> Candidate:
 
 def errors(candidate: Candidate, horizon: int = LONGEST_RUN) -> tuple[float, Array]:
     """The state's error (0 if it does not count) and each output's (n_y,), in runs of `horizon`."""
-    samples, runs = candidate.samples, _held_runs(candidate.samples, horizon)
+    return _errors(candidate, _held_runs(candidate.samples, horizon))
+
+
+def _errors(candidate: Candidate, runs: Indices) -> tuple[float, Array]:
+    samples = candidate.samples
     found = candidate.simulate(*runs.T)
     if found is None:
         return np.inf, np.full(samples.y.shape[1], np.inf)
     rows, lengths = rows_of(runs), runs[:, 1]
     burn_in = predictors.burn_in(candidate, int(lengths.max()))
     kept = rows - np.repeat(runs[:, 0], lengths) >= burn_in
+    kept &= samples.held[rows]
     (z, y, bias), rows = (part[kept] for part in found), rows[kept]
     seen = ~samples.missing[rows]
     squares = np.sum((y - samples.y[rows]) ** 2, axis=0, where=seen)
@@ -68,6 +100,20 @@ def errors(candidate: Candidate, horizon: int = LONGEST_RUN) -> tuple[float, Arr
         # A bias could follow a motion that the order leaves out, and so hide its loss.
         bias = bias @ np.linalg.pinv(candidate.decoder[-1]).T @ candidate.decoder[-1].T
     return _state_error(candidate, z, rows + 1, bias), in_y
+
+
+def persistence(candidate: Candidate) -> float:
+    """For how many steps an error lasts, by the means of long runs. White noise gives one."""
+    samples = candidate.samples
+    runs = _held_runs(replace(samples, held=samples.trained), settings.LONGEST_HORIZON)
+    found, rows = candidate.simulate(*runs.T), rows_of(runs)
+    if found is None:
+        return 1.0
+    misses = found.y - samples.y[rows]
+    if samples.task.counts_states:
+        misses = candidate.decode(found.z) - samples.c[rows + 1, : candidate.n_c]
+    sums = np.add.reduceat(misses, np.cumsum(runs[:, 1]) - runs[:, 1])
+    return float(np.square(sums).sum() / (np.square(misses).sum() + 1e-300))
 
 
 def ceiling(candidate: Candidate) -> float:

@@ -7,9 +7,10 @@ from itertools import chain, cycle, islice, repeat
 
 from pyrolpv.model.record import Stage
 from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.improving import Trial, improve
 from pyrolpv.training.auto.reduced import Reduced, stretches
-from pyrolpv.training.auto.scoring import score, share, training_error
+from pyrolpv.training.auto.scoring import has_blocks, persistence, score, share, training_error
 from pyrolpv.training.auto.starts import first_models, tamed, widened
 from pyrolpv.training.auto.workers import Workers
 
@@ -28,8 +29,7 @@ class Record:
 
     @property
     def best(self) -> Trial:
-        margin = share(self.trials[0].candidate.samples, settings.MARGIN)
-        return min(self.trials, key=lambda t: t.error / margin if t.candidate.n_p else t.error)
+        return min(self.trials, key=lambda trial: trial.error / _margin(trial.candidate))
 
     def add(self, trials: Iterable[Trial]) -> list[Trial]:
         before = len(self.trials)
@@ -53,7 +53,10 @@ def search(views: Sequence[Reduced], record: Record, effort: float, workers: Wor
 
     ridge = settings.PREDICTOR_RIDGE if views[0].task.predicts else settings.RIDGE
     firsts = [Trial(m, score(m), ridge) for m in first_models(views, record.order)]
-    firsts = record.add(sorted(firsts, key=_error))
+    firsts = sorted(firsts, key=_error)
+    # Errors that last are fewer pieces of evidence than there are samples, and need more ridge.
+    ridge = max(ridge, persistence(tamed(firsts[0].candidate)) / settings.LASTING)
+    firsts = record.add(replace(first, ridge=ridge) for first in firsts)
     if record.best.error < _EXACT:
         return record
 
@@ -79,25 +82,43 @@ def search(views: Sequence[Reduced], record: Record, effort: float, workers: Wor
 
 
 def finish(record: Record, workers: Workers) -> Trial:
-    """The best trial, trained on the held-out part too. `validation` stays apart."""
+    """The best trial, trained on the held-out part too. `validation` stays apart.
+
+    Its segments grow for as long as it does worse in whole runs than in runs of their length.
+    """
     best, samples = record.best, record.best.candidate.samples
     if samples.task.validation is not None or not best.horizon:
         return best
     samples = samples.with_nothing_held_out()
     chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
-    for horizon in [best.horizon, *(h for h in _horizons(samples) if h > best.horizon)]:
-        # On a long record, steps are better spent on this one model than on the search's many.
-        job = replace(last, horizon=horizon, effort=samples.task.effort * last.wealth)
+    # On a long record, steps are better spent on this one model than on the search's many.
+    effort, least = samples.task.effort * last.wealth, training_error(last.candidate)
+    longest = min(int(stretches(samples.trained)[:, 1].max()), settings.FINAL_HORIZON)
+    for horizon in [best.horizon] if samples.task.predicts else _growing(best.horizon, longest):
+        job = replace(last, horizon=horizon, effort=effort, pace=settings.FINAL_PACE)
         (last,) = workers.map(improve, [job])
-        # Held-out blocks are too short to show a slow drift, which only longer horizons remove.
-        drifts = training_error(chosen.candidate) > settings.DRIFT * best.error
-        chosen = min(
-            chosen, last, key=(lambda t: training_error(t.candidate)) if drifts else _error
-        )
+        if (error := training_error(last.candidate)) < least:
+            chosen, least = last, error
         record.stages.append(last.stage(kept=chosen is last, purpose="all data"))
-        if training_error(chosen.candidate) <= settings.DRIFT * best.error:
+        if least <= settings.DRIFT * training_error(last.candidate, horizon):
             break
     return chosen
+
+
+def _margin(candidate: Candidate) -> float:
+    """The factor by which the candidate has to beat a linear one.
+
+    Held-out blocks share their slow disturbances with the steps beside them, so a model with many
+    parameters for its data can fit them by memory. Its margin is that of Akaike's final
+    prediction error.
+    """
+    samples = candidate.samples
+    if not candidate.n_p:
+        return 1.0
+    if samples.task.predicts or not has_blocks(samples):
+        return share(samples, settings.MARGIN)
+    count = candidate.M[:, candidate.n_v + 1 :].size + sum(m.size for m in candidate.scheduling)
+    return min(settings.MARGIN, 1 / (1 + count / len(samples.trained_rows)))
 
 
 def _error(trial: Trial) -> float:
@@ -111,5 +132,11 @@ def _horizons(samples: Reduced) -> list[int]:
         return sorted({min(horizon, longest) for horizon in settings.PREDICTOR_HORIZONS})
     # Past samples give the first state only roughly, and a segment has to outlast that.
     first = settings.FIRST_HORIZON * (1 if samples.task.counts_states else settings.HORIZON_GROWTH)
-    growing = (first * settings.HORIZON_GROWTH**i for i in range(10))
-    return [*(horizon for horizon in growing if 2 * horizon <= longest), longest]
+    return _growing(first, longest) if 2 * first <= longest else [longest]
+
+
+def _growing(first: int, longest: int) -> list[int]:
+    """From `first` on. Each horizon is twice the one before it at least."""
+    later = (first * settings.HORIZON_GROWTH**i for i in range(1, 10))
+    between = [horizon for horizon in later if 2 * horizon <= longest]
+    return [first, *between, *[longest] * (2 * first <= longest)]

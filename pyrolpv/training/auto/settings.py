@@ -30,6 +30,8 @@ FLOOR = 1e-3
 KNEE, CLOSE_KNEE = 20.0, 200.0
 #: The first ridge, over the number of samples. It suits most plants, and the search varies it.
 RIDGE = 10.0
+#: Where an error lasts for many steps, the first ridge is their number over this, if that is more.
+LASTING = 4.0
 #: The like on changes of the linear encoder and decoder, which can memorise a short record.
 MAP_RIDGE = 30.0
 #: The weight of the tie, and the most steps after which it compares. More costs accuracy.
@@ -43,19 +45,31 @@ BEYOND = 50.0
 
 # The noise model
 
+#: The first leak of each load and bias, and the first gain of each bias.
 FIRST_LEAK, FIRST_GAIN = 0.05, 0.02
+#: The first Kalman gain allows for this share of more noise, which keeps it away from dead-beat.
 SPARE_NOISE = 0.01
+#: The size of a sensible change in K, in its rows for the loads, and in a leak's or gain's logit.
 GAIN_SCALE, LOAD_SCALE, RATE_SCALE = 0.3, 0.3, 3.0
-LONGEST_BURN_IN = 32
-PREDICTOR_HORIZONS = (32, 128)
-RESOLUTION = 0.022
-PATIENCE = 3
-MOST_STEPS_AHEAD = 50
-DISTURBED, COLOURED, AS_GOOD, SPARE_SIZE = 0.03, 0.7, 1.1, 2
-TIED_MAP_RIDGE = 1.0
+#: A predictor forgets its start, so short segments do. At most so many steps only let it settle.
+PREDICTOR_HORIZONS, LONGEST_BURN_IN = (32, 128), 32
+#: Its errors are nearly white, so each sample is a piece of evidence, and less ridge is needed.
 PREDICTOR_RIDGE = 4.0
-ENCODER_RCOND = 1e-6
-PREDICTOR_RIDGES = (1e-6,)
+#: Without x the tie alone says what z means. It then pulls both ways, more softly for errors below
+#: TIE_SLACK, and the encoder is held in place by TIED_MAP_RIDGE only.
+TIE_SLACK, TIED_MAP_RIDGE = 0.01, 1.0
+#: The ridges of the start from a long ARX model, and of the encoder that is fitted at the end.
+ARX_RIDGE, ENCODER_RCOND = 1e-6, 1e-6
+#: A ratio of errors in free run, to this power, means as much one step ahead: 0.8 becomes 0.995.
+RESOLUTION = 0.022
+#: Errors one step ahead level off for good, so this many sizes without a gain end their search.
+PATIENCE = 3
+#: Scores of a plant that cannot run free look no further ahead than this.
+MOST_STEPS_AHEAD = 50
+#: From an error of DISTURBED in free run on, a noise model is tried, at sizes SPARE_SIZE larger.
+DISTURBED, SPARE_SIZE = 0.03, 2
+#: It must cut the error to COLOURED, and its plant alone may do worse by the factor AS_GOOD.
+COLOURED, AS_GOOD = 0.7, 1.1
 
 # The optimiser
 
@@ -94,8 +108,11 @@ FORESIGHT = 8
 RIDGE_FACTOR, RIDGE_ROUNDS, PROGRESS = 5.0, 3, 0.97
 #: A scheduled model must beat a linear one by this factor: it had more tries at being lucky.
 MARGIN = 0.95
-#: A model drifts if its error in whole runs is this many times that on the held-out part.
-DRIFT = 1.5
+#: A model drifts if its error in whole runs is this many times that in runs of its horizon.
+DRIFT = 1.1
+#: The last training goes up to this horizon, at this share of the rate. At the full rate it loses
+#: the model that was chosen, and finds another that nothing has judged.
+FINAL_HORIZON, FINAL_PACE = 4096, 0.3
 
 # Sizes and lags
 
@@ -105,4 +122,3 @@ PROBE = 0.15
 WORTH_IT, GOOD_ENOUGH = 0.8, 2e-3
 #: From this error in the state on, two successive states are tried as the full state.
 POOR = 0.1
-TIE_SLACK = 0.01

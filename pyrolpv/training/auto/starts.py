@@ -37,13 +37,14 @@ def _projections(samples: Reduced, order: int) -> Iterator[tuple[str, tuple[Arra
         yield "the", (np.eye(order), np.eye(order))
         return
     counts_states = samples.task.counts_states
-    ridges = settings.BALANCING_RIDGES[: 1 if counts_states else None] if order < n_c else ()
-    found = [_maps(samples, balanced(samples, n_c, ridge)[:, :order]) for ridge in ridges]
-    if samples.task.predicts and not counts_states and order < n_c:
-        found = [
-            _maps(samples, predictor_based(samples, n_c, r)[:, :order])
-            for r in settings.PREDICTOR_RIDGES
-        ]
+    if order >= n_c:
+        choices = []
+    elif samples.task.predicts and not counts_states:
+        choices = [predictor_based(samples, n_c, settings.ARX_RIDGE)]
+    else:
+        ridges = settings.BALANCING_RIDGES[: 1 if counts_states else None]
+        choices = [balanced(samples, n_c, ridge) for ridge in ridges]
+    found = [_maps(samples, directions[:, :order]) for directions in choices]
     if counts_states or not any(found):
         sizes = samples.coordinates.sizes[:order]
         scale = _scale(samples, sizes) / sizes

@@ -7,9 +7,10 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.model.compiling import at, compiled
 from pyrolpv.training.auto.lanes import LANES, ONE, ZERO, Singles, single
+from pyrolpv.training.auto.scaling import Mask
 
-#: The samples' c, u and y. A missing y is NaN.
-Data = tuple[Array, Array, Array]
+#: The samples' c, u and y. A missing y is NaN. Last, the rows that are not to be compared with.
+Data = tuple[Array, Array, Array, Mask]
 
 
 class Terms(NamedTuple):
@@ -40,11 +41,12 @@ def compare(
 
     `counted` gets 1 where there is a measurement to compare with. Elsewhere it and the error are 0.
     """
-    c, _, y = data
+    c, _, y, hidden = data
     n_c, count = len(errors) - y.shape[1], 0
     wanted, in_run = np.empty((LANES, len(errors)), single), np.empty((2, LANES), single)
     for b in range(len(starts)):
-        k, is_data = at(starts[b] + min(t, lengths[b] - 1)), gains[b] == 1
+        k = at(starts[b] + min(t, lengths[b] - 1))
+        is_data = gains[b] == 1 and not hidden[k]
         # A run's last row has a state, but its output belongs to the next step.
         in_run[0, b], in_run[1, b] = is_data and t < lengths[b], is_data and t < lengths[b] - 1
         for i in range(n_c):
@@ -83,22 +85,19 @@ def of_errors(weights: Singles, errors: Singles, tally: Array) -> None:
 
 
 @compiled
-def of_tie(
-    z: Singles, simulated: Singles, t: int, lengths: Indices, gains: Singles,
-    weight: float, slack: float,
-) -> None:  # fmt: skip
-    """From the encoded z at row t, in place, to the gradient of weight * log(1 + s) / 2 a lane.
+def of_tie(z: Singles, simulated: Singles, counts: Mask, weight: float, slack: float) -> None:
+    """From the encoded z, in place, to the gradient of weight * log(1 + s) / 2 a lane.
 
     s is the square of its distance from the simulated z, over `slack` plus the mean of that,
-    which is held fixed.
+    which is held fixed. It is zero in the lanes that `counts` leaves out.
     """
     squares = np.zeros(LANES)
-    for b in range(len(gains)):
+    for b in range(len(counts)):
         for i in range(len(z)):
-            z[i, b] = (z[i, b] - simulated[i, b]) * (t < lengths[b] and gains[b] == 1)
+            z[i, b] = (z[i, b] - simulated[i, b]) * counts[b]
             squares[b] += z[i, b] ** 2
     mean = squares.mean() + slack + 1e-12
-    for b in range(len(gains)):
+    for b in range(len(counts)):
         for i in range(len(z)):
             z[i, b] *= weight / LANES / (mean + squares[b])
 
