@@ -11,8 +11,18 @@ from scipy.signal import lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, Search, cores
-from pyrolpv.training.auto import reduction, scoring, search, settings, sizes, starts, workers
+from pyrolpv.training.auto import (
+    advice,
+    reduction,
+    scoring,
+    search,
+    settings,
+    sizes,
+    starts,
+    workers,
+)
 from pyrolpv.training.auto.improving import Trial
+from pyrolpv.training.fitting import task_for
 from pyrolpv.training.history import choose_lags
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -119,28 +129,24 @@ def test_the_fence_keeps_runs_outside_the_data_bounded(monkeypatch):
     assert reach() > 10
 
 
-def test_a_drift_that_the_held_out_blocks_hide_is_trained_out_or_else_warned_of(monkeypatch):
-    rng, improve = np.random.default_rng(0), search.improve
+def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(monkeypatch):
+    rng = np.random.default_rng(0)
     u = rng.normal(size=(4_000, 1))
     x = lfilter([0, 1], [1, -1], u, axis=0)
     data = Dataset(x=x + 0.05 * x.std() * rng.normal(size=x.shape), u=u)
+    views = reduction.reduce(task_for(data, order=1, n_scheduling=0, lags=1), 1)
+    first = starts.first_models(views, 1)[0]
+    biased = replace(first, M=first.M * [0, 1, 0] + [0, 0, 5e-3 / first.step[0]])
 
-    def drifting_unless_long(trial, worker):
-        """A pure integrator with a small offset, until the whole record is trained on at length."""
-        samples = trial.candidate.samples
-        if trial.horizon > 500 and samples.trained[samples.held].all():
-            return improve(replace(trial, effort=10), worker)
-        found = improve(trial, worker)
-        M = found.candidate.M * [0, 1, 0] + [0, 0, 5e-4 / found.candidate.step[0]]
-        candidate = replace(found.candidate, M=M)
-        return replace(found, candidate=candidate, error=scoring.score(candidate))
+    def finished():
+        record = search.Record(1, 0, [Trial(biased, 0.1, 1.0, horizon=8)])
+        with workers.workers(0, progress=False) as team:
+            return search.finish(record, team).candidate, record
 
-    monkeypatch.setattr(search, "improve", drifting_unless_long)
-    options = dict(order=1, n_scheduling=0, lags=1, progress=False)
-    assert pyrolpv.fit(data, **options).score(data).x.bfr > 85
+    assert "its own training data" in advice.cautions(finished()[1], biased)[-1]
+    assert scoring.training_error(finished()[0]) < 0.1
     monkeypatch.setattr(settings, "DRIFT", np.inf)
-    with pytest.warns(pyrolpv.FitWarning, match="drifts, by .* its own training data"):
-        assert pyrolpv.fit(data, **options).score(data).x.bfr < 70
+    assert scoring.training_error(finished()[0]) > 0.15
 
 
 def test_states_are_not_stacked_where_the_order_only_just_holds_them(monkeypatch):
@@ -149,4 +155,4 @@ def test_states_are_not_stacked_where_the_order_only_just_holds_them(monkeypatch
     data = Dataset(x=np.random.default_rng(0).normal(size=(300, 2)))
     with pytest.warns(pyrolpv.FitWarning, match="fit is poor"):
         pyrolpv.fit(data, order=2, n_scheduling=0, **QUICK)
-    assert len(reductions) == 1
+    assert not reductions

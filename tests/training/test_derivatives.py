@@ -44,7 +44,7 @@ def plain_cost(theta, model, batch, weights, fence, slack):
     for first, rows, columns, part in model.form[0]:
         parts[part].append(theta[first : first + rows * columns].reshape(rows, columns))
     (M,), mu, noise, encoder, decoder = parts
-    c, u, y = (torch.tensor(v) for v in (samples.c[:, : model.n_c], *samples.data[1:]))
+    c, u, y = (torch.tensor(v) for v in (samples.c[:, : model.n_c], *samples.data[1:3]))
     n_u, burn_in = u.shape[1], BURN_IN * bool(noise)
     one, n_c, total, gaps = torch.ones(1), len(weights) - y.shape[1], 0, []
 
@@ -69,11 +69,13 @@ def plain_cost(theta, model, batch, weights, fence, slack):
             if gain == 1:
                 measured = torch.cat([c[k, :n_c], y[k] if t < length - 1 else np.nan * y[k]])
                 e = torch.cat([mapped(decoder, z)[:n_c], out[n_z:]]) + bias - measured.nan_to_num()
-                e = e * ~measured.isnan()
+                is_held_out = bool(samples.data[3][k])
+                e = e * ~measured.isnan() * (not is_held_out)
                 if t >= burn_in:
                     total = total + torch.log1p(torch.tensor(weights) @ e.float() ** 2) / 2
                 tied = z if slack else z.detach()
-                gaps += [(mapped(encoder, c[k]) - tied).square().sum()] * (t == LAG)
+                if t == LAG and not is_held_out:
+                    gaps.append((mapped(encoder, c[k]) - tied).square().sum())
             else:
                 s = (torch.tensor(fence).double() @ out[:n_z] ** 2).clamp(min=1)
                 total = total + FENCE * (s.log() + 1 / s - 1) / 2

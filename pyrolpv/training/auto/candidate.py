@@ -164,7 +164,7 @@ class Candidate:
                 return None
             lane, t = np.nonzero(np.arange(wanted.max()) < wanted[:, None])
             z, y = runs.neurons[t + 1, :n_z, lane], runs.results[t, n_z:, lane]
-            bias = np.zeros((len(z), 1))
+            bias: Array = np.zeros((len(z), 1))
             if self.noise:
                 last = len(self.noise[1]) - y.shape[1]
                 y = y + runs.disturbances[t, last:, lane]

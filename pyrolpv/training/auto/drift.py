@@ -168,5 +168,6 @@ def _less(task: Task, in_x: Array | None, in_y: Array) -> Task:
         'the model describes the plant as it was at the first sample. noise="white" leaves it in.'
     )
     found = checked_task(data._with(records), {**task.options, "lags": task.samples.lags})
-    kept = {"options": task.options, "notes": task.notes, "faults": task.faults}
-    return replace(found, findings=(note,), **kept)
+    return replace(
+        found, options=task.options, notes=task.notes, findings=(note,), faults=task.faults
+    )

@@ -8,14 +8,20 @@ runs as well as one that was trained to.
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from pyrolpv.model.structure import Structure
 from pyrolpv.training.auto import feedback, predictors, scaling, settings, sizes
-from pyrolpv.training.auto.reduced import Reduced
+from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.reduced import Reduced, rows_of
 from pyrolpv.training.auto.reduction import reduce
 from pyrolpv.training.auto.scoring import in_whole_runs, score
 from pyrolpv.training.auto.search import Record
 from pyrolpv.training.auto.workers import Workers
 from pyrolpv.training.task import Task, with_noise
+
+#: Errors are compared with the inputs of so many steps before them.
+_PAST = 8
 
 
 def first_views(task: Task, order: int) -> list[Reduced]:
@@ -26,9 +32,7 @@ def first_views(task: Task, order: int) -> list[Reduced]:
     return views
 
 
-def probe(
-    views: Sequence[Reduced], free: Record, workers: Workers
-) -> tuple[list[Reduced], Record]:
+def probe(views: Sequence[Reduced], free: Record, workers: Workers) -> tuple[list[Reduced], Record]:
     """The samples set up for a noise model, and a short search on them near the sizes of `free`."""
     task = views[0].task
     is_closed = looks_unstable(free) or feedback.loop(views[0]).is_closed
@@ -43,7 +47,9 @@ def probe(
 def may_be_disturbed(free: Record) -> bool:
     """Whether the choice is open, and a free run leaves enough for a noise model to explain."""
     task = free.best.candidate.samples.task
-    return task.noise == "auto" and task.samples.ordered and free.best.error >= settings.DISTURBED
+    if task.noise != "auto" or not task.samples.ordered:
+        return False
+    return min(free.best.error, score(in_whole_runs(free.best.candidate))) >= settings.DISTURBED
 
 
 def as_good(predictor: Record, free: Record) -> bool:
@@ -55,7 +61,26 @@ def as_good(predictor: Record, free: Record) -> bool:
         steps = predictors.steps_ahead(plant)
         if score(plant, steps) < settings.WORTH_IT * score(rival, steps):
             return True
-    return score(in_whole_runs(plant)) < settings.AS_GOOD * score(in_whole_runs(rival))
+    if not score(in_whole_runs(plant)) < settings.AS_GOOD * score(in_whole_runs(rival)):
+        return False
+    return _explained(predictor.best.candidate) < settings.EXPLAINED
+
+
+def _explained(predictor: Candidate) -> float:
+    """The share of the prediction errors' variance that the latest states and inputs explain."""
+    samples, spans = predictor.samples, predictor.samples.task.samples.spans
+    found, rows = predictor.simulate(*spans.T), rows_of(spans)
+    settled = np.flatnonzero(rows - np.repeat(*spans.T) > _PAST)
+    if found is None or not len(settled):
+        return 1.0
+    k = scaling.thinned(settled, 10_000)
+    errors = (found.y - samples.y[rows])[k] * ~samples.missing[rows[k]]
+    if samples.task.counts_states:
+        expected = predictor.decode(found.z[k - 1]) + found.bias[k - 1]
+        errors = (expected - samples.c[rows[k], : predictor.n_c])[:, : predictor.n_z]
+    u = [samples.u[rows[k] - lag] for lag in range(1, _PAST)]
+    known = np.hstack([scaling.with_products([found.z[k - 1], found.z[k - 2], u[0]]), *u[1:]])
+    return float(1 - np.mean(scaling.unexplained(known, errors) / (errors.var(axis=0) + 1e-300)))
 
 
 def _under(noise: str, views: Sequence[Reduced], order: int) -> list[Reduced]:

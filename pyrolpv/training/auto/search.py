@@ -94,9 +94,9 @@ def finish(record: Record, workers: Workers) -> Trial:
     # On a long record, steps are better spent on this one model than on the search's many.
     effort, least = samples.task.effort * last.wealth, training_error(last.candidate)
     longest = min(int(stretches(samples.trained)[:, 1].max()), settings.FINAL_HORIZON)
+    pace = settings.FINAL_PACE if best.candidate.n_p else 1.0
     for horizon in [best.horizon] if samples.task.predicts else _growing(best.horizon, longest):
-        job = replace(last, horizon=horizon, effort=effort, pace=settings.FINAL_PACE)
-        (last,) = workers.map(improve, [job])
+        (last,) = workers.map(improve, [replace(last, horizon=horizon, effort=effort, pace=pace)])
         if (error := training_error(last.candidate)) < least:
             chosen, least = last, error
         record.stages.append(last.stage(kept=chosen is last, purpose="all data"))

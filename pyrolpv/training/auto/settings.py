@@ -70,6 +70,8 @@ MOST_STEPS_AHEAD = 50
 DISTURBED, SPARE_SIZE = 0.03, 2
 #: It must cut the error to COLOURED, and its plant alone may do worse by the factor AS_GOOD.
 COLOURED, AS_GOOD = 0.7, 1.1
+#: Errors are the model's fault, and no noise, if the state and the inputs explain this share.
+EXPLAINED = 0.2
 
 # The optimiser
 
@@ -111,7 +113,7 @@ MARGIN = 0.95
 #: A model drifts if its error in whole runs is this many times that in runs of its horizon.
 DRIFT = 1.1
 #: The last training goes up to this horizon, at this share of the rate. At the full rate it loses
-#: the model that was chosen, and finds another that nothing has judged.
+#: a scheduled model that was chosen, and finds another that nothing has judged.
 FINAL_HORIZON, FINAL_PACE = 4096, 0.3
 
 # Sizes and lags
