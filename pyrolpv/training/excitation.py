@@ -13,7 +13,9 @@ from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import counted
 from pyrolpv.training.auto.scaling import REPEATED
 from pyrolpv.training.history import HELD, last_change, standardised
+from pyrolpv.training.samples import without_gaps
 from pyrolpv.training.task import Task
+from pyrolpv.training.unexcited import unexcited_loop
 
 #: A part of a signal below this share of its largest part counts as noise.
 _FAINT = 0.02
@@ -31,7 +33,8 @@ def doubts(task: Task) -> list[str]:
     inputs = {name: [r.u[:, i] for r in records] for i, name in enumerate(task.data.u_names)}
     moving = {name: u for name, u in inputs.items() if _is_signal(u, task.samples.u)}
     for name, u in moving.items():
-        if fault := _timing(task, u) or _poverty(task, u, len(moving)) or _feedback(task, u):
+        fault = _timing(task, u) or _poverty(task, u, len(moving))
+        if fault := fault or _state_feedback(task, u) or unexcited_loop(task, u):
             found.append(f"The input {name} {fault}")
     return [*found, *_twins(moving)]
 
@@ -51,14 +54,16 @@ def _timing(task: Task, u: list[Array]) -> str:
         return ""
     levels = np.ptp([part[-1] for part in u]) > HELD * np.ptp(np.concatenate(u))
     # With measured states, runs at different levels show the input's effect without any change.
-    if latest < hidden + margin and (samples.from_past or (task.offsets and not levels)):
+    rest = max(margin, _rise(task, latest))
+    if latest < hidden + rest and (samples.from_past or (task.offsets and not levels)):
         when = f"last changes at sample {latest}" if latest else "never changes within a record"
         where = f"in or just after the first {hidden} (lags), which only set the initial state"
         cause = f", {where}" if hidden and latest else ", so the plant is hardly seen before that"
-        fewer = f", or use lags={latest // 2} or fewer" if hidden and latest >= 4 else ""
+        most = min(latest // 2, latest - _rise(task, latest))
+        fewer = f", or use lags={most} or fewer" if hidden and most >= 2 else ""
         return (
             f"{when}{cause if latest else ''}. Its effect cannot be told from that of the start, "
-            f"so the model's gain may be wrong however well it fits. Record {hidden + 4 * margin} "
+            f"so the model's gain may be wrong however well it fits. Record {hidden + 4 * rest} "
             f"samples or more at rest before a step{fewer}."
         )
     remaining = last_change([part[::-1] for part in u])
@@ -68,6 +73,18 @@ def _timing(task: Task, u: list[Array]) -> str:
             "wrong however well it fits. Go on recording until the outputs have settled."
         )
     return ""
+
+
+def _rise(task: Task, step: int) -> int:
+    """How long the outputs take for a quarter of their move after `step`, if there is no x.
+
+    Only a rest of that length shows that a slow plant was at rest, and not on its way.
+    """
+    y = max(without_gaps(task.data).experiments, key=len).y
+    if not (task.samples.from_past and 0 < step < len(y) // 4):
+        return 0
+    moves = np.abs(y[step:] - y[step - 1])
+    return int(np.argmax(moves >= moves.max(axis=0) / 4, axis=0).min())
 
 
 def _poverty(task: Task, u: list[Array], n_inputs: int) -> str:
@@ -116,7 +133,7 @@ def _some(count: int, shared_by: int = 1) -> Indices:
     return np.random.default_rng(0).choice(count, min(count, most), replace=False)
 
 
-def _feedback(task: Task, u: list[Array]) -> str:
+def _state_feedback(task: Task, u: list[Array]) -> str:
     """An input that is a linear function of the state, and not just a smooth signal."""
     data = task.data
     in_memory = all(type(record.x) is np.ndarray for record in data.experiments)

@@ -136,7 +136,7 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
     data = Dataset(x=x + 0.05 * x.std() * rng.normal(size=x.shape), u=u)
     views = reduction.reduce(task_for(data, order=1, n_scheduling=0, lags=1), 1)
     first = starts.first_models(views, 1)[0]
-    biased = replace(first, M=first.M * [0, 1, 0] + [0, 0, 5e-3 / first.step[0]])
+    biased = replace(first, M=first.M * [0, 1, 0] + [0, 0, 1.5e-3 / first.step[0]])
 
     def finished():
         record = search.Record(1, 0, [Trial(biased, 0.1, 1.0, horizon=8)])

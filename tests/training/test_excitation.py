@@ -107,14 +107,18 @@ def test_two_sines_give_a_wrong_gain_and_a_warning():
 
 @pytest.mark.filterwarnings("error::pyrolpv.FitWarning")
 def test_an_early_step():
-    def data(at):
+    def data(at, poles=(1, -1.85, 0.855)):
         u = 50.0 * (K[:300] >= at)
-        y = signal.lfilter([0, 0.002, 0.002], [1, -1.85, 0.855], u)
+        y = signal.lfilter([0, 0.4 * sum(poles), 0.4 * sum(poles)], poles, u)
         return Dataset(u=u, y=21 + y + 0.1 * NOISE[0, :300])
 
+    fast = 1, -1.2, 0.4
     for at in (5, 11):
         with pytest.warns(FitWarning, match=f"at sample {at}, .* use lags={at // 2} or fewer"):
-            assert len(pyrolpv.fit(data(at), lags=10, **LINEAR).training.notes) == 1
-    for at, lags in ((30, 10), (11, 5), (11, None)):
-        model = pyrolpv.fit(data(at), lags=lags, **LINEAR)
+            assert len(pyrolpv.fit(data(at, fast), lags=10, **LINEAR).training.notes) == 1
+    # Seven samples at rest do not show that a slow plant rests, and its gain may be 25% off.
+    with pytest.warns(FitWarning, match="at sample 11, .* at rest before a step[.]"):
+        pyrolpv.fit(data(11), **LINEAR)
+    for record, lags in ((data(30), 10), (data(11, fast), 5), (data(11, fast), None)):
+        model = pyrolpv.fit(record, lags=lags, **LINEAR)
         assert model.frozen().dcgain() == pytest.approx(0.8, abs=0.03)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from pyrolpv import Dataset
-from pyrolpv.training.screening import screened, screens_states, without_wild_rows
+from pyrolpv.training.screening import screened
 
 N = 1_500
 TIME = np.arange(N)
@@ -246,19 +246,14 @@ def test_a_state_on_disk_is_not_read(tmp_path):
     np.save(tmp_path / "x.npy", with_values(Y, 5, 9999)[:, None])
     data = Dataset(x=np.load(tmp_path / "x.npy", mmap_mode="r"), u=U, y=with_values(Y, 9, 9999))
     mended, _ = screened(data)
-    assert not screens_states(data)
     assert mended.x is data.x
     assert missing(mended.y) == [9]
 
 
-def test_wild_rows_of_a_large_state_are_interpolated():
-    c, spans = np.column_stack([Y, 0.1 * lag(Y)]), np.array([[0, 499], [500, N - 501]])
-    assert without_wild_rows(c, spans)[0] is c
-    mended, rows = without_wild_rows(with_values(c, ([40, 500], [1, 0]), 70), spans)
-    assert rows.tolist() == [40, 500]
-    np.testing.assert_allclose(mended, with_values(c, rows, [c[[39, 41]].mean(axis=0), c[501]]))
-
-
-def test_rows_that_the_inputs_explain_are_not_wild():
-    c = (Y + PULSES)[:, None]
-    assert without_wild_rows(c, np.array([[0, N - 1]]), np.column_stack([U, PULSES]))[0] is c
+def test_one_wild_entry_in_a_large_state_is_found():
+    x = np.outer(Y, np.linspace(1, 2, 500))
+    clean = Dataset(x=x, u=U)
+    assert screened(clean) == (clean, [])
+    mended, (note,) = screened(Dataset(x=with_values(x, (40, 123), 9999), u=U))
+    assert "The state x124 has 1 wild sample, at sample 40" in note
+    np.testing.assert_allclose(mended.x, with_values(x, (40, 123), x[[39, 41], 123].mean()))

@@ -11,6 +11,7 @@ from pyrolpv.training.samples import Samples
 
 _POOR = 0.3
 _MORE = "Try lags, a higher order, or richer data."
+_NOISY = "That is one step ahead, so mostly noise. Record for longer, with a larger test signal."
 _CAUSES = {
     "feedback": "Found signs of feedback, under which a free run would learn the controller.",
     "coloured": "Found coloured noise, as from an unmeasured load.",
@@ -44,7 +45,7 @@ def cautions(record: Record, final: Candidate) -> list[str]:
     elif error > _POOR:
         found.append(
             f"The fit is poor: on the held-out data, the error in {name} is {error:.0%} of its "
-            f"spread. {remedy}"
+            f"spread. {_NOISY if task.predicts else remedy}"
         )
     elif not needs_feedback(final):
         name, error = _worst_signal(scoring.in_whole_runs(predictors.plant(final)))

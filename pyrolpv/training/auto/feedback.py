@@ -23,6 +23,10 @@ _SMOOTH = 1e-4
 _SOME, _STRONG = 0.02, 0.1
 #: From this share of an input's variance on, the noise that returns through it biases a free run.
 _RETURNED = 0.05
+#: A jump is this many times the median surprise, which normal noise reaches once in 1,000 samples.
+_JUMP, _FEWEST_JUMPS = 5.0, 5
+#: The correlation that links two signals' surprises, and the share of a jump that may pass.
+_LINKED, _PASSED_ON = 0.7, 0.4
 #: Least squares puts the pole of an integrator up to this far out.
 UNSTABLE = 1.003
 
@@ -50,15 +54,32 @@ def loop(samples: Reduced) -> Loop:
     # Chance explains this much, give or take.
     chance = np.sqrt(2 * lags * measured.shape[1]) / len(rows)
     answers = explained > _SOME + 5 * chance
-    if not answers.any():
-        return Loop()
     both, n_m = np.hstack([measured, u]), measured.shape[1]
     slopes, surprises = _regression(_past(both, rows, lags), both[rows])
+    sudden = both[rows] - _past(both, rows, lags) @ slopes.T
+    at_once = np.array([_answers_at_once(v, sudden[:, :n_m]) for v in sudden[:, n_m:].T])
+    at_once &= alone > _SMOOTH
+    if not (answers | at_once).any():
+        return Loop()
     terms = slopes.reshape(len(slopes), lags, -1)
     radius = np.abs(np.linalg.eigvals(_companion(terms[:n_m, :, :n_m]))).max()
     returned = _shares(terms, surprises)[n_m:, :n_m].sum(axis=1)
-    is_biased = (answers & (explained > _STRONG) & (returned > _RETURNED)).any()
+    is_biased = ((at_once | answers & (explained > _STRONG)) & (returned > _RETURNED)).any()
     return Loop(True, bool(is_biased or radius > UNSTABLE))
+
+
+def _answers_at_once(u: Array, measured: Array) -> bool:
+    """Whether an input's surprises (rows,) follow those of the measurements in the same sample.
+
+    A direct path in the plant links the two as well, but passes on the input's large jumps too.
+    """
+    u, measured = u - u.mean(), measured - measured.mean(axis=0)
+    is_jump = np.abs(u) > _JUMP * np.median(np.abs(u))
+    if np.count_nonzero(is_jump) < _FEWEST_JUMPS:
+        return False
+    jumps, usual = (u[k] @ measured[k] / (u[k] @ u[k] + 1e-300) for k in (is_jump, ~is_jump))
+    is_linked = np.abs(usual) * u[~is_jump].std() > _LINKED * measured[~is_jump].std(axis=0)
+    return bool((is_linked & (np.abs(jumps) < _PASSED_ON * np.abs(usual))).any())
 
 
 def _measured(samples: Reduced) -> Array:

@@ -10,9 +10,10 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.reduced import rows_of, stretches
+from pyrolpv.training.auto.rests import rests
 from pyrolpv.training.auto.scaling import thinned
 
-_MOST_ROWS = 10_000
+_MOST_ROWS, _RESTS = 10_000, 100
 
 
 def with_noise_model(linear: Candidate) -> Candidate:
@@ -119,8 +120,12 @@ def with_fitted_encoder(model: Candidate) -> Candidate:
     rows = rows_of(runs)
     settled = rows - np.repeat(runs[:, 0], runs[:, 1]) >= burn_in(model, runs[:, 1].max())
     c, z = samples.c[rows[settled] + 1, : model.n_c], found.z[settled]
-    centre, middle = (v.mean(axis=0) * samples.task.offsets for v in (c, z))
-    c, z = c - centre, z - middle
+    some = thinned(np.arange(len(z) - 1), _RESTS)
+    at_rest = rests(model, z[some], samples.u[rows[settled][some + 1]])
+    weights = np.r_[np.ones(len(z)), [settings.REST_SHARE * len(z) / len(some)] * len(at_rest[1])]
+    c, z = np.vstack([c, at_rest[0]]), np.vstack([z, at_rest[1]])
+    centre, middle = (np.average(v, 0, weights) * samples.task.offsets for v in (c, z))
+    c, z = (np.sqrt(weights)[:, None] * v for v in (c - centre, z - middle))
     encoder = np.linalg.lstsq(c, z, rcond=settings.ENCODER_RCOND)[0].T
     # An encoder has no bias, so the coordinates' origin moves to where z is zero.
     origin = np.zeros(samples.c.shape[1])

@@ -60,8 +60,14 @@ PREDICTOR_RIDGE = 4.0
 TIE_SLACK, TIED_MAP_RIDGE = 0.01, 1.0
 #: The ridges of the start from a long ARX model, and of the encoder that is fitted at the end.
 ARX_RIDGE, ENCODER_RCOND = 1e-6, 1e-6
+#: In that fit the model's rest points count this much beside the data. A loop seldom rests, but a
+#: user's simulations and linearisations start there.
+REST_SHARE = 10.0
 #: A ratio of errors in free run, to this power, means as much one step ahead: 0.8 becomes 0.995.
 RESOLUTION = 0.022
+#: Without x each state must cut that error by this factor. Spare states model the noise a little
+#: better, and put false poles into the plant.
+STATE_COST = 1.005
 #: Errors one step ahead level off for good, so this many sizes without a gain end their search.
 PATIENCE = 3
 #: Scores of a plant that cannot run free look no further ahead than this.

@@ -57,29 +57,33 @@ def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) ->
     """
     task = views[0].task
 
+    def price(record: Record) -> float:
+        is_free = task.predicts and not task.counts_states
+        return settings.STATE_COST**record.order if is_free else 1.0
+
+    def error(record: Record) -> float:
+        return record.best.error * price(record)
+
     def best_of(sizes: list[tuple[int, int]]) -> tuple[int, int]:
         done, probes = [], [Record(*size) for size in sizes]
         records.extend(probes)
         for record in searches(views, probes, settings.PROBE * task.effort, workers):
             done.append(record)
             workers.show(f"tried order {record.order}, n_scheduling {record.n_p}")
-            errors = {index: record.best.error for index, record in enumerate(done)}
+            errors = {index: error(record) for index, record in enumerate(done)}
             if task.predicts and len(done) > smallest_good(errors, True) + settings.PATIENCE:
                 break
             if not task.predicts and record.best.error <= settings.GOOD_ENOUGH:
                 break
         # One held-out run at the edge of the data can hide what a larger model gains. So among
         # the sizes that do well there, the error on the training data has a say too.
-        least = min(record.best.error for record in done)
-        good = [
-            record
-            for record in done
-            if share(views[0], settings.WORTH_IT) * record.best.error <= least
-        ]
-        products = {(r.order, r.n_p): r.best.error * training_error(r.best.candidate) for r in good}
-        return smallest_good(
-            {size: math.sqrt(product) for size, product in products.items()}, task.predicts
-        )
+        bound = min(map(error, done)) / share(views[0], settings.WORTH_IT)
+        means = {
+            (r.order, r.n_p): math.sqrt(error(r) * training_error(r.best.candidate) * price(r))
+            for r in done
+            if error(r) <= bound
+        }
+        return smallest_good(means, task.predicts)
 
     order, n_p = task.order, given_scheduling(task)
     if order is None:

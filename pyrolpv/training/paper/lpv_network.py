@@ -40,6 +40,7 @@ class LpvNetwork:
         self.in_peak, self.out_peak = np.r_[z_peak, u_peak], np.r_[delta_peak, y_peak]
         self.inputs = tensor(np.hstack([z, u]) / self.in_peak, adam)
         self.targets = tensor(np.hstack([z_delta, y]) / self.out_peak, adam)
+        self.seen = tensor(np.hstack([np.ones_like(z), ~task.samples.missing[steps]]), adam)
 
         names = [*task.data.u_names, *task.data.y_names]
         tiny = ~np.r_[u_live, y_live] & np.r_[u.any(axis=0), y.any(axis=0)]
@@ -68,11 +69,11 @@ class LpvNetwork:
         """Minimise J_2, the mean of the squared one-step error weighted by Γ_2."""
         weight = tensor(np.ones(len(self.out_peak)) if gamma is None else gamma, self.adam)
 
-        def cost(v: Tensor, target: Tensor) -> Tensor:
-            return weighted_squares(target - self(v), weight).mean()
+        def cost(v: Tensor, target: Tensor, seen: Tensor) -> Tensor:
+            return weighted_squares(seen * (target - self(v)), weight).mean()
 
         parameters = [self.terms, self.offset, *self.mu.parameters()]
-        tables = [self.inputs, self.targets]
+        tables = [self.inputs, self.targets, self.seen]
         return minimise("LPV network", cost, parameters, tables, self.adam, rng, progress)
 
     def physical(self) -> Dynamics:

@@ -17,20 +17,13 @@ from pyrolpv.training.screening.pulses import wild_pulses
 from pyrolpv.training.screening.spikes import wild_samples
 from pyrolpv.training.screening.wraps import wrap
 
-#: Up to this size, going through x a channel at a time costs a few per cent of a fit.
-_MOST_STATES, _MOST_ENTRIES = 300, 2**22
+#: Of a large state, twice this many entries are looked at first. They are chosen on a few rows.
+_SAMPLED, _SAMPLED_ROWS = 16, 50
 #: How many of the outputs, and of the states, are asked whether they felt an input.
 _WITNESSES = 4
 #: A plant with this many states has modes that die within a sample. So it may start this many
-#: spreads from where it goes on, and its first step may be this many times its second.
-_MANY_STATES, _FAR_START, _SUDDEN = 10, 100, 30
-
-
-def screens_states(data: Dataset) -> bool:
-    """Whether `screened` looks at x. If x is too large for that, use `without_wild_rows`."""
-    in_memory = all(type(record.x) is np.ndarray for record in data.experiments)
-    small = data.n_states <= _MOST_STATES and data.n_states * data.n_samples <= _MOST_ENTRIES
-    return data.ordered and in_memory and small
+#: spreads from where it goes on.
+_MANY_STATES, _FAR_START = 10, 100
 
 
 def screened(data: Dataset) -> tuple[Dataset, list[str]]:
@@ -41,7 +34,7 @@ def screened(data: Dataset) -> tuple[Dataset, list[str]]:
     """
     if not data.ordered:
         return data, []
-    table = _Table(data)
+    table = _Table(data, slice(None) if _screens_states(data) else None)
     sensors = [signal for signal in "xy" if signal in table.signals]
     # A wild value that is held becomes a single sample only once the repeats are gone.
     notes = [note for signal in sensors for note in _drop_repeats(table, signal)]
@@ -50,45 +43,43 @@ def screened(data: Dataset) -> tuple[Dataset, list[str]]:
     return table.dataset(), notes
 
 
-def without_wild_rows(c: Array, spans: Indices, u: Array | None = None) -> tuple[Array, Indices]:
-    """`c` with its wild rows interpolated, or itself if it has none, and those rows.
+def _screens_states(data: Dataset) -> bool:
+    """Whether x is in memory, and is either small or faulty in a sample of its entries.
 
-    Args:
-        c: (R, r) the leading coordinates of the state, on one scale.
-        spans: (experiments, 2) the first row and the number of steps.
-        u: (R, n_u) the inputs. Without them a state that follows a short pulse at once, and
-            forgets it at once, is taken for wild.
+    That sample is spread over x, and has the entries that stray furthest from their usual range.
     """
-    experiments = np.searchsorted(np.sort(spans[:, 0]), np.arange(len(c)), side="right")
-    channels = [Channel.of(column, experiments) for column in c.T]
-    spread = max((channel.median.std() for channel in channels), default=0.0)
-    inputs, wild = np.empty((len(c), 0)) if u is None else u, np.zeros(len(c), dtype=bool)
-    for channel in channels:
-        wild[channel.rows] |= wild_samples(channel, inputs, spread)
-    first = spans[spans[:, 1] >= 2, 0]
-    jump, second = (np.linalg.norm(c[first + k] - c[first + k - 1], axis=1) for k in (1, 2))
-    wild[first[jump < _SUDDEN * second]] = False
-    if wild.any():
-        c = np.column_stack([channel.bridged(wild) for channel in channels])
-    return c, np.flatnonzero(wild)
+    states = [np.asarray(r.x) for r in data.experiments if type(r.x) is np.ndarray]
+    if len(states) < len(data.experiments):
+        return False
+    if data.n_states <= 2 * _SAMPLED:
+        return True
+    ranges = np.max([np.ptp(x, axis=0) for x in states], axis=0)
+    some = np.vstack([x[:: 1 + data.n_samples // _SAMPLED_ROWS] for x in states])
+    usual = np.ptp(np.quantile(some, [0.1, 0.9], axis=0), axis=0)
+    reach = ranges / (usual + 1e-3 * ranges + 1e-300)
+    evenly = np.linspace(0, data.n_states - 1, _SAMPLED).astype(int)
+    table = _Table(data, np.union1d(evenly, np.argsort(reach)[-_SAMPLED:]))
+    return bool(_drop_repeats(table, "x") or _drop_wild(table, "x"))
 
 
 class _Table:
     """Copies of the signals, (R, channels) each, with NaN for what is missing or dropped.
 
     The experiments follow one another. Beside a last state, u is repeated and y is missing.
+    Of x it has the given `entries`.
     """
 
-    def __init__(self, data: Dataset) -> None:
+    def __init__(self, data: Dataset, entries: Indices | slice | None) -> None:
         self._data, records = data, data.experiments
         self._changed: set[str] = set()
         self.names: dict[str, Sequence[str]] = dict(x=data.x_names, u=data.u_names, y=data.y_names)
         self.signals: dict[str, Array] = {}
         lengths = counts = np.array([len(record) for record in records])
-        if screens_states(data):
-            states = [np.asarray(record.x) for record in records]
+        if entries is not None:
+            states = [np.asarray(record.x)[:, entries] for record in records]
             counts = np.array([len(x) for x in states])
             self.signals["x"] = np.asfortranarray(np.concatenate(states))
+            self.names["x"] = data.x_names[: states[0].shape[1]]
         self._starts = counts.cumsum() - counts
         self.experiments = np.repeat(np.arange(len(records)), counts)
         #: (R,) the rows just after a large input, where no response is too large to be true.
