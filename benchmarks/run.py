@@ -16,6 +16,7 @@ import chain_design
 import large
 import local_models
 import loops
+import real_records
 import responses
 import rivals
 import speed
@@ -34,6 +35,8 @@ def main() -> None:
         "measured": lambda: accuracy.cases_table(accuracy.MEASURED, options.data, seeds),
         "slow": lambda: accuracy.cases_table(accuracy.SLOW, options.data, seeds[:3]),
         "accuracy": lambda: accuracy.cases_table(accuracy.SMALL, options.data, seeds, linear=True),
+        "feedback": lambda: real_records.feedback_tables(options.data, seeds),
+        "faults": lambda: real_records.faults_table(seeds),
         "baseline": lambda: baseline.main(options.data, seeds[:3]),
         "ablation": lambda: ablation.main(options.data, seeds[:2]),
         "noise": lambda: accuracy.noise_table(options.data),
@@ -51,7 +54,7 @@ def main() -> None:
     which.add_argument("--quick", action="store_true", help="the suite for daily work")
     options = parser.parse_args()
     seeds = range(options.seeds)
-    for category in (pyrolpv.FitWarning, pyrolpv.DivergenceWarning):
+    for category in (pyrolpv.DataWarning, pyrolpv.FitWarning, pyrolpv.DivergenceWarning):
         warnings.simplefilter("ignore", category)
     speed.warm_up()
     if options.quick:

@@ -46,7 +46,7 @@ FAULTS = {
 }
 
 
-def record(plant: Textbook, fault: str, seed: int = 0, *, states: bool = True) -> Dataset:
+def record(plant: Textbook, fault: str, seed: int = 0) -> Dataset:
     """One run under random levels, with 1% of sensor noise and one of `FAULTS`."""
     rng = np.random.default_rng([seed, 16])
     levels = [
@@ -64,4 +64,4 @@ def record(plant: Textbook, fault: str, seed: int = 0, *, states: bool = True) -
     if fault == "missing":
         y[rng.random(y.shape) < 0.05] = np.nan
         y[rng.integers(SAMPLES - 100) + np.arange(100)] = np.nan
-    return Dataset(x=x if states else None, u=u, y=y, dt=plant.dt)
+    return Dataset(x=x, u=u, y=y, dt=plant.dt)

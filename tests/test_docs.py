@@ -4,6 +4,7 @@ import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pyrolpv
@@ -69,6 +70,13 @@ def test_the_closed_loop_settles_on_the_true_chain(tmp_path, monkeypatch, quick_
     found = example("closed_loop.py", tmp_path, monkeypatch)
     assert abs(found["references"] - found["position"]).reshape(3, -1)[:, 143:].max() < 0.01
     assert (tmp_path / "output" / "closed_loop.png").exists()
+
+
+def test_a_record_under_feedback_gives_the_pendulums_bode_plot(tmp_path, monkeypatch, quick_fits):
+    found = example("under_feedback.py", tmp_path, monkeypatch)
+    z = np.exp(1j * found["omega"] * found["dt"])
+    np.testing.assert_allclose(found["system"](z), found["true"](z), rtol=0.15)
+    assert (tmp_path / "output" / "under_feedback.png").exists()
 
 
 def test_mpc_keeps_its_limits_on_the_true_chain(tmp_path, monkeypatch, quick_fits):

@@ -67,7 +67,7 @@ def findings(final: Candidate) -> list[str]:
         )
     if needs_feedback(final):
         plant = predictors.plant(final)
-        radius, steps = predictors.growth(plant), predictors.steps_ahead(plant)
+        radius, steps = predictors.growth(plant), steps_ahead(final)
         pole = f"an unstable pole at |z| = {radius:.4g}"
         if task.data.dt:
             pole += f", or {np.log(radius) / task.data.dt:.3g} rad per unit of time"
@@ -76,6 +76,15 @@ def findings(final: Candidate) -> list[str]:
             f"A free run cannot follow the record, so scores look {steps} steps ahead."
         )
     return found
+
+
+def steps_ahead(final: Candidate) -> int:
+    """How far the plant alone predicts, before its growth or the disturbances have taken over."""
+    plant = scoring.in_whole_runs(predictors.plant(final))
+    steps = predictors.steps_ahead(plant)
+    while steps > 1 and scoring.score(plant, steps) > _POOR:
+        steps = 2 * steps // 3
+    return steps
 
 
 def needs_feedback(final: Candidate) -> bool:

@@ -28,6 +28,8 @@ _PIECES = 16
 _LEAST = 0.03
 #: A bent trend is the plant's if the inputs' long past explains this share of it.
 _EXPLAINED = 0.85
+#: From this error on, a model's own faults can pass for a trend, unless that is larger still.
+_ROUGH = 0.15
 #: With the trend taken out, damping the slow poles may raise the error by this factor.
 _DAMPED = 3.0
 _MOST_NAMES = 5
@@ -47,9 +49,10 @@ def without_drift(models: Sequence[Candidate]) -> Task | None:
     with_states = in_memory and task.given is None
     found = [(_drift(model, with_states), model) for model in models]
     (left, trends), model = min(found, key=lambda pair: pair[0][0])
-    if not trends.any():
-        return None
     samples, n_c = model.samples, trends.shape[1] - model.samples.y.shape[1]
+    signals = samples.y.shape[1] + (n_c > 0)
+    if not trends.any() or left > max(_ROUGH**2 * signals, trends.var(axis=0).sum()):
+        return None
     # A true integrator leaves far more once it is damped.
     if left > _DAMPED**2 * _size(_errors(models[0], with_states)):
         return None

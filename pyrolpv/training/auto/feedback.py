@@ -55,9 +55,9 @@ def loop(samples: Reduced) -> Loop:
     chance = np.sqrt(2 * lags * measured.shape[1]) / len(rows)
     answers = explained > _SOME + 5 * chance
     both, n_m = np.hstack([measured, u]), measured.shape[1]
-    slopes, surprises = _regression(_past(both, rows, lags), both[rows])
-    sudden = both[rows] - _past(both, rows, lags) @ slopes.T
-    at_once = np.array([_answers_at_once(v, sudden[:, :n_m]) for v in sudden[:, n_m:].T])
+    past = _past(both, rows, lags)
+    slopes, surprises = _regression(past, both[rows])
+    at_once = np.array([_answers_at_once(past, v, measured[rows]) for v in u[rows].T])
     at_once &= alone > _SMOOTH
     if not (answers | at_once).any():
         return Loop()
@@ -68,15 +68,19 @@ def loop(samples: Reduced) -> Loop:
     return Loop(True, bool(is_biased or radius > UNSTABLE))
 
 
-def _answers_at_once(u: Array, measured: Array) -> bool:
-    """Whether an input's surprises (rows,) follow those of the measurements in the same sample.
+def _answers_at_once(past: Array, u: Array, measured: Array) -> bool:
+    """Whether the surprises in one input follow those of the measurements in the same sample.
 
     A direct path in the plant links the two as well, but passes on the input's large jumps too.
     """
-    u, measured = u - u.mean(), measured - measured.mean(axis=0)
-    is_jump = np.abs(u) > _JUMP * np.median(np.abs(u))
-    if np.count_nonzero(is_jump) < _FEWEST_JUMPS:
-        return False
+    now, is_jump = np.column_stack([u, measured]), np.zeros(len(u), dtype=bool)
+    for _ in range(2):
+        left = now - past @ _regression(past[~is_jump], now[~is_jump])[0].T
+        left -= left[~is_jump].mean(axis=0)
+        u, measured = left[:, 0], left[:, 1:]
+        is_jump = np.abs(u) > _JUMP * np.median(np.abs(u))
+        if np.count_nonzero(is_jump) < _FEWEST_JUMPS:
+            return False
     jumps, usual = (u[k] @ measured[k] / (u[k] @ u[k] + 1e-300) for k in (is_jump, ~is_jump))
     is_linked = np.abs(usual) * u[~is_jump].std() > _LINKED * measured[~is_jump].std(axis=0)
     return bool((is_linked & (np.abs(jumps) < _PASSED_ON * np.abs(usual))).any())

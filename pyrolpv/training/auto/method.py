@@ -87,7 +87,7 @@ def _best_record(task: Task, team: Workers, records: list[Record]) -> Record:
 def _learn(views: Sequence[Reduced], team: Workers, records: list[Record]) -> Record:
     """Choose any sizes that are left out, and search. Each search joins `records`."""
     records.append(Record(*sizes.choose(views, team, records)))
-    return search(views, records[-1], views[0].task.effort, team)
+    return search(views, records[-1], max(views[0].task.effort, settings.LEAST_EFFORT), team)
 
 
 def _peers(record: Record, records: Sequence[Record]) -> list[Candidate]:
@@ -163,7 +163,7 @@ def _model(record: Record, candidate: Candidate, notes: list[str]) -> Model:
     samples = candidate.samples
     texts = samples.task.settings() | {"held_out_error": f"{record.best.error:.6g}"}
     if advice.needs_feedback(candidate):
-        texts[STEPS_AHEAD] = str(predictors.steps_ahead(predictors.plant(candidate)))
+        texts[STEPS_AHEAD] = str(advice.steps_ahead(candidate))
     training = Training(
         method="auto",
         settings=texts,

@@ -57,29 +57,38 @@ def as_good(predictor: Record, free: Record) -> bool:
     if not predictor.best.error < settings.COLOURED * free.best.error:
         return False
     plant, rival = predictors.plant(predictor.best.candidate), free.best.candidate
-    if predictors.growth(plant) > feedback.UNSTABLE:
-        steps = predictors.steps_ahead(plant)
-        if score(plant, steps) < settings.WORTH_IT * score(rival, steps):
-            return True
-    if not score(in_whole_runs(plant)) < settings.AS_GOOD * score(in_whole_runs(rival)):
+    growth, steps = predictors.growth(plant), predictors.steps_ahead(plant)
+    if growth > feedback.UNSTABLE and score(plant, steps) < settings.WORTH_IT * score(rival, steps):
+        return True
+    ours, theirs = (score(in_whole_runs(model)) for model in (plant, rival))
+    if growth > 1 / feedback.UNSTABLE and theirs > settings.POOR:
+        # An integrator adds up its loads, so that the true plant does badly in long runs too.
+        steps = settings.FIRST_HORIZON
+        ours, theirs = (score(in_whole_runs(model), steps) for model in (plant, rival))
+    if not ours < settings.AS_GOOD * theirs:
         return False
-    return _explained(predictor.best.candidate) < settings.EXPLAINED
+    is_closed = plant.samples.task.noise == "feedback"
+    return is_closed or _explained(predictor.best.candidate, plant) < settings.EXPLAINED
 
 
-def _explained(predictor: Candidate) -> float:
-    """The share of the prediction errors' variance that the latest states and inputs explain."""
+def _explained(predictor: Candidate, plant: Candidate) -> float:
+    """The share of the prediction errors' variance that the inputs explain.
+
+    They are taken as they are, and as the states of the plant in free run, which nothing disturbs.
+    """
     samples, spans = predictor.samples, predictor.samples.task.samples.spans
     found, rows = predictor.simulate(*spans.T), rows_of(spans)
     settled = np.flatnonzero(rows - np.repeat(*spans.T) > _PAST)
-    if found is None or not len(settled):
-        return 1.0
+    run = plant.simulate(*spans.T)
+    if found is None or run is None or not len(settled):
+        return float(run is not None)
     k = scaling.thinned(settled, 10_000)
     errors = (found.y - samples.y[rows])[k] * ~samples.missing[rows[k]]
     if samples.task.counts_states:
         expected = predictor.decode(found.z[k - 1]) + found.bias[k - 1]
         errors = (expected - samples.c[rows[k], : predictor.n_c])[:, : predictor.n_z]
     u = [samples.u[rows[k] - lag] for lag in range(1, _PAST)]
-    known = np.hstack([scaling.with_products([found.z[k - 1], found.z[k - 2], u[0]]), *u[1:]])
+    known = np.hstack([scaling.with_products([run.z[k - 2], u[0]]), *u[1:]])
     return float(1 - np.mean(scaling.unexplained(known, errors) / (errors.var(axis=0) + 1e-300)))
 
 

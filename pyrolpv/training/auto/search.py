@@ -7,7 +7,6 @@ from itertools import chain, cycle, islice, repeat
 
 from pyrolpv.model.record import Stage
 from pyrolpv.training.auto import settings
-from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.improving import Trial, improve
 from pyrolpv.training.auto.reduced import Reduced, stretches
 from pyrolpv.training.auto.scoring import has_blocks, persistence, score, share, training_error
@@ -29,7 +28,7 @@ class Record:
 
     @property
     def best(self) -> Trial:
-        return min(self.trials, key=lambda trial: trial.error / _margin(trial.candidate))
+        return min(self.trials, key=lambda trial: trial.error / _margin(trial))
 
     def add(self, trials: Iterable[Trial]) -> list[Trial]:
         before = len(self.trials)
@@ -51,11 +50,12 @@ def search(views: Sequence[Reduced], record: Record, effort: float, workers: Wor
     def opened(first: Trial, n_p: int) -> Trial:
         return replace(first, candidate=widened(tamed(first.candidate), n_p, workers.rng))
 
-    ridge = settings.PREDICTOR_RIDGE if views[0].task.predicts else settings.RIDGE
-    firsts = [Trial(m, score(m), ridge) for m in first_models(views, record.order)]
+    firsts = [Trial(m, score(m), settings.RIDGE) for m in first_models(views, record.order)]
     firsts = sorted(firsts, key=_error)
     # Errors that last are fewer pieces of evidence than there are samples, and need more ridge.
-    ridge = max(ridge, persistence(tamed(firsts[0].candidate)) / settings.LASTING)
+    predicts = views[0].task.predicts
+    lasts = 1.0 if predicts else persistence(tamed(firsts[0].candidate))
+    ridge = max(settings.RIDGE, lasts / settings.LASTING)
     firsts = record.add(replace(first, ridge=ridge) for first in firsts)
     if record.best.error < _EXACT:
         return record
@@ -75,7 +75,8 @@ def search(views: Sequence[Reduced], record: Record, effort: float, workers: Wor
         best = min((trial for trial in record.trials if trial.candidate.n_p), key=_error)
         wary = replace(best, ridge=best.ridge * settings.RIDGE_FACTOR, close=False)
         bold = replace(best, ridge=best.ridge / settings.RIDGE_FACTOR, close=True)
-        found = train([wary, bold], best.horizon)
+        # Errors one step ahead hardly show the bias that more ridge gives the slow response.
+        found = train([bold] if predicts else [wary, bold], best.horizon)
         if min(map(_error, found)) >= share(views[0], settings.PROGRESS) * best.error:
             break
     return record
@@ -92,12 +93,14 @@ def finish(record: Record, workers: Workers) -> Trial:
     samples = samples.with_nothing_held_out()
     chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
     # On a long record, steps are better spent on this one model than on the search's many.
-    effort, least = samples.task.effort * last.wealth, training_error(last.candidate)
+    effort, least = best.effort * last.wealth, training_error(last.candidate)
     longest = min(int(stretches(samples.trained)[:, 1].max()), settings.FINAL_HORIZON)
+    # A predictor that was chosen is partly a lucky one, and more data is worth more than that.
+    slack = share(samples, settings.WORTH_IT) if samples.task.predicts else 1.0
     pace = settings.FINAL_PACE if best.candidate.n_p else 1.0
     for horizon in [best.horizon] if samples.task.predicts else _growing(best.horizon, longest):
         (last,) = workers.map(improve, [replace(last, horizon=horizon, effort=effort, pace=pace)])
-        if (error := training_error(last.candidate)) < least:
+        if (error := training_error(last.candidate)) * slack < least:
             chosen, least = last, error
         record.stages.append(last.stage(kept=chosen is last, purpose="all data"))
         if least <= settings.DRIFT * training_error(last.candidate, horizon):
@@ -105,18 +108,20 @@ def finish(record: Record, workers: Workers) -> Trial:
     return chosen
 
 
-def _margin(candidate: Candidate) -> float:
-    """The factor by which the candidate has to beat a linear one.
+def _margin(trial: Trial) -> float:
+    """The factor by which the trial has to beat a linear one.
 
     Held-out blocks share their slow disturbances with the steps beside them, so a model with many
     parameters for its data can fit them by memory. Its margin is that of Akaike's final
     prediction error.
     """
-    samples = candidate.samples
+    candidate, samples = trial.candidate, trial.candidate.samples
     if not candidate.n_p:
         return 1.0
-    if samples.task.predicts or not has_blocks(samples):
-        return share(samples, settings.MARGIN)
+    if samples.task.predicts:
+        return share(samples, settings.MARGIN) * (trial.ridge / settings.RIDGE) ** settings.WARY
+    if not has_blocks(samples):
+        return settings.MARGIN
     count = candidate.M[:, candidate.n_v + 1 :].size + sum(m.size for m in candidate.scheduling)
     return min(settings.MARGIN, 1 / (1 + count / len(samples.trained_rows)))
 

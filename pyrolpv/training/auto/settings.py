@@ -53,8 +53,9 @@ SPARE_NOISE = 0.01
 GAIN_SCALE, LOAD_SCALE, RATE_SCALE = 0.3, 0.3, 3.0
 #: A predictor forgets its start, so short segments do. At most so many steps only let it settle.
 PREDICTOR_HORIZONS, LONGEST_BURN_IN = (32, 128), 32
-#: Its errors are nearly white, so each sample is a piece of evidence, and less ridge is needed.
-PREDICTOR_RIDGE = 4.0
+#: Errors one step ahead hardly show that the slow response is overfitted. So a model with less
+#: ridge must cut them by this power of the ratio of the ridges.
+WARY = 0.003
 #: Without x the tie alone says what z means. It then pulls both ways, more softly for errors below
 #: TIE_SLACK, and the encoder is held in place by TIED_MAP_RIDGE only.
 TIE_SLACK, TIED_MAP_RIDGE = 0.01, 1.0
@@ -106,6 +107,8 @@ LOST = 0.2
 #: Short segments lead into the right valley, and long ones remove drift. One step ahead is no
 #: use: it gives large models that diverge.
 FIRST_HORIZON, HORIZON_GROWTH, LONGEST_HORIZON = 8, 4, 1024
+#: With less effort a scheduled model is left half trained, and can be worse than none at all.
+LEAST_EFFORT = 0.1
 #: The state counts this many times in the score. With 1, an output decides the weighting.
 STATE_VOTES = 2.0
 #: How many lines go on after the first horizon, and after the second.

@@ -90,4 +90,6 @@ def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) ->
         most = highest_order(views)
         orders = sorted({min(size, most) for size in _ORDERS})
         order, _ = best_of([(n, min(2 + n // 5, 6) if n_p is None else n_p) for n in orders])
-    return (order, n_p) if n_p is not None else best_of([(order, n) for n in _SCHEDULING])
+    # Errors one step ahead cannot tell that one variable is too few for the slow response.
+    counts = [n for n in _SCHEDULING if n != 1 or not task.predicts]
+    return (order, n_p) if n_p is not None else best_of([(order, n) for n in counts])

@@ -1,0 +1,65 @@
+"""Records under feedback and with faults, each fitted with no option at all."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import rigs
+import rotary
+import spoilt
+import textbook
+from measuring import header, row, timed
+
+import pyrolpv
+from pyrolpv import Dataset, Model
+
+PLANTS = {
+    "Pendulum": textbook.Pendulum(),
+    "Reactor": textbook.Reactor(),
+    "Four tanks": textbook.FourTanks(),
+}
+
+
+def feedback_tables(folder: Path, seeds: range) -> None:
+    header(["Plant", "With x: median", "Worst", "Time, s", "From u, y: median", "Worst", "Time, s"])
+    for name, rig in rigs.RIGS.items():
+        data, cells = rig.training_data(), []
+        for given in (data, _without_states(data)):
+            gaps, seconds = _figures(given, rig.gap, seeds)
+            cells += [f"{100 * np.median(gaps):.1f}", f"{100 * gaps.max():.1f}", f"{seconds:.0f}"]
+        row(name, *cells)
+
+    train, test = (rotary.episodes(folder, part) for part in ("train", "test"))
+    found, seconds = _figures(
+        rotary.dataset(train),
+        lambda model: [rotary.r_squared(model, test), rotary.fastest_growth(model, test)],
+        seeds,
+    )
+    header(["Rotary pendulum", "Median", "Least", "Most", "Time, s"])
+    for name, values in zip(("R²", "Pole, rad/s"), found.T, strict=True):
+        row(name, *(f"{f(values):.4g}" for f in (np.median, min, max)), f"{seconds:.0f}")
+
+
+def faults_table(seeds: range) -> None:
+    header(["Fault", *(f"{name}, {how}" for name in PLANTS for how in ("x", "no x"))])
+    for fault, title in spoilt.FAULTS.items():
+        cells = []
+        for plant in PLANTS.values():
+            data, test = spoilt.record(plant, fault), plant.training_data(1)
+            for pair in ((data, test), (_without_states(data), _without_states(test))):
+                rates, _ = _figures(pair[0], lambda m, t=pair[1]: m.score(t).y.bfr, seeds)
+                cells.append(f"{np.median(rates):.1f} ({rates.min():.1f})")
+        row(title, *cells)
+
+
+def _without_states(data: Dataset) -> Dataset:
+    runs = data.experiments
+    return Dataset(u=[run.u for run in runs], y=[run.y for run in runs], dt=data.dt)
+
+
+def _figures(
+    data: Dataset, measure: Callable[[Model], object], seeds: range
+) -> tuple[np.ndarray, float]:
+    """Each seed's figures, and the median time."""
+    fits = [timed(pyrolpv.fit, data, seed=seed, progress=False) for seed in seeds]
+    return np.array([measure(model) for model, _ in fits]), np.median([t for _, t in fits])

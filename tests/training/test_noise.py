@@ -1,0 +1,205 @@
+"""Records with feedback, loads, drift and bad samples give the plant, and the notes say why."""
+
+import warnings
+
+import numpy as np
+import pytest
+from records import QUICK, lpv, lpv_data
+from scipy.signal import butter, lfilter
+
+import pyrolpv
+from pyrolpv import Dataset, DataWarning, FitWarning
+from pyrolpv.training.auto import feedback, reduction
+from pyrolpv.training.excitation import doubts
+from pyrolpv.training.fitting import task_for
+
+pytestmark = pytest.mark.filterwarnings("error")
+N = 2_000
+LINEAR = dict(order=1, n_scheduling=0, optimizer=pyrolpv.Search(effort=0.4), progress=False)
+
+
+def levels(seed=0, hold=20):
+    return np.random.default_rng(seed).uniform(-1, 1, N // hold).repeat(hold)
+
+
+def noise(size, pole=0.0, seed=1):
+    v = lfilter([1], [1, -pole], np.random.default_rng(seed).normal(size=N))
+    return size * v / v.std()
+
+
+def lag(u, pole=0.9):
+    return lfilter([0, 0.1], [1, -pole], u)
+
+
+def looped(pole, reference, *, load=0.0, sensor=0.0, gain=2.0, integral=0.0, delay=0):
+    """u and y of the plant 0.1 / (z - pole) under a PI controller."""
+    (u, y), x, area = np.zeros((2, N)), 0.0, 0.0
+    reference, load, sensor = (v + np.zeros(N) for v in (reference, load, sensor))
+    for k in range(N):
+        y[k] = x + sensor[k]
+        area += reference[k] - y[k - delay]
+        u[k] = gain * (reference[k] - y[k - delay]) + integral * area
+        x = pole * x + 0.1 * (u[k] + load[k])
+    return u, y
+
+
+def notes(model):
+    return " ".join(model.training.notes)
+
+
+def assert_is_the_plant(model, pole, within=0.06):
+    z = np.exp(1j * np.geomspace(0.02, 0.5, 10))
+    np.testing.assert_allclose(model.frozen()(z), 0.1 / (z - pole), rtol=within)
+
+
+@pytest.mark.parametrize("states", [True, False])
+@pytest.mark.parametrize(
+    ("pole", "found"), [(1.1, "an unstable pole at |z| = 1."), (1.0, "an integrator"), (0.9, "")]
+)
+def test_a_plant_under_feedback(pole, found, states):
+    u, y = looped(pole, levels(), load=noise(0.15, 0.7), sensor=noise(0.02, seed=2), gain=4.0)
+    data = Dataset(u=u, y=y, x=y if states else None)
+    model = pyrolpv.fit(data, **LINEAR)
+    assert_is_the_plant(model, pole, within=0.1)
+    assert not model.frozen().D.any()
+    assert "Found signs of feedback" in notes(model)
+    assert found in notes(model)
+    assert np.isfinite(model.score(data).steps) == bool(found)
+    assert model.score(data).y.bfr > 40
+
+
+def test_one_keyword_overrides_the_choice():
+    u, y = looped(0.9, levels(), sensor=noise(0.3, 0.95))
+    gains = {}
+    for kind in ("auto", "white"):
+        with warnings.catch_warnings(action="ignore"):
+            model = pyrolpv.fit(Dataset(u=u, y=y), noise=kind, lags=5, **LINEAR)
+        gains[model.training.settings["noise"]] = model.frozen().dcgain()
+    assert gains["feedback"] == pytest.approx(1, abs=0.2)
+    assert abs(gains["white"] - 1) > 0.2
+
+
+OPEN_LOOPS = {
+    "steps": levels(),
+    "white noise": noise(1, seed=3),
+    "coloured noise": noise(1, 0.9, seed=3),
+    "smooth noise": lfilter(*butter(4, 0.05), noise(1, seed=3)),
+    "a periodic input": np.tile(levels(hold=1)[:50], N // 50),
+}
+
+
+@pytest.mark.parametrize("direct", [0, 1])
+@pytest.mark.parametrize("name", OPEN_LOOPS)
+def test_an_open_loop_is_not_taken_for_feedback(name, direct):
+    u = OPEN_LOOPS[name]
+    y = lag(u) + direct * np.tanh(u) + noise(0.02, 0.9)
+    assert feedback.loop(reduction.reduce(task_for(Dataset(u=u, y=y)), 2)[0]) == (False, False)
+
+
+@pytest.mark.parametrize("signal", ["x", "y"])
+def test_a_slow_sensor_is_not_taken_for_feedback(signal):
+    u = levels()
+    slow = (lag(u, 0.95) + noise(0.003))[::5].repeat(5)
+    with pytest.warns(FitWarning, match="held between the updates"):
+        model = pyrolpv.fit(Dataset(u=u, **{signal: slow}), **LINEAR)
+    assert "feedback" not in notes(model)
+    assert model.frozen().poles() == pytest.approx([0.95], abs=0.005)
+
+
+@pytest.mark.parametrize("integral", [0, 0.2])
+@pytest.mark.parametrize("delay", [0, 1])
+def test_a_loop_without_excitation_is_named(delay, integral):
+    def said(reference, kind="auto"):
+        u, y = looped(0.9, reference, sensor=noise(0.3, 0.9), delay=delay, integral=integral)
+        return " ".join(doubts(task_for(Dataset(u=u, y=y), noise=kind)))
+
+    assert "as under feedback with little or no outside excitation" in said(0.0)
+    assert "as under feedback" in said(0.02 * levels())
+    smooth = lfilter(*butter(4, 0.02), noise(10, seed=3))
+    assert said(levels()) == said(smooth) == said(0.0, "white") == ""
+
+
+def test_a_load_goes_into_the_noise_model():
+    u = levels()
+    y = lag(u + noise(0.15, 0.97)) + noise(0.003, seed=2)
+    model = pyrolpv.fit(Dataset(u=u, y=y), **LINEAR)
+    assert "Found coloured noise" in notes(model)
+    assert_is_the_plant(model, 0.9, within=0.03)
+
+
+@pytest.mark.parametrize("states", [True, False])
+def test_a_model_that_is_too_small_is_not_blamed_on_noise(states):
+    data = lpv_data(**{} if states else dict(x=None))
+    model = pyrolpv.fit(data, order=2, n_scheduling=0, progress=False)
+    assert model.training.settings["noise"] == "white"
+
+
+@pytest.mark.parametrize("states", [True, False])
+@pytest.mark.parametrize("drift", [np.linspace(0, 0.5, N), 0.3 * np.sin(np.linspace(0, 4, N))])
+def test_a_drift_leaves_no_slow_pole(drift, states):
+    u = levels()
+    y = lag(u) + drift + noise(0.01)
+    model = pyrolpv.fit(Dataset(u=u, y=y, x=y if states else None), **LINEAR | dict(order=None))
+    assert "Found a drift" in notes(model)
+    assert_is_the_plant(model, 0.9)
+    assert (
+        model.score(
+            Dataset(u=levels(5), y=lag(levels(5)), x=lag(levels(5)) if states else None)
+        ).y.bfr
+        > 94
+    )
+
+
+def test_an_integrator_under_a_load_stays_an_integrator():
+    u = levels()
+    y = lag(u + noise(0.2, 0.9), 1.0) + noise(0.02, seed=2)
+    model = pyrolpv.fit(Dataset(u=u, y=y), **LINEAR)
+    assert "an integrator" in notes(model)
+    assert_is_the_plant(model, 1.0, within=0.1)
+
+
+def test_the_errors_of_a_rough_model_are_no_drift():
+    plant = pyrolpv.plants.Chain(n_masses=30)
+    options = dict(order=5, n_scheduling=3, optimizer=pyrolpv.Search(effort=0.02), progress=False)
+    for seed in range(3):
+        model = pyrolpv.fit(plant.training_data(), seed=seed, **options)
+        assert not model.training.notes
+        assert model.score(plant.test_data()).y.bfr > 90
+
+
+def test_a_true_integrator_is_no_drift():
+    u = levels() + 0.05
+    model = pyrolpv.fit(Dataset(u=u, y=lag(u, 1.0) + noise(0.02)), **LINEAR)
+    assert "drift" not in notes(model)
+    assert_is_the_plant(model, 1.0)
+
+
+@pytest.mark.parametrize("states", [True, False])
+def test_wild_samples_do_not_move_the_fit(states):
+    u = levels()
+    y = lag(u) + noise(0.01)
+    y[13::97] += 5
+    with pytest.warns(FitWarning, match="21 wild samples, at sample 13, sample 110") as caught:
+        model = pyrolpv.fit(Dataset(u=u, y=y, x=y if states else None), **LINEAR)
+    assert_is_the_plant(model, 0.9, within=0.02)
+    assert all(str(warning.message) in notes(model) for warning in caught)
+
+
+@pytest.mark.parametrize("method", ["auto", "paper"])
+def test_missing_outputs_are_not_fitted_as_if_interpolated(method):
+    x, u, y = lpv()
+    gappy = np.where((np.arange(len(y)) % 60 < 10)[:, None], y, np.nan)
+    with pytest.warns(DataWarning, match="missing"):
+        data = Dataset(x=x, u=u, y=gappy)
+    options = dict(optimizer=pyrolpv.Adam(epochs=150), method=method) if method == "paper" else {}
+    model = pyrolpv.fit(data, order=2, n_scheduling=1, **QUICK | options)
+    score = model.score(lpv_data(1))
+    assert score.y.bfr > score.x.channel_bfr[0] - 5 > 80
+
+
+def test_a_certificate_under_a_noise_model_is_the_plants():
+    u, y = looped(0.9, levels(), load=noise(0.2, 0.9), sensor=noise(0.02, seed=2), gain=4.0)
+    model = pyrolpv.fit(Dataset(u=u, y=y), stable=True, noise="feedback", **LINEAR)
+    A, P = model.frozen().A, model.lyapunov
+    assert np.linalg.eigvalsh(P - A.T @ P @ A).min() > 0
+    assert_is_the_plant(model, 0.9, within=0.1)
