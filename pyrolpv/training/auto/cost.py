@@ -174,6 +174,8 @@ def _prior(start: Candidate, ridge: float) -> tuple[Array, Array]:
     weights.M[:, : start.n_v + 1] = 0
     for matrix in weights.parts[NOISE]:
         matrix[:] = 0
+    if start.noise and start.scheduling:
+        weights.scheduling[0][:, :-1] *= settings.SMOOTHING
     on_maps = settings.TIED_MAP_RIDGE if predictors.is_tied(start) else settings.MAP_RIDGE
     for part in (ENCODER, DECODER):
         weights.parts[part][-1][:], centre.parts[part][-1][:] = on_maps, start.parts[part][-1]

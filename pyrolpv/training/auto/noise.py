@@ -65,7 +65,8 @@ def as_good(predictor: Record, free: Record) -> bool:
         # An integrator adds up its loads, so that the true plant does badly in long runs too.
         steps = settings.FIRST_HORIZON
         ours, theirs = (score(in_whole_runs(model), steps) for model in (plant, rival))
-    if not ours < settings.AS_GOOD * theirs:
+    # On its training data a free run has fitted some of the disturbances, so either test will do.
+    if not (ours < settings.AS_GOOD * theirs or score(plant) < settings.AS_GOOD * score(rival)):
         return False
     is_closed = plant.samples.task.noise == "feedback"
     return is_closed or _explained(predictor.best.candidate, plant) < settings.EXPLAINED

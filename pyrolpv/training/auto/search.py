@@ -54,8 +54,9 @@ def search(views: Sequence[Reduced], record: Record, effort: float, workers: Wor
     firsts = sorted(firsts, key=_error)
     # Errors that last are fewer pieces of evidence than there are samples, and need more ridge.
     predicts = views[0].task.predicts
-    lasts = 1.0 if predicts else persistence(tamed(firsts[0].candidate))
-    ridge = max(settings.RIDGE, lasts / settings.LASTING)
+    ridge = settings.PREDICTOR_RIDGE
+    if not predicts:
+        ridge = max(settings.RIDGE, persistence(tamed(firsts[0].candidate)) / settings.LASTING)
     firsts = record.add(replace(first, ridge=ridge) for first in firsts)
     if record.best.error < _EXACT:
         return record
@@ -119,7 +120,8 @@ def _margin(trial: Trial) -> float:
     if not candidate.n_p:
         return 1.0
     if samples.task.predicts:
-        return share(samples, settings.MARGIN) * (trial.ridge / settings.RIDGE) ** settings.WARY
+        boldness = (trial.ridge / settings.PREDICTOR_RIDGE) ** settings.WARY
+        return share(samples, settings.MARGIN) * boldness
     if not has_blocks(samples):
         return settings.MARGIN
     count = candidate.M[:, candidate.n_v + 1 :].size + sum(m.size for m in candidate.scheduling)

@@ -53,6 +53,10 @@ SPARE_NOISE = 0.01
 GAIN_SCALE, LOAD_SCALE, RATE_SCALE = 0.3, 0.3, 3.0
 #: A predictor forgets its start, so short segments do. At most so many steps only let it settle.
 PREDICTOR_HORIZONS, LONGEST_BURN_IN = (32, 128), 32
+#: The noise model can take over the slow part of a nonlinearity, so a ridge easily shrinks that
+#: away. The ridge is therefore light, but SMOOTHING times as heavy on μ's first weights, which
+#: keeps the nonlinearity smooth.
+PREDICTOR_RIDGE, SMOOTHING = 1.0, 30.0
 #: Errors one step ahead hardly show that the slow response is overfitted. So a model with less
 #: ridge must cut them by this power of the ratio of the ridges.
 WARY = 0.003
