@@ -30,6 +30,8 @@ _LEAST = 0.03
 _EXPLAINED = 0.85
 #: From this error on, a model's own faults can pass for a trend, unless that is larger still.
 _ROUGH = 0.15
+#: The factor on the error of a model that shows no trend, beside one that does.
+_BY_HEART = 2.0
 #: With the trend taken out, damping the slow poles may raise the error by this factor.
 _DAMPED = 3.0
 _MOST_NAMES = 5
@@ -48,7 +50,7 @@ def without_drift(models: Sequence[Candidate]) -> Task | None:
     in_memory = all(type(record.x) is np.ndarray for record in task.data.experiments)
     with_states = in_memory and task.given is None
     found = [(_drift(model, with_states), model) for model in models]
-    (left, trends), model = min(found, key=lambda pair: pair[0][0])
+    (left, trends), model = min(found, key=lambda pair: _doubt(*pair[0]))
     samples, n_c = model.samples, trends.shape[1] - model.samples.y.shape[1]
     signals = samples.y.shape[1] + (n_c > 0)
     if not trends.any() or left > max(_ROUGH**2 * signals, trends.var(axis=0).sum()):
@@ -60,6 +62,11 @@ def without_drift(models: Sequence[Candidate]) -> Task | None:
     in_y[:, live] = trends[:, n_c:] * samples.y_scaling.scale[live]
     in_x = trends[:, :n_c] @ samples.coordinates.synthesis(slice(task.data.n_states))[:, :n_c].T
     return _less(task, in_x if n_c else None, in_y)
+
+
+def _doubt(left: float, trends: Array) -> float:
+    """A larger model that shows no trend may have learned it by heart, so it must do far better."""
+    return left if trends.any() else left * _BY_HEART**2
 
 
 def _drift(model: Candidate, with_states: bool) -> tuple[float, Array]:
@@ -77,7 +84,11 @@ def is_confirmed(steady: Candidate, drifting: Candidate) -> bool:
     """Whether the model of the data without drift needs no slow pole, and has gained by it."""
     before, after = (score(in_whole_runs(model)) for model in (drifting, _damped(steady)))
     had_slow_pole = _damped(drifting) is not drifting
-    return after < before * (_DAMPED if had_slow_pole else settings.WORTH_IT)
+    if had_slow_pole:
+        return after < before * _DAMPED
+    # Doing as well with fewer states is a gain too: the others were there for the drift.
+    is_smaller = steady.n_z < drifting.n_z
+    return after < before * (1 / settings.WORTH_IT if is_smaller else settings.WORTH_IT)
 
 
 def _damped(model: Candidate) -> Candidate:
