@@ -74,8 +74,8 @@ def test_the_closed_loop_settles_on_the_true_chain(tmp_path, monkeypatch, quick_
 
 def test_a_record_under_feedback_gives_the_pendulums_bode_plot(tmp_path, monkeypatch, quick_fits):
     found = example("under_feedback.py", tmp_path, monkeypatch)
-    z = np.exp(1j * found["omega"] * found["dt"])
-    np.testing.assert_allclose(found["system"](z), found["true"](z), rtol=0.15)
+    z = np.exp(1j * np.geomspace(0.02, 0.3, 30))
+    np.testing.assert_allclose(found["system"](z), found["true"](z), rtol=0.1)
     assert (tmp_path / "output" / "under_feedback.png").exists()
 
 
