@@ -65,11 +65,15 @@ def search(views: Sequence[Reduced], record: Record, effort: float, workers: Wor
     counts = [math.ceil(count * effort) for count in settings.LINES]
     lines = [opened(t, record.n_p) for t in islice(cycle(firsts), max(len(firsts), counts[0]))]
     linear = [opened(firsts[0], 0)] if record.n_p else []
-    for horizon, count in zip(_horizons(views[0]), chain(counts, repeat(counts[-1])), strict=False):
+    horizons = _horizons(views[0])
+    for count in islice(chain(counts, repeat(counts[-1])), len(horizons)):
+        horizon = horizons[0]
         found = train(lines + linear, horizon)
         reach = settings.FORESIGHT * horizon
         lines = sorted(found[: len(lines)], key=lambda t: score(t.candidate, reach))[:count]
         linear = [t for t in found[-1:] * len(linear) if t.error < 3 * record.best.error]
+        if predicts or not _is_long_enough(lines[0]):
+            horizons.pop(0)
 
     # Whether a looser or a closer fit does better shows how much the data can bear.
     for _ in range(round(settings.RIDGE_ROUNDS * effort) * bool(record.n_p)):
@@ -104,9 +108,16 @@ def finish(record: Record, workers: Workers) -> Trial:
         if (error := training_error(last.candidate)) * slack < least:
             chosen, least = last, error
         record.stages.append(last.stage(kept=chosen is last, purpose="all data"))
+        effort = best.effort
         if least <= settings.DRIFT * training_error(last.candidate, horizon):
             break
     return chosen
+
+
+def _is_long_enough(trial: Trial) -> bool:
+    """Whether runs of the trial's horizon show the error that whole runs do."""
+    whole, pieces = training_error(trial.candidate), training_error(trial.candidate, trial.horizon)
+    return max(whole, pieces) < settings.DRIFT * min(whole, pieces)
 
 
 def _margin(trial: Trial) -> float:
