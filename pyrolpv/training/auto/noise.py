@@ -65,11 +65,11 @@ def as_good(predictor: Record, free: Record) -> bool:
         # An integrator adds up its loads, so that the true plant does badly in long runs too.
         steps = settings.FIRST_HORIZON
         ours, theirs = (score(in_whole_runs(model), steps) for model in (plant, rival))
-    # On its training data a free run has fitted some of the disturbances, so either test will do.
-    if not (ours < settings.AS_GOOD * theirs or score(plant) < settings.AS_GOOD * score(rival)):
+    explained = _explained(predictor.best.candidate, plant)
+    if explained >= settings.EXPLAINED and plant.samples.task.noise != "feedback":
         return False
-    is_closed = plant.samples.task.noise == "feedback"
-    return is_closed or _explained(predictor.best.candidate, plant) < settings.EXPLAINED
+    slack = settings.FLATTERED if explained < settings.UNEXPLAINED else settings.AS_GOOD
+    return ours < slack * theirs
 
 
 def _explained(predictor: Candidate, plant: Candidate) -> float:

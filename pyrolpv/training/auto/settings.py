@@ -12,8 +12,8 @@ INPUT_SIZE = 0.3
 WHITENING = 0.25
 #: The unit of each entry's change is between its own size (1) and the size of all (0).
 OWN_STEP = 0.5
-#: The size of the network's first weights, which leaves most neurons nearly linear.
-FIRST_WEIGHTS = 0.7
+#: The size of the network's first weights. With more, neurons saturate just beyond the data.
+FIRST_WEIGHTS = 0.4
 #: The balanced start's horizon and ridge. Less ridge spends states on noise. Without x a heavy one
 #: is tried too, whose encoder leaves out the weak directions that mislead on a short record.
 BALANCING_HORIZON, BALANCING_RIDGES = 400, (1e-3, 0.1)
@@ -83,6 +83,9 @@ DISTURBED, SPARE_SIZE = 0.03, 2
 COLOURED, AS_GOOD = 0.7, 1.1
 #: Errors are the model's fault, and no noise, if the state and the inputs explain this share.
 EXPLAINED = 0.2
+#: Below the share UNEXPLAINED they are surely noise. A free run has then fitted some of that, so on
+#: its own data it may look better by the factor FLATTERED.
+UNEXPLAINED, FLATTERED = 0.04, 1.5
 
 # The optimiser
 
