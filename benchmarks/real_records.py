@@ -8,6 +8,7 @@ import rigs
 import rotary
 import spoilt
 import textbook
+from accuracy import fit_rate
 from measuring import header, row, timed
 
 import pyrolpv
@@ -41,15 +42,24 @@ def feedback_tables(folder: Path, seeds: range) -> None:
 
 
 def faults_table(seeds: range) -> None:
-    header(["Fault", *(f"{name}, {how}" for name in PLANTS for how in ("x", "no x"))])
+    header(["Fault", *PLANTS])
     for fault, title in spoilt.FAULTS.items():
-        cells = []
-        for plant in PLANTS.values():
-            data, test = spoilt.record(plant, fault), plant.training_data(1)
-            for pair in ((data, test), (_without_states(data), _without_states(test))):
-                rates, _ = _figures(pair[0], lambda m, t=pair[1]: m.score(t).y.bfr, seeds)
-                cells.append(f"{np.median(rates):.1f} ({rates.min():.1f})")
-        row(title, *cells)
+        row(title, *(_fit_rates(plant, fault, seeds) for plant in PLANTS.values()))
+    row("The true plant, offset by the load's mean", *map(_with_mean_load, PLANTS.values()))
+
+
+def _fit_rates(plant: textbook.Textbook, fault: str, seeds: range) -> str:
+    data, test, cells = spoilt.record(plant, fault), plant.training_data(1), []
+    for pair in ((data, test), (_without_states(data), _without_states(test))):
+        rates, _ = _figures(pair[0], lambda m, t=pair[1]: m.score(t).y.bfr, seeds)
+        cells.append(f"{np.median(rates):.1f}")
+    return " / ".join(cells)
+
+
+def _with_mean_load(plant: textbook.Textbook) -> str:
+    runs, load = plant.training_data(1).experiments, spoilt.mean_load(plant)
+    found = np.vstack([plant.simulate(run.u + load, run.x[0]).y for run in runs])
+    return f"{fit_rate(np.vstack([run.y for run in runs]), found):.1f}"
 
 
 def _without_states(data: Dataset) -> Dataset:
