@@ -30,7 +30,6 @@ def warm_up() -> None:
 def against_the_paper(folder: Path, seeds: range) -> pyrolpv.Model:
     variants = {
         '`method="paper"`, `offsets=False`': dict(method="paper", offsets=False),
-        "Default, `effort=0.07`": dict(optimizer=pyrolpv.Search(effort=0.07)),
         "Default, `effort=0.1`": dict(optimizer=QUICK),
         "Default, `effort=0.2`": dict(optimizer=pyrolpv.Search(effort=0.2)),
         "Default": {},

@@ -241,9 +241,10 @@ def test_ctrl_c_keeps_the_best_model_so_far(monkeypatch, in_a_kernel):
     gradient = Cost.gradient
 
     def interrupt(self, theta):
-        if self.horizon > 50 and in_a_kernel:
+        is_last_training = self.samples.trained[self.samples.held].any()
+        if is_last_training and in_a_kernel:
             raise SystemError from KeyboardInterrupt()
-        if self.horizon > 50:
+        if is_last_training:
             raise KeyboardInterrupt
         return gradient(self, theta)
 
