@@ -14,8 +14,7 @@ import numpy as np
 import plants
 from measuring import fitted, header, row
 
-from pyrolpv import Dataset, Layers, Search
-from pyrolpv.training import task
+from pyrolpv import Dataset, Search
 from pyrolpv.training.auto import method, search, settings, soap, starts
 
 EFFORT = 0.3
@@ -51,7 +50,8 @@ WITHOUT = {
     "Balanced starts": _only("principal"),
     "Other weightings": _only("standardised"),
     "Mirroring unstable poles": mock.patch.object(search, "tamed", lambda linear: linear),
-    "The wider network": mock.patch.object(task, "_DEFAULT_NETWORK", Layers()),
+    "The wider network": _set(NEURONS=0.0, NARROW=10),
+    "More say for a neglected output": _set(FAIR=1.0),
     "The held-out fifth": mock.patch.object(method, "finish", lambda r, team: r.best),
     "Training out a drift": _set(DRIFT=np.inf),
 }

@@ -35,3 +35,8 @@ def arc(seed=0):
     for k in range(600):
         s[k + 1] = 0.7 * s[k] + 0.3 * u[k]
     return pyrolpv.Dataset(x=np.c_[s, 0.7 * s**2], u=u)
+
+
+def findings(model):
+    """The notes of a fit, but for the one on what limits it."""
+    return [note for note in model.training.notes if not note.startswith("Limited by")]

@@ -59,7 +59,8 @@ def fit(
             "white" is sensor noise alone: the records are taken as they are, and the model is
             trained in free run. "coloured" adds unmeasured loads, and "feedback" a controller
             that answers to the measurements: both train on prediction errors, with a noise model.
-        network: The hidden layers of μ. By default 20 tanh neurons, or the paper's 10.
+        network: The hidden layers of μ. By default one of tanh neurons: half of n_z n_p and 20
+            at least, or the paper's 10.
         optimizer: A `Search` for the default method, an `Adam` for the paper's.
         weights: The weights Γ in the costs.
         validation: Data for choosing among candidates. Left out, a fifth of `data` is held out

@@ -16,6 +16,7 @@ from pyrolpv.model.model import Model
 from pyrolpv.model.structure import Structure
 from pyrolpv.training import capacity
 from pyrolpv.training.auto import method
+from pyrolpv.training.auto.settings import WORTH_IT
 from pyrolpv.training.auto.sizes import smallest_good
 from pyrolpv.training.fitting import checked_data, task_for
 from pyrolpv.training.options import Autoencoder, Layers, Search
@@ -55,7 +56,8 @@ class Sweep:
         """
         errors = dict(zip(product(self.orders, self.n_scheduling), self.errors.flat, strict=True))
         by_size = sorted(self.models, key=lambda size: (sum(size), size))
-        return self.models[smallest_good({size: errors[size] for size in by_size}, self._predicts)]
+        fitted = {size: errors[size] for size in by_size}
+        return self.models[smallest_good(fitted, self._predicts, WORTH_IT)]
 
     def plot(self) -> "Figure":
         """The error against the order, with a line for each n_scheduling."""

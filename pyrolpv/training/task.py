@@ -22,8 +22,6 @@ from pyrolpv.training.samples import Samples, without_gaps
 MOST_STABLE_SCHEDULING = 8
 _FEWEST_STEPS = 10
 _PREDICTED = "coloured", "feedback"
-# Twice the paper's width cut the default method's error by about a tenth on large plants.
-_DEFAULT_NETWORK = Layers(widths=(20,))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,9 +93,7 @@ def checked_task(data: Dataset, options: Mapping[str, Any]) -> Task:
     paper, validation = checked["method"] == "paper", options["validation"]
     optimizer = f"With method={checked['method']!r}, optimizer"
     checked["optimizer"] = _group(Adam if paper else Search, optimizer, options["optimizer"])
-    network = options["network"]
-    unset = network is None and not paper
-    checked["network"] = _DEFAULT_NETWORK if unset else _group(Layers, "network", network)
+    checked["network"] = _group(Layers, "network", options["network"])
     if validation is not None:
         layout = Layout(data.x_names, data.u_names, data.y_names, data.dt)
         check_matches(validation, layout, "the training data", needs_y=True)

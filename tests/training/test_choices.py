@@ -65,12 +65,13 @@ def test_states_are_stacked_if_the_velocities_are_missing():
 
 
 def test_the_choice_of_the_order_goes_past_a_plateau(monkeypatch):
-    def search(views, record, effort, team):
+    def probe(views, record, team, parent=None):
         first = starts.first_models(views, record.order)[0]
         record.trials.append(Trial(first, 0.2 if record.order < 12 else 0.02, 1.0))
         return record
 
-    monkeypatch.setattr(sizes, "search", search)
+    monkeypatch.setattr(sizes, "probe", probe)
+    monkeypatch.setattr(Trial, "outlook", property(lambda trial: trial.error))
     x = np.random.default_rng(0).normal(size=(300, 18))
     with warnings.catch_warnings(action="ignore"):
         assert pyrolpv.fit(Dataset(x=x), n_scheduling=0, lags=1, **QUICK).order == 12

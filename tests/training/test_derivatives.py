@@ -72,7 +72,8 @@ def plain_cost(theta, model, batch, weights, fence, slack):
                 is_held_out = bool(samples.data[3][k])
                 e = e * ~measured.isnan() * (not is_held_out)
                 if t >= burn_in:
-                    total = total + torch.log1p(torch.tensor(weights) @ e.float() ** 2) / 2
+                    square = torch.tensor(weights) @ e.float() ** 2
+                    total = total + (square.log1p() if t else square) / 2
                 tied = z if slack else z.detach()
                 if t == LAG and not is_held_out:
                     gaps.append((mapped(encoder, c[k]) - tied).square().sum())

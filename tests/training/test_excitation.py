@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from records import findings
 from scipy import signal
 
 import pyrolpv
@@ -102,7 +103,7 @@ def test_two_sines_give_a_wrong_gain_and_a_warning():
         model = pyrolpv.fit(data, lags=6, **LINEAR)
     assert model.score(data).y.bfr > 95
     assert abs(model.frozen().dcgain() - 0.75) > 0.1
-    assert (seen[0].filename, model.training.notes) == (__file__, (str(seen[0].message),))
+    assert (seen[0].filename, findings(model)) == (__file__, [str(seen[0].message)])
 
 
 @pytest.mark.filterwarnings("error::pyrolpv.FitWarning")
@@ -115,7 +116,7 @@ def test_an_early_step():
     fast = 1, -1.2, 0.4
     for at in (5, 11):
         with pytest.warns(FitWarning, match=f"at sample {at}, .* use lags={at // 2} or fewer"):
-            assert len(pyrolpv.fit(data(at, fast), lags=10, **LINEAR).training.notes) == 1
+            assert len(findings(pyrolpv.fit(data(at, fast), lags=10, **LINEAR))) == 1
     # Seven samples at rest do not show that a slow plant rests, and its gain may be 25% off.
     with pytest.warns(FitWarning, match="at sample 11, .* at rest before a step[.]"):
         pyrolpv.fit(data(11), **LINEAR)

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from records import QUICK, lpv, lpv_data
+from records import QUICK, findings, lpv, lpv_data
 from scipy.signal import butter, lfilter
 
 import pyrolpv
@@ -44,7 +44,7 @@ def looped(pole, reference, *, load=0.0, sensor=0.0, gain=2.0, integral=0.0, del
 
 
 def notes(model):
-    return " ".join(model.training.notes)
+    return " ".join(findings(model))
 
 
 def assert_is_the_plant(model, pole, within=0.06):
@@ -163,7 +163,7 @@ def test_the_errors_of_a_rough_model_are_no_drift():
     options = dict(order=5, n_scheduling=3, optimizer=pyrolpv.Search(effort=0.02), progress=False)
     for seed in range(3):
         model = pyrolpv.fit(plant.training_data(), seed=seed, **options)
-        assert not model.training.notes
+        assert not notes(model)
         assert model.score(plant.test_data()).y.bfr > 90
 
 

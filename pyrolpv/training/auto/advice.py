@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from pyrolpv.model.projection import Projection
-from pyrolpv.training.auto import feedback, predictors, scoring
+from pyrolpv.training.auto import feedback, predictors, scoring, settings
 from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.limits import limit, worst_signal
 from pyrolpv.training.auto.noise import looks_unstable
 from pyrolpv.training.auto.search import Record
-from pyrolpv.training.samples import Samples
 
 _POOR = 0.3
 _MORE = "Try lags, a higher order, or richer data."
@@ -39,16 +38,17 @@ def cautions(record: Record, final: Candidate) -> list[str]:
             f"linear in this range. {_MORE}"
         )
     remedy = _UNSTABLE if looks_unstable(record) and not task.predicts else _MORE
-    name, error = _worst_signal(trial.candidate)
+    name, error = worst_signal(trial.candidate)
     if not np.isfinite(trial.error):
         found.append(f"Every candidate diverged on the held-out data. {remedy}")
     elif error > _POOR:
+        remedy = remedy if remedy is _UNSTABLE else limit(trial.candidate).next_step
         found.append(
             f"The fit is poor: on the held-out data, the error in {name} is {error:.0%} of its "
             f"spread. {_NOISY if task.predicts else remedy}"
         )
     elif not needs_feedback(final):
-        name, error = _worst_signal(scoring.in_whole_runs(predictors.plant(final)))
+        name, error = worst_signal(scoring.in_whole_runs(predictors.plant(final)))
         fault = f"drifts, by {error:.0%} of the spread of {name}," if error < np.inf else "diverges"
         # Disturbances keep even the true plant from following its record.
         if not (error < np.inf if task.predicts else error <= _POOR):
@@ -78,6 +78,13 @@ def findings(final: Candidate) -> list[str]:
     return found
 
 
+def on_the_limit(record: Record) -> list[str]:
+    """A note on what limits the fit, unless that is all but exact, or diverges."""
+    found = limit(record.best.candidate)
+    error = max(found.held_out, found.training)
+    return [str(found)] if settings.GOOD_ENOUGH < error < np.inf else []
+
+
 def steps_ahead(final: Candidate) -> int:
     """How far the plant alone predicts, before its growth or the disturbances have taken over."""
     plant = scoring.in_whole_runs(predictors.plant(final))
@@ -92,7 +99,7 @@ def needs_feedback(final: Candidate) -> bool:
     if not final.noise:
         return False
     plant = predictors.plant(final)
-    is_lost = not _worst_signal(scoring.in_whole_runs(plant))[1] <= _POOR
+    is_lost = not worst_signal(scoring.in_whole_runs(plant))[1] <= _POOR
     return is_lost and predictors.growth(plant) > 1 / feedback.UNSTABLE
 
 
@@ -104,23 +111,3 @@ def of_certificate(before: float, after: float) -> list[str]:
         f"The certificate raised the error from {before:.3g} to {after:.3g}. The plant may be "
         "unstable or hold an integrator."
     ]
-
-
-def _worst_signal(candidate: Candidate) -> tuple[str, float]:
-    task, live = candidate.samples.task, candidate.samples.y_scaling.live
-    in_x, in_y = scoring.errors(candidate)
-    if task.given is not None and not task.samples.from_past:
-        in_x = float(np.hypot(in_x, _reconstruction(task.given, task.samples)))
-    names = [name for name, is_live in zip(task.data.y_names, live, strict=True) if is_live]
-    errors = [("the state", in_x), *zip(names, in_y.tolist(), strict=True)]
-    return max(errors, key=lambda pair: pair[1])
-
-
-def _reconstruction(projection: Projection, samples: Samples) -> float:
-    """The error that a projection alone leaves in a few of the states, relative to their spread."""
-    squares = []
-    for states in samples.states[:: 1 + len(samples.states) // 5]:
-        for row in np.linspace(0, states.shape[0] - 1, 10).astype(int).tolist():
-            s = states[row : row + 1]
-            squares.append(np.square(projection.decode(projection.encode(s)) - s).sum())
-    return float(np.sqrt(np.mean(squares)) / np.linalg.norm(samples.moments.std))

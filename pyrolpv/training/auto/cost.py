@@ -21,6 +21,7 @@ from pyrolpv.training.auto import kernels, lanes, predictors, settings, starts
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.lanes import DECODER, ENCODER, LANES, NOISE, single
 from pyrolpv.training.auto.reduced import stretches
+from pyrolpv.training.auto.scoring import neglect
 from pyrolpv.training.auto.terms import Terms
 
 _BATCHES_AT_ONCE = 16
@@ -145,7 +146,10 @@ class Cost:
             in_x, on_x = np.full(n_c, in_x.sum() + lost), on_x * settings.STATE_SHARE
         sizes = np.r_[in_x, in_y]
         sizes += settings.FLOOR * sizes.max() + 1e-12
-        return np.r_[on_x, samples.y_shares / samples.y_spread**2] / sizes / self.knee
+        shares = samples.y_shares
+        if n_c:
+            shares = shares * neglect(np.sqrt(in_x.mean()), np.sqrt(in_y))
+        return np.r_[on_x, shares / samples.y_spread**2] / sizes / self.knee
 
 
 def _scales(start: Candidate) -> Array:
@@ -154,6 +158,9 @@ def _scales(start: Candidate) -> Array:
     scales.M[:] = starts.free_entries(start.samples, n_z, start.n_p)
     for layer in scales.scheduling[:1]:
         layer[:, :-1] = starts.feeds(start.samples, n_z)
+    # The changes of all a layer's inputs add up, which would throw a wide network off.
+    for layer in scales.scheduling[1:]:
+        layer[:, :-1] = min(settings.NARROW / (layer.shape[1] - 1), 1)
     for matrix in (scales.encoder[-1], scales.decoder[-1]):
         matrix *= 0 if task.given else settings.MAP_SCALE if task.counts_states else 1
     # The cost hardly sees a weak coordinate, so its row would wander, far beyond its own size.

@@ -1,6 +1,7 @@
 """Improve: a model, a horizon and a budget give a better model, and that is scored."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.cost import Cost
 from pyrolpv.training.auto.lanes import ENCODER
-from pyrolpv.training.auto.scoring import score
+from pyrolpv.training.auto.scoring import score, training_error
 from pyrolpv.training.auto.soap import STEPS_A_REPORT, descend
 from pyrolpv.training.auto.workers import Workers
 
@@ -38,17 +39,25 @@ class Trial:
     close: bool = False
     losses: tuple[float, ...] = ()
 
-    @property
-    def wealth(self) -> float:
-        """How many times as much training the data can use as a short record."""
-        rows = len(self.candidate.samples.trained_rows)
-        return float(np.clip(rows / 4_000, 1, 25) ** settings.WEALTH)
+    @cached_property
+    def training_error(self) -> float:
+        return training_error(self.candidate)
+
+    @cached_property
+    def outlook(self) -> float:
+        """The error to expect on new data, by which trials and sizes are compared.
+
+        `error` alone hangs on the one held-out run that is nearest to the edge of the data. So it
+        is averaged with the errors in short pieces of those runs, and on the training data.
+        """
+        in_pieces = self.error if self.candidate.noise else score(self.candidate, settings.PIECE)
+        return float(np.cbrt(self.error * in_pieces * self.training_error))
 
     @property
     def budget(self) -> tuple[int, float]:
         """The optimiser's number of steps and its rate."""
         length = max(self.horizon / settings.FIRST_HORIZON, 1)
-        steps = settings.STEPS * self.effort * self.wealth / length**settings.STEP_FALL
+        steps = settings.STEPS * self.effort / length**settings.STEP_FALL
         steps *= (
             1 if self.candidate.n_p or len(self.candidate.encoder) > 1 else settings.LINEAR_SHARE
         )

@@ -220,7 +220,8 @@ def gradient(
         if t < burn_in:
             errors.fill(ZERO)
         else:
-            of_errors(weights, errors, in_errors)
+            # The knee is for runs that go astray, which none has at its first row.
+            of_errors(weights, errors, in_errors, t > 0)
             in_errors[-1] += count
         if len(noise):
             add(errors, by_errors, len(errors))

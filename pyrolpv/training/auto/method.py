@@ -54,6 +54,7 @@ def fit(task: Task) -> tuple[Model, list[str]]:
     cautions += advice.cautions(record, trial.candidate)
     task = trial.candidate.samples.task
     notes = _choices(task, record.order, record.n_p, advice.findings(trial.candidate))
+    notes += advice.on_the_limit(record)
     return _model(record, trial.candidate, [*notes, *cautions]), cautions
 
 
@@ -86,8 +87,10 @@ def _best_record(task: Task, team: Workers, records: list[Record]) -> Record:
 
 def _learn(views: Sequence[Reduced], team: Workers, records: list[Record]) -> Record:
     """Choose any sizes that are left out, and search. Each search joins `records`."""
-    records.append(Record(*sizes.choose(views, team, records)))
-    return search(views, records[-1], max(views[0].task.effort, settings.LEAST_EFFORT), team)
+    chosen = sizes.choose(views, team, records)
+    records.append(Record(chosen.order, chosen.n_p))
+    effort = max(views[0].task.effort, settings.LEAST_EFFORT)
+    return search(views, records[-1], effort, team, chosen.scheduled)
 
 
 def _peers(record: Record, records: Sequence[Record]) -> list[Candidate]:
@@ -108,7 +111,9 @@ def _stacked(record: Record) -> Task | None:
         return None
     # An order that was left open is low only because a higher one did not help.
     excused = 0 if task.order is None else 2 * scoring.ceiling(candidate)
-    if scoring.errors(*_unaided(candidate))[0] < max(settings.POOR, excused):
+    plant, horizon = _unaided(candidate)
+    # A missing state shows on the training data too, which a lack of data does not.
+    if scoring.errors(scoring.on_training_data(plant), horizon)[0] < max(settings.POOR, excused):
         return None
     note = "Chose lags=2, since x alone does not seem to be the whole state."
     samples, validation = task.stacked
@@ -162,6 +167,9 @@ def _choices(task: Task, order: int, n_p: int, findings: Sequence[str] = ()) -> 
 def _model(record: Record, candidate: Candidate, notes: list[str]) -> Model:
     samples = candidate.samples
     texts = samples.task.settings() | {"held_out_error": f"{record.best.error:.6g}"}
+    widths = [len(layer) for layer in candidate.scheduling[:-1]]
+    network = starts.network(samples.task, *record.sizes)
+    texts["network"] = str(replace(network, widths=widths) if widths else network)
     if advice.needs_feedback(candidate):
         texts[STEPS_AHEAD] = str(advice.steps_ahead(candidate))
     training = Training(
@@ -181,7 +189,7 @@ def fit_each(task: Task, pairs: Sequence[tuple[int, int]]) -> Iterator[tuple[Mod
         if pairs[0][0] > rank(views):
             raise rank_error(pairs[0][0], rank(views), task.samples)
         possible = [Record(*pair) for pair in pairs if pair[0] <= rank(views)]
-        for record in sizes.searches(views, possible, task.effort, team):
+        for record in team.map(lambda r, worker: search(views, r, task.effort, worker), possible):
             best = record.best.candidate
             notes = [*task.findings, *advice.findings(best), *task.notes]
             yield _model(record, best, notes + advice.cautions(record, best)), record.best.error
@@ -190,8 +198,8 @@ def fit_each(task: Task, pairs: Sequence[tuple[int, int]]) -> Iterator[tuple[Mod
 def chosen_sizes(task: Task) -> tuple[int, int, list[str]]:
     """The order and n_p that this method would take, and the notes on them."""
     with workers(task.seed, task.progress) as team:
-        order, n_p = sizes.choose(reduce(task, sizes.largest_order(task)), team, [])
-    return order, n_p, _choices(task, order, n_p)
+        chosen = sizes.choose(reduce(task, sizes.largest_order(task)), team, [])
+    return chosen.order, chosen.n_p, _choices(task, chosen.order, chosen.n_p)
 
 
 def projection(task: Task, order: int) -> Projection:

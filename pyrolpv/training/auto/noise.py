@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyrolpv.model.structure import Structure
-from pyrolpv.training.auto import feedback, predictors, scaling, settings, sizes
+from pyrolpv.training.auto import feedback, predictors, scaling, search, settings, sizes
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.reduced import Reduced, rows_of
 from pyrolpv.training.auto.reduction import reduce
@@ -41,7 +41,7 @@ def probe(views: Sequence[Reduced], free: Record, workers: Workers) -> tuple[lis
     order = task.order or min(free.order + settings.SPARE_SIZE, sizes.highest_order(found))
     n_p = sizes.given_scheduling(found[0].task)
     record = Record(order, max(free.n_p, settings.SPARE_SIZE) if n_p is None else n_p)
-    return found, next(sizes.searches(found, [record], settings.PROBE * task.effort, workers))
+    return found, search.probe(found, record, workers)
 
 
 def may_be_disturbed(free: Record) -> bool:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.coordinates import Coordinates
 from pyrolpv.training.auto.scaling import Mask, Scaling
 from pyrolpv.training.auto.terms import Data
@@ -47,6 +48,11 @@ class Reduced:
     @cached_property
     def trained_rows(self) -> Indices:
         return np.flatnonzero(self.trained)
+
+    @property
+    def wealth(self) -> float:
+        """How many times as much training these samples can use as a short record."""
+        return float(np.clip(len(self.trained_rows) / 4_000, 1, 25) ** settings.WEALTH)
 
     @cached_property
     def data(self) -> Data:

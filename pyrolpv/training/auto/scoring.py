@@ -51,10 +51,15 @@ def _approaches(samples: Reduced) -> Indices:
 def _combined(samples: Reduced, in_x: float, in_y: Array) -> float:
     if not samples.y_shares.any():
         return in_x
-    outputs = _geometric_mean(in_y, samples.y_shares)
     if not samples.task.counts_states:
-        return outputs
+        return _geometric_mean(in_y, samples.y_shares)
+    outputs = _geometric_mean(in_y * neglect(in_x, in_y), samples.y_shares)
     return _geometric_mean(np.array([in_x, outputs]), np.array([settings.STATE_VOTES, 1]))
+
+
+def neglect(in_x: float, in_y: Array) -> Array:
+    """(n_y,) how many times each output counts: more where it is fitted worse than the state."""
+    return np.maximum(np.minimum(in_y, 1) / max(in_x, settings.FAIR), 1)
 
 
 def share(samples: Reduced, of_free_run: float) -> float:
@@ -67,8 +72,12 @@ def share(samples: Reduced, of_free_run: float) -> float:
 
 def training_error(candidate: Candidate, horizon: int = LONGEST_RUN) -> float:
     """The `score` of runs through the data that the candidate is trained on."""
-    samples = candidate.samples
-    return score(replace(candidate, samples=replace(samples, held=samples.trained)), horizon)
+    return score(on_training_data(candidate), horizon)
+
+
+def on_training_data(candidate: Candidate) -> Candidate:
+    """The candidate, to be scored on the data that it is trained on."""
+    return replace(candidate, samples=replace(candidate.samples, held=candidate.samples.trained))
 
 
 def in_whole_runs(candidate: Candidate) -> Candidate:
@@ -83,23 +92,48 @@ def errors(candidate: Candidate, horizon: int = LONGEST_RUN) -> tuple[float, Arr
     return _errors(candidate, _held_runs(candidate.samples, horizon))
 
 
+def white_errors(candidate: Candidate) -> tuple[float, Array]:
+    """The part of `errors` that is unrelated from one step to the next, by second differences."""
+    samples, runs = candidate.samples, _held_runs(candidate.samples, LONGEST_RUN)
+    found = _misses(candidate, runs)
+    if found is None or np.median(runs[:, 1]) < settings.FIRST_HORIZON:
+        return 0.0, np.zeros(samples.y.shape[1])
+    in_c, in_y = (np.diff(misses, 2, axis=0) / np.sqrt(6) for misses in found)
+    # What the coordinates leave out is taken to be as white as the last of them.
+    coloured = max(1 - np.mean(in_c[:, -1] ** 2) / (np.mean(found[0][:, -1] ** 2) + 1e-300), 0)
+    whole, lost = _state_error(candidate, in_c), _state_error(candidate, 0 * in_c[:1])
+    return float(np.sqrt(max(whole**2 - coloured * lost**2, 0))), _output_errors(samples, in_y)
+
+
 def _errors(candidate: Candidate, runs: Indices) -> tuple[float, Array]:
+    found = _misses(candidate, runs)
+    if found is None:
+        return np.inf, np.full(candidate.samples.y.shape[1], np.inf)
+    return _state_error(candidate, found[0]), _output_errors(candidate.samples, found[1])
+
+
+def _misses(candidate: Candidate, runs: Indices) -> tuple[Array, Array] | None:
+    """The errors in c and in y at the held-out rows of `runs`; None if one diverges."""
     samples = candidate.samples
     found = candidate.simulate(*runs.T)
     if found is None:
-        return np.inf, np.full(samples.y.shape[1], np.inf)
+        return None
     rows, lengths = rows_of(runs), runs[:, 1]
     burn_in = predictors.burn_in(candidate, int(lengths.max()))
     kept = rows - np.repeat(runs[:, 0], lengths) >= burn_in
     kept &= samples.held[rows]
     (z, y, bias), rows = (part[kept] for part in found), rows[kept]
-    seen = ~samples.missing[rows]
-    squares = np.sum((y - samples.y[rows]) ** 2, axis=0, where=seen)
-    in_y = np.sqrt(squares / np.maximum(seen.sum(axis=0), 1)) / samples.y_spread
-    if candidate.noise and samples.task.counts_states:
+    in_y = y - samples.data[2][rows]
+    if not samples.task.counts_states:
+        return np.zeros((len(rows), 1)), in_y
+    if candidate.noise:
         # A bias could follow a motion that the order leaves out, and so hide its loss.
         bias = bias @ np.linalg.pinv(candidate.decoder[-1]).T @ candidate.decoder[-1].T
-    return _state_error(candidate, z, rows + 1, bias), in_y
+        return _in_c(candidate, z, rows + 1, bias), in_y
+    # A first state can be unlike all later ones, and hold most of a run's error.
+    firsts = runs[samples.held[runs[:, 0]], 0]
+    z = np.vstack([z, candidate.encode(samples.c[firsts])])
+    return _in_c(candidate, z, np.r_[rows + 1, firsts]), in_y
 
 
 def persistence(candidate: Candidate) -> float:
@@ -119,19 +153,30 @@ def persistence(candidate: Candidate) -> float:
 def ceiling(candidate: Candidate) -> float:
     """The error in the state that the candidate's projection leaves under exact dynamics."""
     rows = thinned(candidate.samples.trained_rows, 2_000)
-    return _state_error(candidate, candidate.encode(candidate.samples.c[rows]), rows)
+    z = candidate.encode(candidate.samples.c[rows])
+    return _state_error(candidate, _in_c(candidate, z, rows))
 
 
-def _state_error(candidate: Candidate, z: Array, rows: Indices, bias: Array | float = 0) -> float:
-    """Of the decoded z against the states at `rows`."""
+def _in_c(candidate: Candidate, z: Array, rows: Indices, bias: Array | float = 0) -> Array:
+    """(rows, r) the errors of the decoded z against the coordinates at `rows`."""
+    misses = candidate.samples.c[rows]
+    misses[:, : candidate.n_c] -= candidate.decode(z) + bias
+    return misses
+
+
+def _state_error(candidate: Candidate, in_c: Array) -> float:
     samples = candidate.samples
     if not samples.task.counts_states:
         return 0.0
-    misses = samples.c[rows]
-    misses[:, : candidate.n_c] -= candidate.decode(z) + bias
     if samples.coordinates.separate:
-        return _geometric_mean(np.sqrt(candidate.n_c * np.mean(misses**2, axis=0)))
-    return float(np.sqrt(samples.coordinates.error(misses)))
+        return _geometric_mean(np.sqrt(candidate.n_c * np.mean(in_c**2, axis=0)))
+    return float(np.sqrt(samples.coordinates.error(in_c)))
+
+
+def _output_errors(samples: Reduced, in_y: Array) -> Array:
+    seen = ~np.isnan(in_y)
+    squares = np.sum(in_y**2, axis=0, where=seen)
+    return np.sqrt(squares / np.maximum(seen.sum(axis=0), 1)) / samples.y_spread
 
 
 def _held_runs(samples: Reduced, horizon: int) -> Indices:

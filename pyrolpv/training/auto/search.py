@@ -10,6 +10,7 @@ from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.improving import Trial, improve
 from pyrolpv.training.auto.reduced import Reduced, stretches
 from pyrolpv.training.auto.scoring import has_blocks, persistence, score, share, training_error
+from pyrolpv.training.auto.shrinking import shrunk
 from pyrolpv.training.auto.starts import first_models, tamed, widened
 from pyrolpv.training.auto.workers import Workers
 
@@ -27,8 +28,17 @@ class Record:
     stages: list[Stage] = field(default_factory=list)
 
     @property
+    def sizes(self) -> tuple[int, int]:
+        return self.order, self.n_p
+
+    @property
     def best(self) -> Trial:
-        return min(self.trials, key=lambda trial: trial.error / _margin(trial))
+        return min(self.trials, key=lambda trial: trial.outlook / _margin(trial))
+
+    @property
+    def scheduled(self) -> Trial | None:
+        """The best trial that is not linear."""
+        return min((t for t in self.trials if t.candidate.n_p), key=_outlook, default=None)
 
     def add(self, trials: Iterable[Trial]) -> list[Trial]:
         before = len(self.trials)
@@ -38,53 +48,95 @@ class Record:
         return self.trials[before:]
 
 
-def search(views: Sequence[Reduced], record: Record, effort: float, workers: Workers) -> Record:
-    """Fill `record`: least squares, then ever fewer lines of training at ever longer horizons."""
+def search(
+    views: Sequence[Reduced],
+    record: Record,
+    effort: float,
+    workers: Workers,
+    parent: Trial | None = None,
+) -> Record:
+    """Fill `record`: a race at ever longer horizons, and then other ridges for its winner.
 
-    def train(trials: Iterable[Trial], horizon: int) -> list[Trial]:
-        jobs = (replace(trial, horizon=horizon, effort=effort) for trial in trials)
-        found = record.add(workers.map(improve, jobs))
-        workers.show(f"held-out error {record.best.error:.3g}")
-        return found
+    `parent` is a trained model, at least as large, to shrink and go on from.
+    """
+    _race(views, record, _horizons(views[0]), effort, workers, parent)
+    # Whether a looser or a closer fit does better shows how much the data can bear.
+    for _ in range(round(settings.RIDGE_ROUNDS * effort)):
+        if (best := record.scheduled) is None:
+            break
+        jobs = [replace(best, ridge=best.ridge / settings.RIDGE_FACTOR, close=True)]
+        # Errors one step ahead hardly show the bias that more ridge gives the slow response.
+        if best.error > settings.OVERFITTED * best.training_error and not views[0].task.predicts:
+            jobs.append(replace(best, ridge=best.ridge * settings.RIDGE_FACTOR, close=False))
+        found = _train(record, jobs, best.horizon, effort * views[0].wealth, workers)
+        if min(map(_outlook, found)) >= share(views[0], settings.PROGRESS) * best.outlook:
+            break
+    return record
+
+
+def probe(
+    views: Sequence[Reduced], record: Record, workers: Workers, parent: Trial | None = None
+) -> Record:
+    """A brief `search`, which is enough to compare sizes."""
+    effort = settings.PROBE * views[0].task.effort * views[0].wealth
+    _race(views, record, _horizons(views[0])[:2], effort, workers, parent)
+    return record
+
+
+def _race(
+    views: Sequence[Reduced],
+    record: Record,
+    horizons: list[int],
+    effort: float,
+    workers: Workers,
+    parent: Trial | None,
+) -> None:
+    """Least squares, and then ever fewer lines of training. A linear model goes along."""
 
     def opened(first: Trial, n_p: int) -> Trial:
         return replace(first, candidate=widened(tamed(first.candidate), n_p, workers.rng))
 
-    firsts = [Trial(m, score(m), settings.RIDGE) for m in first_models(views, record.order)]
-    firsts = sorted(firsts, key=_error)
-    # Errors that last are fewer pieces of evidence than there are samples, and need more ridge.
-    predicts = views[0].task.predicts
-    ridge = settings.PREDICTOR_RIDGE
-    if not predicts:
-        ridge = max(settings.RIDGE, persistence(tamed(firsts[0].candidate)) / settings.LASTING)
-    firsts = record.add(replace(first, ridge=ridge) for first in firsts)
-    if record.best.error < _EXACT:
-        return record
-
-    # Each line goes on from its last model, which may be worse for a while.
+    firsts = record.add(_least_squares(views, record.order))
+    if firsts[0].error < _EXACT:
+        return
     counts = [math.ceil(count * effort) for count in settings.LINES]
-    lines = [opened(t, record.n_p) for t in islice(cycle(firsts), max(len(firsts), counts[0]))]
+    starts = islice(cycle(firsts), max(len(firsts), counts[0]))
+    lines = [opened(first, record.n_p) for first in starts]
+    if parent is not None and record.n_p:
+        model = shrunk(parent, record.order, record.n_p, workers.rng)
+        heir = replace(firsts[0], candidate=model, pace=settings.HEIR_PACE)
+        if record.order * record.n_p <= settings.SMALL:
+            lines.append(heir)
+        else:
+            lines, horizons = [heir], horizons[1:] or horizons
     linear = [opened(firsts[0], 0)] if record.n_p else []
-    horizons = _horizons(views[0])
+    # Each line goes on from its last model, which may be worse for a while.
     for count in islice(chain(counts, repeat(counts[-1])), len(horizons)):
-        horizon = horizons[0]
-        found = train(lines + linear, horizon)
-        reach = settings.FORESIGHT * horizon
+        found = _train(record, lines + linear, horizons[0], effort, workers)
+        reach = settings.FORESIGHT * horizons[0]
         lines = sorted(found[: len(lines)], key=lambda t: score(t.candidate, reach))[:count]
         linear = [t for t in found[-1:] * len(linear) if t.error < 3 * record.best.error]
-        if predicts or not _is_long_enough(lines[0]):
-            horizons.pop(0)
+        if views[0].task.predicts or not _is_long_enough(lines[0]):
+            horizons = horizons[1:]
 
-    # Whether a looser or a closer fit does better shows how much the data can bear.
-    for _ in range(round(settings.RIDGE_ROUNDS * effort) * bool(record.n_p)):
-        best = min((trial for trial in record.trials if trial.candidate.n_p), key=_error)
-        wary = replace(best, ridge=best.ridge * settings.RIDGE_FACTOR, close=False)
-        bold = replace(best, ridge=best.ridge / settings.RIDGE_FACTOR, close=True)
-        # Errors one step ahead hardly show the bias that more ridge gives the slow response.
-        found = train([bold] if predicts else [wary, bold], best.horizon)
-        if min(map(_error, found)) >= share(views[0], settings.PROGRESS) * best.error:
-            break
-    return record
+
+def _least_squares(views: Sequence[Reduced], order: int) -> list[Trial]:
+    """The first models, from the best on, with the ridge to train them with."""
+    firsts = sorted((Trial(m, score(m), 0.0) for m in first_models(views, order)), key=_error)
+    ridge = settings.PREDICTOR_RIDGE
+    if not views[0].task.predicts:
+        # Errors that last are fewer pieces of evidence than there are samples.
+        ridge = max(settings.RIDGE, persistence(tamed(firsts[0].candidate)) / settings.LASTING)
+    return [replace(first, ridge=ridge) for first in firsts]
+
+
+def _train(
+    record: Record, trials: Iterable[Trial], horizon: int, effort: float, workers: Workers
+) -> list[Trial]:
+    jobs = (replace(trial, horizon=horizon, effort=effort) for trial in trials)
+    found = record.add(workers.map(improve, jobs))
+    workers.show(f"held-out error {record.best.error:.3g}")
+    return found
 
 
 def finish(record: Record, workers: Workers) -> Trial:
@@ -97,26 +149,34 @@ def finish(record: Record, workers: Workers) -> Trial:
         return best
     samples = samples.with_nothing_held_out()
     chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
-    # On a long record, steps are better spent on this one model than on the search's many.
-    effort, least = best.effort * last.wealth, training_error(last.candidate)
     longest = min(int(stretches(samples.trained)[:, 1].max()), settings.FINAL_HORIZON)
+    horizons = [best.horizon] if samples.task.predicts else _growing(best.horizon, longest)
+    effort = max(samples.task.effort, settings.LEAST_EFFORT) * samples.wealth
     # A predictor that was chosen is partly a lucky one, and more data is worth more than that.
     slack = share(samples, settings.WORTH_IT) if samples.task.predicts else 1.0
     pace = settings.FINAL_PACE if best.candidate.n_p else 1.0
-    for horizon in [best.horizon] if samples.task.predicts else _growing(best.horizon, longest):
+
+    def train(horizon: int, effort: float) -> None:
+        nonlocal chosen, last
         (last,) = workers.map(improve, [replace(last, horizon=horizon, effort=effort, pace=pace)])
-        if (error := training_error(last.candidate)) * slack < least:
-            chosen, least = last, error
+        chosen = last if last.training_error * slack < chosen.training_error else chosen
         record.stages.append(last.stage(kept=chosen is last, purpose="all data"))
-        effort = best.effort
-        if least <= settings.DRIFT * training_error(last.candidate, horizon):
+
+    before = chosen.training_error
+    train(horizons[0], effort)
+    # On a long record, more steps go on paying until the noise is all that is left.
+    if samples.wealth > 2 and last.training_error < share(samples, settings.PROGRESS) * before:
+        train(horizons[0], effort * samples.wealth)
+    for horizon in horizons[1:]:
+        if chosen.training_error <= settings.DRIFT * training_error(last.candidate, last.horizon):
             break
+        train(horizon, effort)
     return chosen
 
 
 def _is_long_enough(trial: Trial) -> bool:
     """Whether runs of the trial's horizon show the error that whole runs do."""
-    whole, pieces = training_error(trial.candidate), training_error(trial.candidate, trial.horizon)
+    whole, pieces = trial.training_error, training_error(trial.candidate, trial.horizon)
     return max(whole, pieces) < settings.DRIFT * min(whole, pieces)
 
 
@@ -137,6 +197,10 @@ def _margin(trial: Trial) -> float:
         return settings.MARGIN
     count = candidate.M[:, candidate.n_v + 1 :].size + sum(m.size for m in candidate.scheduling)
     return min(settings.MARGIN, 1 / (1 + count / len(samples.trained_rows)))
+
+
+def _outlook(trial: Trial) -> float:
+    return trial.outlook
 
 
 def _error(trial: Trial) -> float:

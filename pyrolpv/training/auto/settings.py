@@ -14,6 +14,9 @@ WHITENING = 0.25
 OWN_STEP = 0.5
 #: The size of the network's first weights. With more, neurons saturate just beyond the data.
 FIRST_WEIGHTS = 0.4
+#: Unless the network is given, it has so many neurons for each of n_z n_p, and NARROW at least.
+#: Wide networks overfit no more than narrow ones, and train to better models.
+NEURONS, NARROW = 0.5, 20
 #: The balanced start's horizon and ridge. Less ridge spends states on noise. Without x a heavy one
 #: is tried too, whose encoder leaves out the weak directions that mislead on a short record.
 BALANCING_HORIZON, BALANCING_RIDGES = 400, (1e-3, 0.1)
@@ -23,6 +26,9 @@ BALANCING_HORIZON, BALANCING_RIDGES = 400, (1e-3, 0.1)
 #: The state has many entries, so it counts as this many times all outputs. With less, an output
 #: that is easy to fit takes states for itself.
 STATE_SHARE = 4.0
+#: An output counts more by as many times as its error exceeds both the state's and this. Else it
+#: would be given up wherever the state gains a little by that.
+FAIR = 0.05
 #: No signal's mean square error counts as less than this share of the worst one's.
 FLOOR = 1e-3
 #: A square error of over this many times the usual counts only by its logarithm, so that one run
@@ -73,8 +79,6 @@ RESOLUTION = 0.022
 #: Without x each state must cut that error by this factor. Spare states model the noise a little
 #: better, and put false poles into the plant.
 STATE_COST = 1.005
-#: Errors one step ahead level off for good, so this many sizes without a gain end their search.
-PATIENCE = 3
 #: Scores of a plant that cannot run free look no further ahead than this.
 MOST_STEPS_AHEAD = 50
 #: From an error of DISTURBED in free run on, a noise model is tried, at sizes SPARE_SIZE larger.
@@ -93,7 +97,7 @@ UNEXPLAINED, FLATTERED = 0.04, 1.5
 STEPS, RATE = 2000, 0.03
 #: Both fall with these powers of the horizon, since a longer segment says more and costs more.
 STEP_FALL, RATE_FALL = 0.4, 0.15
-#: The steps grow with this power of the number of samples, between 4,000 and 100,000.
+#: But for the race, steps grow with this power of the number of samples, from 4,000 to 100,000.
 WEALTH = 0.4
 #: The most steps times horizon times entries of M, which keeps a training to some 20 s.
 MOST_WORK = 2e9
@@ -124,6 +128,10 @@ LINES = (4, 2)
 FORESIGHT = 8
 #: Other ridges differ by this factor. They are tried while a round cuts the error to PROGRESS.
 RIDGE_FACTOR, RIDGE_ROUNDS, PROGRESS = 5.0, 3, 0.97
+#: The larger one is tried only if the held-out error is this many times the training error.
+OVERFITTED = 1.1
+#: Held-out runs are also scored in pieces of so many steps, where one that strays counts less.
+PIECE = 32
 #: A scheduled model must beat a linear one by this factor: it had more tries at being lucky.
 MARGIN = 0.95
 #: A model drifts if its error in whole runs is this many times that in runs of its horizon.
@@ -135,8 +143,15 @@ FINAL_HORIZON, FINAL_PACE = 4096, 0.3
 # Sizes and lags
 
 #: The share of the effort that each size gets while they are being chosen.
-PROBE = 0.15
+PROBE = 0.25
+#: A model that was shrunk is trained at this share of the rate, which keeps more of what it knew.
+HEIR_PACE = 0.5
+#: Up to this n_z n_p it races against new starts. They are cheap, and truncation has little to
+#: spare there.
+SMALL = 8
 #: A larger model has to cut the error to this share, and none is sought below GOOD_ENOUGH.
-WORTH_IT, GOOD_ENOUGH = 0.8, 2e-3
+AS_WELL, GOOD_ENOUGH = 0.95, 2e-3
+#: A model of another kind, as with more lags, has to cut it to this share.
+WORTH_IT = 0.8
 #: From this error in the state on, two successive states are tried as the full state.
 POOR = 0.1

@@ -1,19 +1,19 @@
-"""Choosing n_z and n_p: the smallest that a short search cannot clearly beat with larger ones."""
+"""Choosing n_z and n_p: double a model while that helps, then shrink it while that does no harm."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TypeVar
 
 from pyrolpv.training import capacity
 from pyrolpv.training.auto import reduction, settings
+from pyrolpv.training.auto.improving import Trial
 from pyrolpv.training.auto.reduced import Reduced
-from pyrolpv.training.auto.scoring import share, training_error
-from pyrolpv.training.auto.search import Record, search
+from pyrolpv.training.auto.search import Record, probe
 from pyrolpv.training.auto.workers import Workers
-from pyrolpv.training.task import Task
+from pyrolpv.training.task import MOST_STABLE_SCHEDULING, Task
 
 _ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32)
-_SCHEDULING = (0, 1, 2, 3, 4, 6)
+_DOUBLED = (1, 2, 4, 8, 16, 32)
+_SCHEDULING = (0, 1, 2, 3, 4, 6, 8, 12)
 _Size = TypeVar("_Size")
 
 
@@ -36,60 +36,81 @@ def given_scheduling(task: Task) -> int | None:
     return task.n_scheduling if can_schedule.any() else 0
 
 
-def smallest_good(errors: dict[_Size, float], predicts: bool) -> _Size:
-    """The first key whose error, one step ahead or in free run, is practically the least."""
-    worth_it = settings.WORTH_IT**settings.RESOLUTION if predicts else settings.WORTH_IT
-    least = max(min(errors.values()), 0 if predicts else settings.GOOD_ENOUGH * worth_it)
-    return next(size for size, error in errors.items() if error * worth_it <= least)
+def smallest_good(errors: dict[_Size, float], predicts: bool, of_free_run: float) -> _Size:
+    """The first key whose error no other cuts to that share, or one step ahead to 99.5%."""
+    ratio = settings.WORTH_IT**settings.RESOLUTION if predicts else of_free_run
+    least = max(min(errors.values()), 0 if predicts else settings.GOOD_ENOUGH * ratio)
+    return next(size for size, error in errors.items() if error * ratio <= least)
 
 
-def searches(
-    views: Sequence[Reduced], records: Sequence[Record], effort: float, workers: Workers
-) -> Iterator[Record]:
-    """A search for each of `records`, side by side."""
-    return workers.map(lambda record, worker: search(views, record, effort, worker), records)
+def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) -> Record:
+    """The probe at the sizes to take, or an empty record if the task gives both.
 
-
-def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) -> tuple[int, int]:
-    """The task's order and n_p, with any that it leaves out chosen. The searches join `records`.
-
-    Every size is tried, since errors stay level and then fall again, as where modes come in pairs.
+    All probes join `records`.
     """
-    task = views[0].task
+    task, n_p = views[0].task, given_scheduling(views[0].task)
+    if task.order is not None and n_p is not None:
+        return Record(task.order, n_p)
 
-    def price(record: Record) -> float:
-        is_free = task.predicts and not task.counts_states
-        return settings.STATE_COST**record.order if is_free else 1.0
-
-    def error(record: Record) -> float:
-        return record.best.error * price(record)
-
-    def best_of(sizes: list[tuple[int, int]]) -> tuple[int, int]:
-        done, probes = [], [Record(*size) for size in sizes]
+    def tried(sizes: Sequence[tuple[int, int]], parent: Trial | None) -> list[Record]:
+        probes = [Record(*size) for size in sizes]
         records.extend(probes)
-        for record in searches(views, probes, settings.PROBE * task.effort, workers):
-            done.append(record)
-            workers.show(f"tried order {record.order}, n_scheduling {record.n_p}")
-            errors = {index: error(record) for index, record in enumerate(done)}
-            if task.predicts and len(done) > smallest_good(errors, True) + settings.PATIENCE:
-                break
-            if not task.predicts and record.best.error <= settings.GOOD_ENOUGH:
-                break
-        # One held-out run at the edge of the data can hide what a larger model gains. So among
-        # the sizes that do well there, the error on the training data has a say too.
-        bound = min(map(error, done)) / share(views[0], settings.WORTH_IT)
-        means = {
-            (r.order, r.n_p): math.sqrt(error(r) * training_error(r.best.candidate) * price(r))
-            for r in done
-            if error(r) <= bound
-        }
-        return smallest_good(means, task.predicts)
+        return list(workers.map(lambda r, worker: probe(views, r, worker, parent), probes))
 
-    order, n_p = task.order, given_scheduling(task)
-    if order is None:
-        most = highest_order(views)
-        orders = sorted({min(size, most) for size in _ORDERS})
-        order, _ = best_of([(n, min(2 + n // 5, 6) if n_p is None else n_p) for n in orders])
-    # Errors one step ahead cannot tell that one variable is too few for the slow response.
-    counts = [n for n in _SCHEDULING if n != 1 or not task.predicts]
-    return (order, n_p) if n_p is not None else best_of([(order, n) for n in counts])
+    def shrink(done: list[Record], sizes: list[tuple[int, int]]) -> Record:
+        """Go down through `sizes`, two at a time, for as long as that does as well."""
+        chosen = _chosen(done)
+        while smaller := [s for s in sizes if s < chosen.sizes and s[1] <= chosen.n_p][-2:]:
+            workers.show(f"trying less than order {chosen.order}, n_scheduling {chosen.n_p}")
+            # The model itself goes along, so that more training does not flatter the others.
+            done = done + tried([*smaller, chosen.sizes], chosen.scheduled)
+            before, chosen = chosen, _chosen(done)
+            if chosen.sizes >= before.sizes:
+                break
+        return chosen
+
+    done: list[Record] = []
+    for order in [task.order] if task.order else _doubled(views):
+        records.append(Record(order, _ample(task, order) if n_p is None else n_p))
+        done.append(probe(views, records[-1], workers))
+        if _is_enough(done):
+            break
+    chosen = _chosen(done)
+    if task.order is None and not chosen.best.candidate.samples.coordinates.separate:
+        chosen = shrink(done, [(order, chosen.n_p) for order in _ORDERS])
+    if n_p is None:
+        # Errors one step ahead cannot tell that one variable is too few for the slow response.
+        counts = [count for count in _SCHEDULING if count != 1 or not task.predicts]
+        chosen = shrink([chosen], [(chosen.order, count) for count in counts])
+    return chosen
+
+
+def _doubled(views: Sequence[Reduced]) -> list[int]:
+    most = highest_order(views)
+    orders = {min(order, most) for order in _DOUBLED}
+    if reduction.at_order(views, most)[0].coordinates.separate:
+        # A model that reduces nothing counts each entry for itself, and so cannot be shrunk.
+        orders.add(max(most - 1, 1))
+    return sorted(orders)
+
+
+def _ample(task: Task, order: int) -> int:
+    """A number of scheduling variables that is seldom too few at this order."""
+    return min(order + 2, MOST_STABLE_SCHEDULING if task.stable else _SCHEDULING[-1])
+
+
+def _is_enough(done: Sequence[Record]) -> bool:
+    """Errors in free run can stay level and then fall again, but not those one step ahead."""
+    last = done[-1]
+    if last.best.candidate.noise:
+        return last.order >= 4 * _chosen(done).order
+    return last.best.outlook <= settings.GOOD_ENOUGH
+
+
+def _chosen(done: Sequence[Record]) -> Record:
+    """The smallest that does practically as well as any."""
+    task = done[0].best.candidate.samples.task
+    price = settings.STATE_COST if task.predicts and not task.counts_states else 1.0
+    by_size = sorted(done, key=lambda record: (record.sizes, record.best.outlook))
+    errors = {record: record.best.outlook * price**record.order for record in by_size}
+    return smallest_good(errors, task.predicts, settings.AS_WELL)

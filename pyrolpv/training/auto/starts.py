@@ -14,6 +14,7 @@ from pyrolpv.training.auto.reduction import at_order
 from pyrolpv.training.auto.scaling import thinned
 from pyrolpv.training.auto.sketch import n_coordinates
 from pyrolpv.training.options import Layers
+from pyrolpv.training.task import Task
 
 _MOST_ROWS = 10_000
 
@@ -47,8 +48,8 @@ def _projections(samples: Reduced, order: int) -> Iterator[tuple[str, tuple[Arra
     found = [_maps(samples, directions[:, :order]) for directions in choices]
     if counts_states or not any(found):
         sizes = samples.coordinates.sizes[:order]
-        scale = _scale(samples, sizes) / sizes
-        yield "principal", (np.eye(order, n_c) * scale[:, None], np.eye(n_c, order) / scale)
+        factors = scale(samples, sizes) / sizes
+        yield "principal", (np.eye(order, n_c) * factors[:, None], np.eye(n_c, order) / factors)
     for name, maps in zip(("balanced", "balanced, smoothed"), found, strict=False):
         if maps:
             yield name, maps
@@ -118,22 +119,27 @@ def _maps(samples: Reduced, directions: Array) -> tuple[Array, Array] | None:
         return None
     encoder = np.linalg.solve(triangle.T * np.sign(np.diag(triangle)), directions.T)
     decoder = c.T @ (c @ encoder.T) / len(c)
-    scale = _scale(samples, np.linalg.norm(decoder, axis=0))
-    return encoder * scale[:, None], decoder / scale
+    factors = scale(samples, np.linalg.norm(decoder, axis=0))
+    return encoder * factors[:, None], decoder / factors
 
 
-def _scale(samples: Reduced, sizes: Array) -> Array:
+def scale(samples: Reduced, sizes: Array) -> Array:
     """The sizes to give the entries of z, from those of the motions that they stand for."""
-    scale = sizes ** (1 - settings.WHITENING if samples.task.counts_states else 0)
-    return scale / np.linalg.norm(scale)
+    wanted = sizes ** (1 - settings.WHITENING if samples.task.counts_states else 0)
+    return wanted / np.linalg.norm(wanted)
+
+
+def typical_step(changes: Array) -> Array:
+    """(n_z,) the unit of each entry's change, from the changes (rows, n_z) in the data."""
+    own = np.sqrt(changes.shape[1] * np.mean(changes**2, axis=0)) + 1e-9
+    return own**settings.OWN_STEP * np.mean(own**2) ** (0.5 - settings.OWN_STEP / 2)
 
 
 def least_squares(name: str, samples: Reduced, encoder: Array, decoder: Array) -> Candidate:
     """The best linear model one step ahead, for these maps."""
     rows, n_z = thinned(samples.trained_rows, _MOST_ROWS), len(encoder)
     z, ahead = (samples.c[rows + k, : len(decoder)] @ encoder.T for k in (0, 1))
-    own = np.sqrt(n_z * np.mean((ahead - z) ** 2, axis=0)) + 1e-9
-    step = own**settings.OWN_STEP * np.mean(own**2) ** (0.5 - settings.OWN_STEP / 2)
+    step = typical_step(ahead - z)
     regressors = np.hstack([z, samples.u[rows], np.ones((len(z), 1))])
     targets = np.hstack([(ahead - z) / step, samples.y[rows]])
     gram, moments = regressors.T @ regressors, regressors.T @ targets
@@ -179,7 +185,7 @@ def widened(linear: Candidate, n_p: int, rng: np.random.Generator) -> Candidate:
     task, n_z, n_c = linear.samples.task, linear.n_z, linear.n_c
     changes: dict[str, Any] = {}
     if n_p and not linear.scheduling:
-        first, *rest = _layers(task.network, linear.n_v, n_p, rng, 1.0)
+        first, *rest = _layers(network(task, n_z, n_p), linear.n_v, n_p, rng, 1.0)
         first[:, :-1] *= feeds(linear.samples, n_z) * settings.FIRST_WEIGHTS * np.sqrt(linear.n_v)
         M = np.pad(linear.M, [(0, 0), (0, n_p * linear.n_v)])
         changes |= {"M": M, "scheduling": (first, *rest), "box_axes": None}
@@ -191,6 +197,13 @@ def widened(linear: Candidate, n_p: int, rng: np.random.Generator) -> Candidate:
         changes["encoder"] = (first, *rest, *linear.encoder)
         changes["decoder"] = (*outward, *linear.decoder)
     return replace(linear, **changes)
+
+
+def network(task: Task, n_z: int, n_p: int) -> Layers:
+    """The user's scheduling network, or else one that is as wide as its variables need."""
+    if task.options["network"] is not None:
+        return task.network
+    return Layers(widths=(max(settings.NARROW, round(settings.NEURONS * n_z * n_p)),))
 
 
 def _layers(

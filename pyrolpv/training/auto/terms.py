@@ -64,13 +64,13 @@ def compare(
 
 
 @compiled
-def of_errors(weights: Singles, errors: Singles, tally: Array) -> None:
+def of_errors(weights: Singles, errors: Singles, tally: Array, has_knee: bool) -> None:
     """From the errors e at one row, in place, to the gradient of log(1 + Σ weights e²) / 2.
 
-    `tally` gathers each e², as far as it counts in the gradient.
+    Without the knee it is that of Σ weights e² / 2. `tally` gathers each e², as far as it counts.
     """
     sizes = np.ones(LANES, single)
-    for i in range(len(errors)):
+    for i in range(len(errors) * has_knee):
         weight = weights[i]
         for b in range(errors.shape[1]):
             sizes[b] += weight * errors[i, b] * errors[i, b]
