@@ -79,6 +79,8 @@ RESOLUTION = 0.022
 #: Without x each state must cut that error by this factor. Spare states model the noise a little
 #: better, and put false poles into the plant.
 STATE_COST = 1.005
+#: Errors one step ahead level off for good, so this many sizes without a gain end their search.
+PATIENCE = 3
 #: Scores of a plant that cannot run free look no further ahead than this.
 MOST_STEPS_AHEAD = 50
 #: From an error of DISTURBED in free run on, a noise model is tried, at sizes SPARE_SIZE larger.

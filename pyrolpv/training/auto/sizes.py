@@ -70,7 +70,7 @@ def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) ->
         return chosen
 
     done: list[Record] = []
-    for order in [task.order] if task.order else _doubled(views):
+    for order in [task.order] if task.order else _ladder(views):
         records.append(Record(order, _ample(task, order) if n_p is None else n_p))
         done.append(probe(views, records[-1], workers))
         if _is_enough(done):
@@ -85,9 +85,11 @@ def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) ->
     return chosen
 
 
-def _doubled(views: Sequence[Reduced]) -> list[int]:
+def _ladder(views: Sequence[Reduced]) -> list[int]:
+    """The orders to grow through."""
     most = highest_order(views)
-    orders = {min(order, most) for order in _DOUBLED}
+    # One step ahead a state gains little more than its price, which a doubling would overpay.
+    orders = {min(order, most) for order in (_ORDERS if views[0].task.predicts else _DOUBLED)}
     if reduction.at_order(views, most)[0].coordinates.separate:
         # A model that reduces nothing counts each entry for itself, and so cannot be shrunk.
         orders.add(max(most - 1, 1))
@@ -96,14 +98,16 @@ def _doubled(views: Sequence[Reduced]) -> list[int]:
 
 def _ample(task: Task, order: int) -> int:
     """A number of scheduling variables that is seldom too few at this order."""
-    return min(order + 2, MOST_STABLE_SCHEDULING if task.stable else _SCHEDULING[-1])
+    # One step ahead, spare variables overfit by as much as a state gains.
+    count = 3 + order // 5 if task.predicts else order + 2
+    return min(count, MOST_STABLE_SCHEDULING if task.stable else _SCHEDULING[-1])
 
 
 def _is_enough(done: Sequence[Record]) -> bool:
     """Errors in free run can stay level and then fall again, but not those one step ahead."""
     last = done[-1]
     if last.best.candidate.noise:
-        return last.order >= 4 * _chosen(done).order
+        return len(done) > done.index(_chosen(done)) + settings.PATIENCE
     return last.best.outlook <= settings.GOOD_ENOUGH
 
 
