@@ -29,6 +29,8 @@ LARGE: Cases = {
     "Burgers, larger": lambda folder: cases.burgers(folder, 20, 6),
     "Burgers, sizes left out": lambda folder: cases.burgers(folder, None, None),
     "Battery": cases.battery,
+    "Battery, sizes left out": lambda folder: cases.battery(folder, None, None),
+    "Soft arm": cases.soft_arm,
 }
 MEASURED: Cases = {"Wiener-Hammerstein": cases.wiener_hammerstein, "EMPS": cases.emps}
 #: A fit of these takes minutes.

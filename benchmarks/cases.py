@@ -157,8 +157,12 @@ def burgers(folder: Path, order: int | None = 12, n_scheduling: int | None = 4) 
     return _simulated(folder, "burgers", order=order, n_scheduling=n_scheduling)
 
 
-def battery(folder: Path) -> Case:
-    case = _simulated(folder, "battery", order=6, n_scheduling=3)
+def soft_arm(folder: Path) -> Case:
+    return _simulated(folder, "soft_arm", order=None, n_scheduling=None)
+
+
+def battery(folder: Path, order: int | None = 6, n_scheduling: int | None = 3) -> Case:
+    case = _simulated(folder, "battery", order=order, n_scheduling=n_scheduling)
 
     def figures(model: Model) -> dict[str, float]:
         score = model.score(case.tests[0])

@@ -1,8 +1,8 @@
-"""Simulate the two large plants that come from other people's packages.
+"""Simulate the large plants that come from other people's packages.
 
     python benchmarks/make_large.py FOLDER [--seed N]
 
-It writes FOLDER/large/burgers.npz and battery.npz, and does not need pyrolpv.
+It writes FOLDER/large/burgers.npz, battery.npz and soft_arm.npz, and does not need pyrolpv.
 docs/benchmarks.md says what to install.
 """
 
@@ -71,13 +71,48 @@ def battery(rng: np.random.Generator) -> Run:
     return np.array(x), np.array(current[:300])[:, None], np.array(y)
 
 
+def soft_arm(rng: np.random.Generator) -> Run:
+    """400 steps of 20 ms of a hanging, tapered rod of 24 links in MuJoCo, from rest.
+
+    Each half is bent about two axes, by the same torque on all of its hinges.
+    """
+    import mujoco
+
+    spec = mujoco.MjSpec()
+    spec.option.timestep = 1e-3
+    spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
+    spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONTACT
+    link, down = spec.worldbody, np.array([0, 0, -0.025])
+    for index, radius in enumerate(np.linspace(0.02, 0.012, 24)):
+        link = link.add_body(pos=down * (index > 0))
+        shape = mujoco.mjtGeom.mjGEOM_CYLINDER
+        link.add_geom(type=shape, size=[radius, 0, 0], fromto=[0, 0, 0, *down])
+        stiffness = 3 * (radius / 0.02) ** 4
+        for axis in np.eye(2, 3):
+            link.add_joint(axis=axis, stiffness=stiffness, damping=0.08 * stiffness)
+    link.add_site(pos=down)
+    arm = spec.compile()
+
+    levels = rng.uniform(-1, 1, (4, 80))
+    u = np.column_stack([row.repeat(rng.integers(5, 41, 80))[:400] for row in levels])
+    to_torques = np.kron(np.diag([0.45, 0.13]), np.tile(np.eye(2), (12, 1)))
+    now, x, y = mujoco.MjData(arm), [], []
+    for torques in u @ to_torques.T:
+        mujoco.mj_forward(arm, now)
+        x.append(np.concatenate([now.qpos, now.qvel]))
+        y.append(now.site_xpos[0].copy())
+        now.qfrc_applied = torques
+        mujoco.mj_step(arm, now, nstep=20)
+    return np.array(x), u, np.array(y)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     (options.folder / "large").mkdir(parents=True, exist_ok=True)
-    for plant, count, dt in [(burgers, 30, 1 / 16), (battery, 16, 10.0)]:
+    for plant, count, dt in [(burgers, 30, 1 / 16), (battery, 16, 10.0), (soft_arm, 25, 0.02)]:
         path = options.folder / "large" / f"{plant.__name__}.npz"
         if path.exists():
             print(f"{path} is there already, and stays as it is.")

@@ -9,7 +9,7 @@ from scipy.signal import butter, lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, DataWarning, FitWarning
-from pyrolpv.training.auto import feedback, reduction
+from pyrolpv.training.auto import feedback, predictors, reduction, starts
 from pyrolpv.training.excitation import doubts
 from pyrolpv.training.fitting import task_for
 
@@ -203,3 +203,13 @@ def test_a_certificate_under_a_noise_model_is_the_plants():
     A, P = model.frozen().A, model.lyapunov
     assert np.linalg.eigvalsh(P - A.T @ P @ A).min() > 0
     assert_is_the_plant(model, 0.9, within=0.1)
+
+
+@pytest.mark.parametrize(("angle", "expected"), [(0.0, 0.998), (0.1, 0.0)])
+def test_a_lightly_damped_mode_is_no_integrator(angle, expected):
+    u = np.random.default_rng(0).normal(size=(500, 2))
+    modal = lfilter([0, 1], [1, -0.998 * np.exp(1j * angle)], u @ [1, 1j])
+    task = task_for(Dataset(x=np.c_[modal.real, modal.imag], u=u), order=2)
+    (model,) = starts.first_models(reduction.reduce(task, 2), 2)
+    assert predictors.growth(model) == pytest.approx(0.998)
+    assert predictors.slow_growth(model) == pytest.approx(expected)

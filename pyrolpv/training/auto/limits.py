@@ -52,7 +52,7 @@ class Limit:
         if given := [name for name, size in sizes.items() if size is not None]:
             return f"Leave out {' and '.join(given)}, so that the fit can take a larger model."
         return (
-            f"A larger one needs more training: try optimizer=Search(effort={3 * task.effort:g})."
+            f"A larger model needs more training: try optimizer=Search(effort={3 * task.effort:g})."
         )
 
     def __str__(self) -> str:

@@ -61,7 +61,8 @@ def as_good(predictor: Record, free: Record) -> bool:
     if growth > feedback.UNSTABLE and score(plant, steps) < settings.WORTH_IT * score(rival, steps):
         return True
     ours, theirs = (score(in_whole_runs(model)) for model in (plant, rival))
-    if growth > 1 / feedback.UNSTABLE and theirs > settings.POOR:
+    adds_up = growth > feedback.UNSTABLE or predictors.slow_growth(plant) > 1 / feedback.UNSTABLE
+    if adds_up and theirs > settings.POOR:
         # An integrator adds up its loads, so that the true plant does badly in long runs too.
         steps = settings.FIRST_HORIZON
         ours, theirs = (score(in_whole_runs(model), steps) for model in (plant, rival))

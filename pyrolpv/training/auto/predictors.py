@@ -14,6 +14,8 @@ from pyrolpv.training.auto.rests import rests
 from pyrolpv.training.auto.scaling import thinned
 
 _MOST_ROWS, _RESTS = 10_000, 100
+#: In rad a sample. Noise splits a double integrator into a pair of about this frequency.
+_SLOW = 0.03
 
 
 def with_noise_model(linear: Candidate) -> Candidate:
@@ -93,6 +95,12 @@ def jacobians(model: Candidate) -> Array:
 def growth(model: Candidate) -> float:
     """The largest size of a pole of the plant, at a typical sample."""
     return float(np.median(np.abs(np.linalg.eigvals(jacobians(model))).max(axis=1)))
+
+
+def slow_growth(model: Candidate) -> float:
+    """The like among the poles that hardly oscillate, where an integrator's would be."""
+    poles = np.linalg.eigvals(jacobians(model))
+    return float(np.median((np.abs(poles) * (np.abs(np.angle(poles)) < _SLOW)).max(axis=1)))
 
 
 def steps_ahead(model: Candidate) -> int:
