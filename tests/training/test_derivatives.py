@@ -73,7 +73,10 @@ def plain_cost(theta, model, batch, weights, fence, slack):
                 e = e * ~measured.isnan() * (not is_held_out)
                 if t >= burn_in:
                     square = torch.tensor(weights) @ e.float() ** 2
-                    total = total + (square.log1p() if t else square) / 2
+                    total = (
+                        total
+                        + (square if t == 0 and samples.task.counts_states else square.log1p()) / 2
+                    )
                 tied = z if slack else z.detach()
                 if t == LAG and not is_held_out:
                     gaps.append((mapped(encoder, c[k]) - tied).square().sum())

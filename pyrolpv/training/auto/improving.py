@@ -45,7 +45,7 @@ class Trial:
 
     @cached_property
     def outlook(self) -> float:
-        """The error to expect on new data, by which trials and sizes are compared.
+        """The error to expect on new data, by which sizes are compared.
 
         `error` alone hangs on the one held-out run that is nearest to the edge of the data. So it
         is averaged with the errors in short pieces of those runs, and on the training data.

@@ -220,8 +220,8 @@ def gradient(
         if t < burn_in:
             errors.fill(ZERO)
         else:
-            # The knee is for runs that go astray, which none has at its first row.
-            of_errors(weights, errors, in_errors, t > 0)
+            # The knee is for runs that go astray, which one from a known state has not at first.
+            of_errors(weights, errors, in_errors, t > 0 or not n_c)
             in_errors[-1] += count
         if len(noise):
             add(errors, by_errors, len(errors))

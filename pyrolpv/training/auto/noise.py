@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from pyrolpv.model.structure import Structure
-from pyrolpv.training.auto import feedback, predictors, scaling, search, settings, sizes
+from pyrolpv.training.auto import feedback, predictors, scaling, settings, sizes
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.reduced import Reduced, rows_of
 from pyrolpv.training.auto.reduction import reduce
 from pyrolpv.training.auto.scoring import in_whole_runs, score
-from pyrolpv.training.auto.search import Record
+from pyrolpv.training.auto.search import Record, search
 from pyrolpv.training.auto.workers import Workers
 from pyrolpv.training.task import Task, with_noise
 
@@ -41,7 +41,8 @@ def probe(views: Sequence[Reduced], free: Record, workers: Workers) -> tuple[lis
     order = task.order or min(free.order + settings.SPARE_SIZE, sizes.highest_order(found))
     n_p = sizes.given_scheduling(found[0].task)
     record = Record(order, max(free.n_p, settings.SPARE_SIZE) if n_p is None else n_p)
-    return found, search.probe(found, record, workers)
+    effort = settings.NOISE_PROBE * task.effort
+    return found, search(found, record, effort, workers)
 
 
 def may_be_disturbed(free: Record) -> bool:
@@ -58,16 +59,20 @@ def as_good(predictor: Record, free: Record) -> bool:
         return False
     plant, rival = predictors.plant(predictor.best.candidate), free.best.candidate
     growth, steps = predictors.growth(plant), predictors.steps_ahead(plant)
-    if growth > feedback.UNSTABLE and score(plant, steps) < settings.WORTH_IT * score(rival, steps):
+    is_closed = plant.samples.task.noise == "feedback"
+    # In open loop a plant that does not settle would have shown that in the free run too.
+    may_grow = is_closed or predictors.growth(rival) > settings.SETTLING
+    is_unstable = may_grow and growth > feedback.UNSTABLE
+    if is_unstable and score(plant, steps) < settings.WORTH_IT * score(rival, steps):
         return True
     ours, theirs = (score(in_whole_runs(model)) for model in (plant, rival))
-    adds_up = growth > feedback.UNSTABLE or predictors.slow_growth(plant) > 1 / feedback.UNSTABLE
-    if adds_up and theirs > settings.POOR:
+    integrates = may_grow and predictors.slow_growth(plant) > 1 / feedback.UNSTABLE
+    if (is_unstable or integrates) and theirs > settings.POOR:
         # An integrator adds up its loads, so that the true plant does badly in long runs too.
         steps = settings.FIRST_HORIZON
         ours, theirs = (score(in_whole_runs(model), steps) for model in (plant, rival))
     explained = _explained(predictor.best.candidate, plant)
-    if explained >= settings.EXPLAINED and plant.samples.task.noise != "feedback":
+    if explained >= settings.EXPLAINED and not is_closed:
         return False
     slack = settings.FLATTERED if explained < settings.UNEXPLAINED else settings.AS_GOOD
     return ours < slack * theirs

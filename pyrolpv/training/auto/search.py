@@ -33,12 +33,12 @@ class Record:
 
     @property
     def best(self) -> Trial:
-        return min(self.trials, key=lambda trial: trial.outlook / _margin(trial))
+        return min(self.trials, key=lambda trial: _merit(trial) / _margin(trial))
 
     @property
     def scheduled(self) -> Trial | None:
         """The best trial that is not linear."""
-        return min((t for t in self.trials if t.candidate.n_p), key=_outlook, default=None)
+        return min((t for t in self.trials if t.candidate.n_p), key=_merit, default=None)
 
     def add(self, trials: Iterable[Trial]) -> list[Trial]:
         before = len(self.trials)
@@ -69,7 +69,7 @@ def search(
         if best.error > settings.OVERFITTED * best.training_error and not views[0].task.predicts:
             jobs.append(replace(best, ridge=best.ridge * settings.RIDGE_FACTOR, close=False))
         found = _train(record, jobs, best.horizon, effort * views[0].wealth, workers)
-        if min(map(_outlook, found)) >= share(views[0], settings.PROGRESS) * best.outlook:
+        if min(map(_merit, found)) >= share(views[0], settings.PROGRESS) * _merit(best):
             break
     return record
 
@@ -199,8 +199,13 @@ def _margin(trial: Trial) -> float:
     return min(settings.MARGIN, 1 / (1 + count / len(samples.trained_rows)))
 
 
-def _outlook(trial: Trial) -> float:
-    return trial.outlook
+def _merit(trial: Trial) -> float:
+    """What trials of one size are compared by.
+
+    Held-out blocks lie all over the record, so no one run decides their error. And such a record
+    is often short, where a low training error is a sign of overfitting.
+    """
+    return trial.error if has_blocks(trial.candidate.samples) else trial.outlook
 
 
 def _error(trial: Trial) -> float:

@@ -85,8 +85,12 @@ PATIENCE = 3
 MOST_STEPS_AHEAD = 50
 #: From an error of DISTURBED in free run on, a noise model is tried, at sizes SPARE_SIZE larger.
 DISTURBED, SPARE_SIZE = 0.03, 2
+#: That try gets this share of the effort.
+NOISE_PROBE = 0.15
 #: It must cut the error to COLOURED, and its plant alone may do worse by the factor AS_GOOD.
 COLOURED, AS_GOOD = 0.7, 1.1
+#: A model that was trained in free run clearly settles if its poles are smaller than this.
+SETTLING = 0.99
 #: Errors are the model's fault, and no noise, if the state and the inputs explain this share.
 EXPLAINED = 0.2
 #: Below the share UNEXPLAINED they are surely noise. A free run has then fitted some of that, so on
