@@ -37,15 +37,19 @@ def cautions(record: Record, final: Candidate) -> list[str]:
             "The linear model did best on the held-out data, so M[1:] is zero. The plant may be "
             f"linear in this range. {_MORE}"
         )
-    remedy = _UNSTABLE if looks_unstable(record) and not task.predicts else _MORE
+    is_unstable = looks_unstable(record) and not task.predicts
+    remedy = _UNSTABLE if is_unstable else _MORE
     name, error = worst_signal(trial.candidate)
     if not np.isfinite(trial.error):
         found.append(f"Every candidate diverged on the held-out data. {remedy}")
     elif error > _POOR:
-        remedy = remedy if remedy is _UNSTABLE else limit(trial.candidate).next_step
+        if task.predicts:
+            remedy = _NOISY
+        elif not is_unstable:
+            remedy = limit(trial.candidate).next_step
         found.append(
             f"The fit is poor: on the held-out data, the error in {name} is {error:.0%} of its "
-            f"spread. {_NOISY if task.predicts else remedy}"
+            f"spread. {remedy}"
         )
     elif not needs_feedback(final):
         name, error = worst_signal(scoring.in_whole_runs(predictors.plant(final)))

@@ -14,7 +14,7 @@ from pyrolpv.training.auto.rests import rests
 from pyrolpv.training.auto.scaling import thinned
 
 _MOST_ROWS, _RESTS = 10_000, 100
-#: In rad a sample. Noise splits a double integrator into a pair of about this frequency.
+#: In rad a sample. It is above zero, since noise can split a double integrator into a slow pair.
 _SLOW = 0.03
 
 
