@@ -13,6 +13,7 @@ import pyrolpv
 from pyrolpv import Dataset, Search, cores
 from pyrolpv.training.auto import (
     advice,
+    finishing,
     reduction,
     scoring,
     search,
@@ -142,7 +143,7 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
     def finished():
         record = search.Record(1, 0, [Trial(biased, 0.1, 1.0, horizon=8)])
         with workers.workers(0, progress=False) as team:
-            return search.finish(record, team).candidate, record
+            return finishing.finish(record, team).candidate, record
 
     assert "its own training data" in advice.cautions(finished()[1], biased)[-1]
     assert scoring.training_error(finished()[0]) < 0.1

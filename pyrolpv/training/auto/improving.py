@@ -43,15 +43,25 @@ class Trial:
     def training_error(self) -> float:
         return training_error(self.candidate)
 
-    @cached_property
-    def outlook(self) -> float:
-        """The error to expect on new data, by which sizes are compared.
+    @property
+    def error_at_its_horizon(self) -> float:
+        """On the training data, in runs as long as the segments that it was trained on."""
+        return training_error(self.candidate, self.horizon)
 
-        `error` alone hangs on the one held-out run that is nearest to the edge of the data. So it
-        is averaged with the errors in short pieces of those runs, and on the training data.
+    @cached_property
+    def merit(self) -> float:
+        """What trials of one size are compared by: less is better.
+
+        `error` alone hangs on the one held-out run that is nearest to the edge of the data. Short
+        pieces of those runs tell better how a model does on new ones, so they count twice as much.
         """
         in_pieces = self.error if self.candidate.noise else score(self.candidate, settings.PIECE)
-        return float(np.cbrt(self.error * in_pieces * self.training_error))
+        return float(np.cbrt(self.error * in_pieces**2))
+
+    @cached_property
+    def outlook(self) -> float:
+        """What sizes are compared by. The training error steadies it, and shows spare capacity."""
+        return float(np.cbrt(self.merit**2 * self.training_error))
 
     @property
     def budget(self) -> tuple[int, float]:

@@ -25,11 +25,12 @@ from pyrolpv.training.auto import (
     starts,
 )
 from pyrolpv.training.auto.candidate import Candidate
+from pyrolpv.training.auto.finishing import finish
 from pyrolpv.training.auto.improving import Trial
 from pyrolpv.training.auto.reduced import Reduced
 from pyrolpv.training.auto.reduction import rank, reduce
 from pyrolpv.training.auto.scaling import thinned
-from pyrolpv.training.auto.search import Record, finish, search
+from pyrolpv.training.auto.search import Record, search
 from pyrolpv.training.auto.stability import stabilise
 from pyrolpv.training.auto.workers import Workers, workers
 from pyrolpv.training.task import Task, rank_error

@@ -21,8 +21,8 @@ _LOST = 2.0
 def score(candidate: Candidate, horizon: int = LONGEST_RUN) -> float:
     """One number, infinite if a run diverges: the geometric mean of the state's and the outputs'.
 
-    That mean is free of units, and the state counts for more in it. A held-out block is too short
-    to show that a model drifts, so it is also reached by a free run from its experiment's start.
+    That mean is free of units. A held-out block is too short to show that a model drifts, so it
+    is also reached by a free run from its experiment's start.
     """
     samples = candidate.samples
     own = _combined(samples, *errors(candidate, horizon))
@@ -54,7 +54,7 @@ def _combined(samples: Reduced, in_x: float, in_y: Array) -> float:
     if not samples.task.counts_states:
         return _geometric_mean(in_y, samples.y_shares)
     outputs = _geometric_mean(in_y * neglect(in_x, in_y), samples.y_shares)
-    return _geometric_mean(np.array([in_x, outputs]), np.array([settings.STATE_VOTES, 1]))
+    return _geometric_mean(np.array([in_x, outputs]))
 
 
 def neglect(in_x: float, in_y: Array) -> Array:

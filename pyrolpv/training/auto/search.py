@@ -9,7 +9,7 @@ from pyrolpv.model.record import Stage
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.improving import Trial, improve
 from pyrolpv.training.auto.reduced import Reduced, stretches
-from pyrolpv.training.auto.scoring import has_blocks, persistence, score, share, training_error
+from pyrolpv.training.auto.scoring import has_blocks, persistence, score, share
 from pyrolpv.training.auto.shrinking import shrunk
 from pyrolpv.training.auto.starts import first_models, tamed, widened
 from pyrolpv.training.auto.workers import Workers
@@ -33,7 +33,7 @@ class Record:
 
     @property
     def best(self) -> Trial:
-        return min(self.trials, key=lambda trial: _merit(trial) / _margin(trial))
+        return min(self.trials, key=lambda trial: trial.merit / _margin(trial))
 
     @property
     def scheduled(self) -> Trial | None:
@@ -69,7 +69,7 @@ def search(
         if best.error > settings.OVERFITTED * best.training_error and not views[0].task.predicts:
             jobs.append(replace(best, ridge=best.ridge * settings.RIDGE_FACTOR, close=False))
         found = _train(record, jobs, best.horizon, effort * views[0].wealth, workers)
-        if min(map(_merit, found)) >= share(views[0], settings.PROGRESS) * _merit(best):
+        if min(map(_merit, found)) >= share(views[0], settings.PROGRESS) * best.merit:
             break
     return record
 
@@ -99,24 +99,25 @@ def _race(
     firsts = record.add(_least_squares(views, record.order))
     if firsts[0].error < _EXACT:
         return
-    counts = [math.ceil(count * effort) for count in settings.LINES]
-    starts = islice(cycle(firsts), max(len(firsts), counts[0]))
-    lines = [opened(first, record.n_p) for first in starts]
-    if parent is not None and record.n_p:
-        model = shrunk(parent, record.order, record.n_p, workers.rng)
-        heir = replace(firsts[0], candidate=model, pace=settings.HEIR_PACE)
-        if record.order * record.n_p <= settings.SMALL:
-            lines.append(heir)
-        else:
-            lines, horizons = [heir], horizons[1:] or horizons
+    counts, lines = [math.ceil(count * effort) for count in settings.LINES], []
+    heir = parent if record.n_p else None
+    if heir is None or record.order * record.n_p <= settings.SMALL:
+        starts = islice(cycle(firsts), max(len(firsts), counts[0]))
+        lines = [opened(first, record.n_p) for first in starts]
+    else:
+        horizons = horizons[1:] or horizons
+    if heir is not None:
+        model = shrunk(heir, record.order, record.n_p, workers.rng)
+        lines.append(replace(firsts[0], candidate=model, pace=settings.HEIR_PACE))
     linear = [opened(firsts[0], 0)] if record.n_p else []
     # Each line goes on from its last model, which may be worse for a while.
     for count in islice(chain(counts, repeat(counts[-1])), len(horizons)):
         found = _train(record, lines + linear, horizons[0], effort, workers)
-        reach = settings.FORESIGHT * horizons[0]
-        lines = sorted(found[: len(lines)], key=lambda t: score(t.candidate, reach))[:count]
+        lines = sorted(found[: len(lines)], key=_merit)[:count]
         linear = [t for t in found[-1:] * len(linear) if t.error < 3 * record.best.error]
-        if views[0].task.predicts or not _is_long_enough(lines[0]):
+        # Short runs can be the worse ones too, where their first states are poor.
+        less, more = sorted([lines[0].error_at_its_horizon, lines[0].training_error])
+        if views[0].task.predicts or drifts(more, less, lines[0]):
             horizons = horizons[1:]
 
 
@@ -139,45 +140,14 @@ def _train(
     return found
 
 
-def finish(record: Record, workers: Workers) -> Trial:
-    """The best trial, trained on the held-out part too. `validation` stays apart.
+def drifts(whole: float, pieces: float, judged: Trial) -> bool:
+    """Whether whole runs add an error that matters to that of shorter runs, on the training data.
 
-    Its segments grow for as long as it does worse in whole runs than in runs of their length.
+    It is held against the outlook of `judged` too. Where new data has much larger errors anyway,
+    long segments only help to memorise the old.
     """
-    best, samples = record.best, record.best.candidate.samples
-    if samples.task.validation is not None or not best.horizon:
-        return best
-    samples = samples.with_nothing_held_out()
-    chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
-    longest = min(int(stretches(samples.trained)[:, 1].max()), settings.FINAL_HORIZON)
-    horizons = [best.horizon] if samples.task.predicts else _growing(best.horizon, longest)
-    effort = max(samples.task.effort, settings.LEAST_EFFORT) * samples.wealth
-    # A predictor that was chosen is partly a lucky one, and more data is worth more than that.
-    slack = share(samples, settings.WORTH_IT) if samples.task.predicts else 1.0
-    pace = settings.FINAL_PACE if best.candidate.n_p else 1.0
-
-    def train(horizon: int, effort: float) -> None:
-        nonlocal chosen, last
-        (last,) = workers.map(improve, [replace(last, horizon=horizon, effort=effort, pace=pace)])
-        chosen = last if last.training_error * slack < chosen.training_error else chosen
-        record.stages.append(last.stage(kept=chosen is last, purpose="all data"))
-
-    before = chosen.training_error
-    train(horizons[0], effort)
-    # On a long record, more steps go on paying until the noise is all that is left.
-    if samples.wealth > 2 and last.training_error < share(samples, settings.PROGRESS) * before:
-        train(horizons[0], effort * samples.wealth)
-    for horizon in horizons[1:]:
-        if chosen.training_error <= settings.DRIFT * training_error(last.candidate, last.horizon):
-            break
-        train(horizon, effort)
-    return chosen
-
-
-def _is_long_enough(trial: Trial) -> bool:
-    """Whether runs of the trial's horizon show the error that whole runs do."""
-    whole, pieces = trial.training_error, training_error(trial.candidate, trial.horizon)
-    return max(whole, pieces) < settings.DRIFT * min(whole, pieces)
+    usual = max(pieces, judged.outlook) if judged.horizon > settings.FIRST_HORIZON else pieces
+    return not whole**2 - pieces**2 < (settings.DRIFT**2 - 1) * usual**2
 
 
 def _margin(trial: Trial) -> float:
@@ -200,12 +170,7 @@ def _margin(trial: Trial) -> float:
 
 
 def _merit(trial: Trial) -> float:
-    """What trials of one size are compared by.
-
-    Held-out blocks lie all over the record, so no one run decides their error. And such a record
-    is often short, where a low training error is a sign of overfitting.
-    """
-    return trial.error if has_blocks(trial.candidate.samples) else trial.outlook
+    return trial.merit
 
 
 def _error(trial: Trial) -> float:
@@ -219,10 +184,10 @@ def _horizons(samples: Reduced) -> list[int]:
         return sorted({min(horizon, longest) for horizon in settings.PREDICTOR_HORIZONS})
     # Past samples give the first state only roughly, and a segment has to outlast that.
     first = settings.FIRST_HORIZON * (1 if samples.task.counts_states else settings.HORIZON_GROWTH)
-    return _growing(first, longest) if 2 * first <= longest else [longest]
+    return growing(first, longest) if 2 * first <= longest else [longest]
 
 
-def _growing(first: int, longest: int) -> list[int]:
+def growing(first: int, longest: int) -> list[int]:
     """From `first` on. Each horizon is twice the one before it at least."""
     later = (first * settings.HORIZON_GROWTH**i for i in range(1, 10))
     between = [horizon for horizon in later if 2 * horizon <= longest]

@@ -126,12 +126,8 @@ LOST = 0.2
 FIRST_HORIZON, HORIZON_GROWTH, LONGEST_HORIZON = 8, 4, 1024
 #: With less effort a scheduled model is left half trained, and can be worse than none at all.
 LEAST_EFFORT = 0.1
-#: The state counts this many times in the score. With 1, an output decides the weighting.
-STATE_VOTES = 2.0
 #: How many lines go on after the first horizon, and after the second.
 LINES = (4, 2)
-#: They are ranked on runs of this many horizons. Longer ones are still a matter of luck.
-FORESIGHT = 8
 #: Other ridges differ by this factor. They are tried while a round cuts the error to PROGRESS.
 RIDGE_FACTOR, RIDGE_ROUNDS, PROGRESS = 5.0, 3, 0.97
 #: The larger one is tried only if the held-out error is this many times the training error.
@@ -142,9 +138,11 @@ PIECE = 32
 MARGIN = 0.95
 #: A model drifts if its error in whole runs is this many times that in runs of its horizon.
 DRIFT = 1.1
-#: The last training goes up to this horizon, at this share of the rate. At the full rate it loses
-#: a scheduled model that was chosen, and finds another that nothing has judged.
+#: The last training goes up to this horizon. Where the held-out part has little to teach, it takes
+#: only this share of the rate, since more would lose what the search has found.
 FINAL_HORIZON, FINAL_PACE = 4096, 0.3
+#: If it gains, it is repeated with so many times the steps.
+SECOND_FINISH = 3
 
 # Sizes and lags
 

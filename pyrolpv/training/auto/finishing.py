@@ -1,0 +1,53 @@
+"""Finish: the model that won the search learns from the held-out part too."""
+
+from dataclasses import replace
+
+from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.improving import Trial, improve
+from pyrolpv.training.auto.reduced import stretches
+from pyrolpv.training.auto.scoring import share
+from pyrolpv.training.auto.search import Record, drifts, growing
+from pyrolpv.training.auto.workers import Workers
+
+
+def finish(record: Record, workers: Workers) -> Trial:
+    """The best trial, trained on all but `validation`. The stages join `record`.
+
+    Its segments grow for as long as it does worse in whole runs than in runs of their length.
+    """
+    best, samples = record.best, record.best.candidate.samples
+    if samples.task.validation is not None or not best.horizon:
+        return best
+    samples = samples.with_nothing_held_out()
+    chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
+    effort, pace = max(samples.task.effort, settings.LEAST_EFFORT) * samples.wealth, _pace(best)
+    # A predictor that was chosen is partly a lucky one, and more data is worth more than that.
+    slack = share(samples, settings.WORTH_IT) if samples.task.predicts else 1.0
+
+    def train(horizon: int, effort: float) -> None:
+        nonlocal chosen, last
+        (last,) = workers.map(improve, [replace(last, horizon=horizon, effort=effort, pace=pace)])
+        chosen = last if last.training_error * slack < chosen.training_error else chosen
+        record.stages.append(last.stage(kept=chosen is last, purpose="all data"))
+
+    before = chosen.training_error
+    train(best.horizon, effort)
+    if last.training_error < share(samples, settings.PROGRESS) * before:
+        train(best.horizon, effort * settings.SECOND_FINISH)
+    if samples.task.predicts:
+        return chosen
+    longest = min(int(stretches(samples.trained)[:, 1].max()), settings.FINAL_HORIZON)
+    for horizon in growing(best.horizon, longest)[1:]:
+        if not drifts(chosen.training_error, last.error_at_its_horizon, best):
+            break
+        train(horizon, effort)
+    return chosen
+
+
+def _pace(trial: Trial) -> float:
+    """The share of the held-out error that is news to the model: so far must it move."""
+    if not trial.candidate.n_p:
+        return 1.0
+    if not trial.training_error < trial.error:
+        return settings.FINAL_PACE
+    return max(settings.FINAL_PACE, 1 - trial.training_error / trial.error)
