@@ -9,6 +9,7 @@ import numpy as np
 import plants
 from measuring import fitted, header, median, row, seconds, shown, worst
 
+import pyrolpv
 from pyrolpv import Dataset
 from pyrolpv.plants import Gyroscope
 
@@ -31,20 +32,26 @@ LARGE: Cases = {
     "Battery": cases.battery,
     "Battery, sizes left out": lambda folder: cases.battery(folder, None, None),
     "Soft arm": cases.soft_arm,
+    "Soft arm, 70 runs": cases.soft_arm_more_runs,
 }
 MEASURED: Cases = {"Wiener-Hammerstein": cases.wiener_hammerstein, "EMPS": cases.emps}
 #: A fit of these takes minutes.
-SLOW: Cases = {"F-16": cases.f16, "Steering mirror": cases.mirror}
-#: These had no part in developing the defaults, and get no options.
-FRESH: Cases = {
+SLOW: Cases = {
+    "F-16": cases.f16,
+    "Wiener-Hammerstein, sizes left out": cases.wiener_hammerstein_own_sizes,
+    "Steering mirror": cases.mirror,
+}
+#: These get no options.
+OWN: Cases = {
     name: lambda folder, plant=plant: cases.own(plant, None, None)
-    for name, plant in plants.FRESH.items()
+    for name, plant in plants.OWN.items()
 }
 QUICK: Cases = {
     **{name: LARGE[name] for name in ("Burgers", "Burgers, larger", "Battery")},
     **MEASURED,
     **{name: SMALL[name] for name in ("Chain", "Gyroscope", "Cloth", "Cascaded tanks", "Race car")},
 }
+WITH_OUTPUTS = "Chain", "Gyroscope", "Burgers", "Battery", "Soft arm"
 DRAWS = 8
 
 
@@ -63,6 +70,26 @@ def cases_table(chosen: Cases, folder: Path, seeds: range, *, linear: bool = Fal
         if linear:
             cells.append(shown(fitted(case, n_scheduling=0, projection="linear").figures))
         row(name, ", ".join(options), " / ".join(outcomes[0].figures), *cells)
+
+
+def outputs_table(folder: Path, seeds: range) -> None:
+    """Whether x costs any output anything, with no options."""
+    header(["Plant", "Each output's BFR % with x", "From u and y", "The most that x costs"])
+    chosen = {name: (SMALL | LARGE)[name] for name in WITH_OUTPUTS} | OWN
+    for name, load in chosen.items():
+        case = load(folder)
+        models = [pyrolpv.fit(case.train, seed=seed, progress=False) for seed in seeds]
+        row(name, *compared_outputs(case, seeds, models))
+
+
+def compared_outputs(case: cases.Case, seeds: range, models: list[pyrolpv.Model]) -> list[str]:
+    """Each output's median BFR by `models`, and from u and y alone, and the most that x costs."""
+    train, test = map(cases.without_states, (case.train, case.tests[0]))
+    others = [pyrolpv.fit(train, seed=seed, progress=False) for seed in seeds]
+    with_x = np.median([model.score(case.tests[0]).y.channel_bfr for model in models], axis=0)
+    alone = np.median([model.score(test).y.channel_bfr for model in others], axis=0)
+    cells = [" / ".join(f"{rate:.1f}" for rate in rates) for rates in (with_x, alone)]
+    return [*cells, f"{(alone - with_x).max():.1f}"]
 
 
 class Oracle(Gyroscope):

@@ -61,9 +61,10 @@ def baseline(case: cases.Case, seed: int) -> tuple[float, float]:
     start, centre = time.perf_counter(), x.mean(axis=(0, 1))
     _, values, axes = np.linalg.svd(np.vstack(x - centre), full_matrices=False)
     axes, size = axes[: case.options["order"]], values[0] / np.sqrt(len(x) * x.shape[1])
+    middle, spread = u.mean(axis=(0, 1)), u.std(axis=(0, 1))
 
     def reduced(states: np.ndarray, inputs: np.ndarray) -> tuple[torch.Tensor, ...]:
-        signals = (states - centre) @ axes.T / size, 0.3 * (inputs - u.mean()) / u.std()
+        signals = (states - centre) @ axes.T / size, 0.3 * (inputs - middle) / spread
         return tuple(torch.tensor(signal, dtype=torch.float32) for signal in signals)
 
     torch.manual_seed(seed)
@@ -84,6 +85,14 @@ def baseline(case: cases.Case, seed: int) -> tuple[float, float]:
     z, v = reduced(test_x, test_u)
     found = model(z[:, 0], v).detach().numpy() * size @ axes + centre
     return fit_rate(np.vstack(test_x), np.vstack(found)), seconds
+
+
+def pca_ceiling(case: cases.Case) -> float:
+    """The state's BFR on the test runs, if all that is lost is what PCA leaves out."""
+    x, test_x = (np.vstack(_stacked(data)[0]) for data in (case.train, case.tests[0]))
+    centre = x.mean(axis=0)
+    axes = np.linalg.svd(x - centre, full_matrices=False)[2][: case.options["order"]]
+    return fit_rate(test_x, (test_x - centre) @ axes.T @ axes + centre)
 
 
 def main(folder: Path, seeds: range) -> None:

@@ -145,7 +145,7 @@ def _runs(path: Path, share: slice) -> Dataset:
         return Dataset(**{key: file[key][share] for key in "xuy"}, dt=float(file["dt"]))
 
 
-def _simulated(folder: Path, name: str, **options: Any) -> Case:
+def simulated(folder: Path, name: str, **options: Any) -> Case:
     """The first four fifths of the runs train, and the rest test."""
     path = folder / "large" / f"{name}.npz"
     known = 4 * len(_runs(path, slice(None)).experiments) // 5
@@ -154,15 +154,22 @@ def _simulated(folder: Path, name: str, **options: Any) -> Case:
 
 
 def burgers(folder: Path, order: int | None = 12, n_scheduling: int | None = 4) -> Case:
-    return _simulated(folder, "burgers", order=order, n_scheduling=n_scheduling)
+    return simulated(folder, "burgers", order=order, n_scheduling=n_scheduling)
 
 
 def soft_arm(folder: Path) -> Case:
-    return _simulated(folder, "soft_arm", order=None, n_scheduling=None)
+    return simulated(folder, "soft_arm", order=None, n_scheduling=None)
+
+
+def soft_arm_more_runs(folder: Path) -> Case:
+    case, more = soft_arm(folder), _runs(folder / "large" / "more_soft_arm.npz", slice(None))
+    runs = [*case.train.experiments, *more.experiments]
+    signals = {key: [getattr(run, key) for run in runs] for key in "xuy"}
+    return replace(case, train=Dataset(**signals, dt=more.dt))
 
 
 def battery(folder: Path, order: int | None = 6, n_scheduling: int | None = 3) -> Case:
-    case = _simulated(folder, "battery", order=order, n_scheduling=n_scheduling)
+    case = simulated(folder, "battery", order=order, n_scheduling=n_scheduling)
 
     def figures(model: Model) -> dict[str, float]:
         score = model.score(case.tests[0])
@@ -187,6 +194,11 @@ def _measured(folder: Path, name: str) -> tuple[Dataset, Dataset, int]:
         return train, test, int(file["warmup"])
 
 
+def without_states(data: Dataset) -> Dataset:
+    runs = data.experiments
+    return Dataset(u=[run.u for run in runs], y=[run.y for run in runs], dt=data.dt)
+
+
 def _singly(data: Dataset) -> list[Dataset]:
     return [Dataset(u=record.u, y=record.y, dt=data.dt) for record in data.experiments]
 
@@ -195,6 +207,11 @@ def wiener_hammerstein(folder: Path) -> Case:
     train, test, warmup = _measured(folder, "wiener_hammerstein")
     options = dict(order=6, n_scheduling=2, lags=30)
     return Case(train, options, [test], _output_rmse({"RMSE mV": test}, 1e3, warmup))
+
+
+def wiener_hammerstein_own_sizes(folder: Path) -> Case:
+    case = wiener_hammerstein(folder)
+    return replace(case, options=case.options | dict(order=None, n_scheduling=None))
 
 
 def emps(folder: Path) -> Case:

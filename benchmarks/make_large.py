@@ -2,18 +2,20 @@
 
     python benchmarks/make_large.py FOLDER [--seed N]
 
-It writes FOLDER/large/burgers.npz, battery.npz and soft_arm.npz, and does not need pyrolpv.
+It writes a file for each plant to FOLDER/large, and does not need pyrolpv.
 docs/benchmarks.md says what to install.
 """
 
 import argparse
 import os
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 Run = tuple[np.ndarray, np.ndarray, np.ndarray]
+Plant = Callable[[np.random.Generator], Run]
 
 
 def burgers(rng: np.random.Generator) -> Run:
@@ -106,13 +108,19 @@ def soft_arm(rng: np.random.Generator) -> Run:
     return np.array(x), u, np.array(y)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def more_soft_arm(rng: np.random.Generator) -> Run:
+    """A run that is none of `soft_arm`'s, from the same seed."""
+    return soft_arm(rng.spawn(1)[0])
+
+
+def main(purpose: str, plants: list[tuple[Plant, int, float]]) -> None:
+    """Write so many runs of each plant, with its sample time."""
+    parser = argparse.ArgumentParser(description=purpose.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     (options.folder / "large").mkdir(parents=True, exist_ok=True)
-    for plant, count, dt in [(burgers, 30, 1 / 16), (battery, 16, 10.0), (soft_arm, 25, 0.02)]:
+    for plant, count, dt in plants:
         path = options.folder / "large" / f"{plant.__name__}.npz"
         if path.exists():
             print(f"{path} is there already, and stays as it is.")
@@ -126,4 +134,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    arms = [(soft_arm, 25, 0.02), (more_soft_arm, 50, 0.02)]
+    main(__doc__, [(burgers, 30, 1 / 16), (battery, 16, 10.0), *arms])

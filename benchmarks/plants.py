@@ -132,7 +132,7 @@ BISTABLE = Simulated(
 STRING = Simulated(_string, lambda x: x[..., [28]], _level(0, 80), [(-8, 8)], 0.1, 30)
 
 #: Plants that were written afterwards, to try the defaults on.
-FRESH = {
+OWN = {
     "Coupled pendulums, 80 states": Simulated(
         _pendulums, lambda x: x[..., [30]], _level(0, 80), [(-6, 6)], 0.15, 20
     ),

@@ -9,6 +9,7 @@ import rotary
 import spoilt
 import textbook
 from accuracy import fit_rate
+from cases import without_states
 from measuring import header, row, timed
 
 import pyrolpv
@@ -25,7 +26,7 @@ def feedback_tables(folder: Path, seeds: range) -> None:
     header(["Plant", "With x: median", "Worst", "Time, s", "From u, y: median", "Worst", "Time, s"])
     for name, rig in rigs.RIGS.items():
         data, cells = rig.training_data(), []
-        for given in (data, _without_states(data)):
+        for given in (data, without_states(data)):
             gaps, seconds = _figures(given, rig.gap, seeds)
             cells += [f"{100 * np.median(gaps):.1f}", f"{100 * gaps.max():.1f}", f"{seconds:.0f}"]
         row(name, *cells)
@@ -50,7 +51,7 @@ def faults_table(seeds: range) -> None:
 
 def _fit_rates(plant: textbook.Textbook, fault: str, seeds: range) -> str:
     data, test, cells = spoilt.record(plant, fault), plant.training_data(1), []
-    for pair in ((data, test), (_without_states(data), _without_states(test))):
+    for pair in ((data, test), (without_states(data), without_states(test))):
         rates, _ = _figures(pair[0], lambda m, t=pair[1]: m.score(t).y.bfr, seeds)
         cells.append(f"{np.median(rates):.1f}")
     return " / ".join(cells)
@@ -60,11 +61,6 @@ def _with_mean_load(plant: textbook.Textbook) -> str:
     runs, load = plant.training_data(1).experiments, spoilt.mean_load(plant)
     found = np.vstack([plant.simulate(run.u + load, run.x[0]).y for run in runs])
     return f"{fit_rate(np.vstack([run.y for run in runs]), found):.1f}"
-
-
-def _without_states(data: Dataset) -> Dataset:
-    runs = data.experiments
-    return Dataset(u=[run.u for run in runs], y=[run.y for run in runs], dt=data.dt)
 
 
 def _figures(

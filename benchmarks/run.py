@@ -13,6 +13,7 @@ import ablation
 import accuracy
 import baseline
 import chain_design
+import fresh
 import large
 import local_models
 import loops
@@ -31,9 +32,11 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5)
     parts = {
         "reduction": lambda: accuracy.cases_table(accuracy.LARGE, options.data, seeds),
-        "fresh": lambda: accuracy.cases_table(accuracy.FRESH, options.data, seeds[:3]),
+        "own": lambda: accuracy.cases_table(accuracy.OWN, options.data, seeds),
+        "outputs": lambda: accuracy.outputs_table(options.data, seeds),
+        "fresh": lambda: fresh.main(options.data, seeds[:3]),
         "measured": lambda: accuracy.cases_table(accuracy.MEASURED, options.data, seeds),
-        "slow": lambda: accuracy.cases_table(accuracy.SLOW, options.data, seeds[:3]),
+        "slow": lambda: accuracy.cases_table(accuracy.SLOW, options.data, seeds),
         "accuracy": lambda: accuracy.cases_table(accuracy.SMALL, options.data, seeds, linear=True),
         "feedback": lambda: real_records.feedback_tables(options.data, seeds),
         "faults": lambda: real_records.faults_table(seeds),
