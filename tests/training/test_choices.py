@@ -3,6 +3,7 @@
 import os
 import warnings
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -149,6 +150,20 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
     assert scoring.training_error(finished()[0]) < 0.1
     monkeypatch.setattr(settings, "DRIFT", np.inf)
     assert scoring.training_error(finished()[0]) > 0.15
+
+
+@pytest.mark.parametrize(
+    ("horizon", "whole", "outlook", "expected"),
+    [
+        (32, 0.05, 0.04, True),
+        (32, 0.042, 0.04, False),
+        (32, 0.05, 0.1, False),
+        (8, 0.05, 0.1, True),
+        (32, np.inf, np.inf, True),
+    ],
+)
+def test_a_drift_counts_only_beside_the_error_on_new_data(horizon, whole, outlook, expected):
+    assert search.drifts(whole, 0.04, SimpleNamespace(horizon=horizon, outlook=outlook)) == expected
 
 
 def test_states_are_not_stacked_where_the_order_only_just_holds_them(monkeypatch):

@@ -1,6 +1,7 @@
 """Records with feedback, loads, drift and bad samples give the plant, and the notes say why."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,9 @@ from scipy.signal import butter, lfilter
 import pyrolpv
 from pyrolpv import Dataset, DataWarning, FitWarning
 from pyrolpv.training.auto import feedback, predictors, reduction, starts
+from pyrolpv.training.auto.improving import Trial
+from pyrolpv.training.auto.noise import as_good
+from pyrolpv.training.auto.search import Record
 from pyrolpv.training.excitation import doubts
 from pyrolpv.training.fitting import task_for
 
@@ -213,3 +217,18 @@ def test_a_lightly_damped_mode_is_no_integrator(angle, expected):
     (model,) = starts.first_models(reduction.reduce(task, 2), 2)
     assert predictors.growth(model) == pytest.approx(0.998)
     assert predictors.slow_growth(model) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("free_pole", "is_taken"), [(0.9, False), (0.995, True)])
+def test_in_open_loop_a_plant_may_grow_only_if_the_free_run_hardly_settles(free_pole, is_taken):
+    data = Dataset(x=lag(levels()) + noise(0.02, 0.9), u=levels())
+
+    def record(kind, pole, sign, error):
+        task = task_for(data, order=1, n_scheduling=0, lags=1, noise=kind)
+        first = starts.first_models(reduction.reduce(task, 1), 1)[0]
+        M = np.array([[(pole - 1) / first.step[0], sign * first.M[0, 1], 0]])
+        return Record(1, 0, [Trial(replace(first, M=M), error, 1.0)])
+
+    # The free run's gain has the wrong sign, so the growing plant is the better in short runs.
+    free = record("white", free_pole, -3, 0.5)
+    assert as_good(record("coloured", 1.03, 0.3, 0.05), free) == is_taken
