@@ -86,10 +86,17 @@ def compared_outputs(case: cases.Case, seeds: range, models: list[pyrolpv.Model]
     """Each output's median BFR by `models`, and from u and y alone, and the most that x costs."""
     train, test = map(cases.without_states, (case.train, case.tests[0]))
     others = [pyrolpv.fit(train, seed=seed, progress=False) for seed in seeds]
-    with_x = np.median([model.score(case.tests[0]).y.channel_bfr for model in models], axis=0)
+    # Those use up their first samples, so both kinds start from the same later one.
+    later = [_from_sample(case.tests[0], other.lags) for other in others]
+    with_x = np.median([m.score(t).y.channel_bfr for m, t in zip(models, later, strict=True)], 0)
     alone = np.median([model.score(test).y.channel_bfr for model in others], axis=0)
     cells = [" / ".join(f"{rate:.1f}" for rate in rates) for rates in (with_x, alone)]
     return [*cells, f"{(alone - with_x).max():.1f}"]
+
+
+def _from_sample(data: Dataset, first: int) -> Dataset:
+    signals = {key: [getattr(run, key)[first:] for run in data.experiments] for key in "xuy"}
+    return Dataset(**signals, dt=data.dt)
 
 
 class Oracle(Gyroscope):

@@ -163,7 +163,8 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
     ],
 )
 def test_a_drift_counts_only_beside_the_error_on_new_data(horizon, whole, outlook, expected):
-    assert search.drifts(whole, 0.04, SimpleNamespace(horizon=horizon, outlook=outlook)) == expected
+    judged = SimpleNamespace(horizon=horizon, outlook=outlook, error=2 * outlook)
+    assert search.drifts(whole, 0.04, judged) == expected
 
 
 def test_states_are_not_stacked_where_the_order_only_just_holds_them(monkeypatch):

@@ -48,20 +48,27 @@ class Trial:
         """On the training data, in runs as long as the segments that it was trained on."""
         return training_error(self.candidate, self.horizon)
 
-    @cached_property
+    @property
     def merit(self) -> float:
         """What trials of one size are compared by: less is better.
 
-        `error` alone hangs on the one held-out run that is nearest to the edge of the data. Short
-        pieces of those runs tell better how a model does on new ones, so they count twice as much.
+        Without x a piece starts from a rough state, and would show the encoder's error instead.
+        """
+        return self._steadied if self.candidate.samples.task.counts_states else self.error
+
+    @property
+    def outlook(self) -> float:
+        """What sizes are compared by. The training error steadies it, and shows spare capacity."""
+        return float(np.cbrt(self._steadied**2 * self.training_error))
+
+    @cached_property
+    def _steadied(self) -> float:
+        """`error` alone hangs on the one held-out run that is nearest to the edge of the data.
+
+        Short pieces of those runs tell better how a model does on new ones, so they count twice.
         """
         in_pieces = self.error if self.candidate.noise else score(self.candidate, settings.PIECE)
         return float(np.cbrt(self.error * in_pieces**2))
-
-    @cached_property
-    def outlook(self) -> float:
-        """What sizes are compared by. The training error steadies it, and shows spare capacity."""
-        return float(np.cbrt(self.merit**2 * self.training_error))
 
     @property
     def budget(self) -> tuple[int, float]:

@@ -59,14 +59,18 @@ def search(
 
     `parent` is a trained model, at least as large, to shrink and go on from.
     """
-    _race(views, record, _horizons(views[0]), effort, workers, parent)
+    task = views[0].task
+    # Without x, new starts must find the states as well, and a long record pays for more steps.
+    is_blind = parent is None and not (task.counts_states or task.predicts)
+    wealth = views[0].wealth if is_blind else 1
+    _race(views, record, _horizons(views[0]), effort, workers, parent, wealth)
     # Whether a looser or a closer fit does better shows how much the data can bear.
     for _ in range(round(settings.RIDGE_ROUNDS * effort)):
         if (best := record.scheduled) is None:
             break
         jobs = [replace(best, ridge=best.ridge / settings.RIDGE_FACTOR, close=True)]
         # Errors one step ahead hardly show the bias that more ridge gives the slow response.
-        if best.error > settings.OVERFITTED * best.training_error and not views[0].task.predicts:
+        if best.error > settings.OVERFITTED * best.training_error and not task.predicts:
             jobs.append(replace(best, ridge=best.ridge * settings.RIDGE_FACTOR, close=False))
         found = _train(record, jobs, best.horizon, effort * views[0].wealth, workers)
         if min(map(_merit, found)) >= share(views[0], settings.PROGRESS) * best.merit:
@@ -90,6 +94,7 @@ def _race(
     effort: float,
     workers: Workers,
     parent: Trial | None,
+    wealth: float = 1,
 ) -> None:
     """Least squares, and then ever fewer lines of training. A linear model goes along."""
 
@@ -112,7 +117,7 @@ def _race(
     linear = [opened(firsts[0], 0)] if record.n_p else []
     # Each line goes on from its last model, which may be worse for a while.
     for count in islice(chain(counts, repeat(counts[-1])), len(horizons)):
-        found = _train(record, lines + linear, horizons[0], effort, workers)
+        found = _train(record, lines + linear, horizons[0], effort * wealth, workers)
         lines = sorted(found[: len(lines)], key=_merit)[:count]
         linear = [t for t in found[-1:] * len(linear) if t.error < 3 * record.best.error]
         # Short runs can be the worse ones too, where their first states are poor.
@@ -143,10 +148,11 @@ def _train(
 def drifts(whole: float, pieces: float, judged: Trial) -> bool:
     """Whether whole runs add an error that matters to that of shorter runs, on the training data.
 
-    It is held against the outlook of `judged` too. Where new data has much larger errors anyway,
-    long segments only help to memorise the old.
+    It is held against the held-out error of `judged` too. Where that is much larger anyway, long
+    segments only help to memorise the old.
     """
-    usual = max(pieces, judged.outlook) if judged.horizon > settings.FIRST_HORIZON else pieces
+    on_new_data = min(judged.outlook, judged.error)
+    usual = max(pieces, on_new_data) if judged.horizon > settings.FIRST_HORIZON else pieces
     return not whole**2 - pieces**2 < (settings.DRIFT**2 - 1) * usual**2
 
 

@@ -103,7 +103,7 @@ UNEXPLAINED, FLATTERED = 0.04, 1.5
 STEPS, RATE = 2000, 0.03
 #: Both fall with these powers of the horizon, since a longer segment says more and costs more.
 STEP_FALL, RATE_FALL = 0.4, 0.15
-#: But for the race, steps grow with this power of the number of samples, from 4,000 to 100,000.
+#: Steps grow with this power of the number of samples, from 4,000 to 100,000.
 WEALTH = 0.4
 #: The most steps times horizon times entries of M, which keeps a training to some 20 s.
 MOST_WORK = 2e9

@@ -13,7 +13,9 @@ from pyrolpv.training.task import MOST_STABLE_SCHEDULING, Task
 
 _ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32)
 _DOUBLED = (1, 2, 4, 8, 16, 32)
-_SCHEDULING = (0, 1, 2, 3, 4, 6, 8, 12)
+#: What a model is shrunk to. Near the top a smaller step would save little, and a brief training
+#: does not show what it costs in the end.
+_SMALLER_ORDERS, _SCHEDULING = _ORDERS[:-2], (0, 1, 2, 3, 4, 6, 12)
 _Size = TypeVar("_Size")
 
 
@@ -77,7 +79,7 @@ def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) ->
             break
     chosen = _chosen(done)
     if task.order is None and not chosen.best.candidate.samples.coordinates.separate:
-        chosen = shrink(done, [(order, chosen.n_p) for order in _ORDERS])
+        chosen = shrink(done, [(order, chosen.n_p) for order in _SMALLER_ORDERS])
     if n_p is None:
         # Errors one step ahead cannot tell that one variable is too few for the slow response.
         counts = [count for count in _SCHEDULING if count != 1 or not task.predicts]
