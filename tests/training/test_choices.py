@@ -163,7 +163,7 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
     ],
 )
 def test_a_drift_counts_only_beside_the_error_on_new_data(horizon, whole, outlook, expected):
-    judged = SimpleNamespace(horizon=horizon, outlook=outlook, error=2 * outlook)
+    judged = SimpleNamespace(horizon=horizon, outlook=outlook)
     assert search.drifts(whole, 0.04, judged) == expected
 
 

@@ -48,27 +48,23 @@ class Trial:
         """On the training data, in runs as long as the segments that it was trained on."""
         return training_error(self.candidate, self.horizon)
 
-    @property
+    @cached_property
     def merit(self) -> float:
         """What trials of one size are compared by: less is better.
 
-        Without x a piece starts from a rough state, and would show the encoder's error instead.
+        `error` alone hangs on the one held-out run that is nearest to the edge of the data. Short
+        pieces of those runs tell better how a model does on new ones, so they count twice. But
+        they need x: from past samples, their error is mostly that of their first state.
         """
-        return self._steadied if self.candidate.samples.task.counts_states else self.error
+        task = self.candidate.samples.task
+        if task.predicts or not task.counts_states:
+            return self.error
+        return float(np.cbrt(self.error * score(self.candidate, settings.PIECE) ** 2))
 
     @property
     def outlook(self) -> float:
         """What sizes are compared by. The training error steadies it, and shows spare capacity."""
-        return float(np.cbrt(self._steadied**2 * self.training_error))
-
-    @cached_property
-    def _steadied(self) -> float:
-        """`error` alone hangs on the one held-out run that is nearest to the edge of the data.
-
-        Short pieces of those runs tell better how a model does on new ones, so they count twice.
-        """
-        in_pieces = self.error if self.candidate.noise else score(self.candidate, settings.PIECE)
-        return float(np.cbrt(self.error * in_pieces**2))
+        return float(np.cbrt(self.merit**2 * self.training_error))
 
     @property
     def budget(self) -> tuple[int, float]:

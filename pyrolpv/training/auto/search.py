@@ -148,11 +148,10 @@ def _train(
 def drifts(whole: float, pieces: float, judged: Trial) -> bool:
     """Whether whole runs add an error that matters to that of shorter runs, on the training data.
 
-    It is held against the held-out error of `judged` too. Where that is much larger anyway, long
+    It is held against the outlook of `judged` too. Where that is much larger anyway, long
     segments only help to memorise the old.
     """
-    on_new_data = min(judged.outlook, judged.error)
-    usual = max(pieces, on_new_data) if judged.horizon > settings.FIRST_HORIZON else pieces
+    usual = max(pieces, judged.outlook) if judged.horizon > settings.FIRST_HORIZON else pieces
     return not whole**2 - pieces**2 < (settings.DRIFT**2 - 1) * usual**2
 
 

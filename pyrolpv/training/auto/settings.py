@@ -154,7 +154,7 @@ HEIR_PACE = 0.5
 #: spare there.
 SMALL = 8
 #: A larger model has to cut the error to this share, and none is sought below GOOD_ENOUGH.
-AS_WELL, GOOD_ENOUGH = 0.95, 2e-3
+AS_WELL, GOOD_ENOUGH = 0.95, 1e-3
 #: A model of another kind, as with more lags, has to cut it to this share.
 WORTH_IT = 0.8
 #: From this error in the state on, two successive states are tried as the full state.
