@@ -90,6 +90,7 @@ def proves_stability(model):
     "options",
     [
         dict(order=2, n_scheduling=3),
+        dict(order=2, n_scheduling=6),
         dict(order=2, n_scheduling=0),
         dict(order=2, n_scheduling=2, lags=3),
         dict(projection=np.diag([1e3, 1e-2]), n_scheduling=1, offsets=False),

@@ -26,6 +26,8 @@ _MOST_ROUNDS, _ROUNDS_ONCE_CERTIFIED, _FEWEST_STEPS = 16, 2, 200
 #: The decay asked of every vertex, as a share of the average model's slowest decay.
 _MARGIN = 0.1
 _FIRST_WEIGHT = 0.25
+#: A step heeds only so many vertices, since each costs a singular value decomposition.
+_MOST_VERTICES = 16
 _BOX_SLACK, _WATCHED, _PROOF = 0.02, 4 * LANES, 1e-9
 
 
@@ -55,7 +57,7 @@ class Contraction:
         self.axes = box.tight_axes(p)
         self.to_box, self.centre = box.to_unit_box(p, self.axes)
         self.to_box /= 1 + _BOX_SLACK
-        self.vertices = _vertices(self.to_box, self.centre)
+        self.vertices = self.all_vertices = _vertices(self.to_box, self.centre)
         A = start.state_matrices(p.mean(axis=0, keepdims=True))[0]
         radius = np.abs(np.linalg.eigvals(A)).max()
         decay = max(1 - radius, 1e-3 * start.step.min())
@@ -79,6 +81,14 @@ class Contraction:
         ranks, count = np.argsort(q, axis=0), _WATCHED // max(2 * q.shape[1], 1)
         near = np.minimum(np.arange(count) ** 2, len(q) - 1)
         return self.inputs[np.r_[ranks[near].ravel(), ranks[-1 - near].ravel()]]
+
+    def take_worst_vertices(self, x: Array) -> None:
+        """From now on, penalise those that stretch most."""
+        if len(self.all_vertices) > _MOST_VERTICES:
+            model, T = self.split(x)
+            turned = T @ model.state_matrices(self.all_vertices) @ np.linalg.inv(T)
+            gains = np.linalg.norm(turned, 2, axis=(1, 2))
+            self.vertices = self.all_vertices[np.argsort(gains)[-_MOST_VERTICES:]]
 
     def __call__(self, x: Array, points: Array) -> tuple[float, Array]:
         """The penalty and its gradient. `points` (LANES, n_v) are to stay inside the box."""
@@ -130,6 +140,7 @@ def stabilise(trial: Trial, worker: Workers) -> list[Trial]:
     scales = np.r_[cost.scales, np.ones(start.n_z**2)]
     scales[size - sum(m.size for m in (*start.encoder, *start.decoder)) : size] = 0
     points = penalty.outermost(x)
+    penalty.take_worst_vertices(x)
 
     def drawn() -> Array:
         return points[worker.rng.integers(len(points), size=LANES)] if len(points) else points
@@ -147,6 +158,7 @@ def stabilise(trial: Trial, worker: Workers) -> list[Trial]:
         for x in descend(gradient, x, layout, scales, max(steps, _FEWEST_STEPS), rate):  # noqa: B020
             worker.heed(STEPS_A_REPORT)
             losses.append(cost.loss)
+            penalty.take_worst_vertices(x)
             points = penalty.outermost(x) if len(losses) % 4 == 0 else points
         if (model := penalty.certified(x)) is None:
             weight *= 4
