@@ -62,7 +62,7 @@ def test_the_gyroscopes_autoencoder_cuts_the_error_as_in_the_paper(tmp_path, mon
 
 @pytest.fixture
 def quick_fits(monkeypatch):
-    fit, quick = pyrolpv.fit, {"optimizer": pyrolpv.Search(effort=0.15)}
+    fit, quick = pyrolpv.fit, {"optimizer": pyrolpv.Search(effort=0.3)}
     monkeypatch.setattr(pyrolpv, "fit", lambda data, **options: fit(data, **options | quick))
 
 
