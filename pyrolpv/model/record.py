@@ -23,6 +23,7 @@ class Stage(Immutable):
         name: What was minimised.
         loss: (checks,) the training cost as the stage went, in normalised units.
         validation: Relative error on the held-out data afterwards; NaN if it was not measured.
+            From a stage named "all data" on, that data is trained on too.
         kept: Whether the stage gave the best model up to then.
     """
 

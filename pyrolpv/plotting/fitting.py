@@ -64,9 +64,13 @@ def training_loss(
     if lines:
         axes[0, 0].legend(lines.values(), lines, loc="upper left", bbox_to_anchor=(1, 1))
     if judged:
-        best = np.array(kept)
+        seen = np.cumsum([kind == "all data" for kind in kinds]) > 0
+        best, rest = np.array(kept) & ~seen, ~np.array(kept) & ~seen
         axes[1, 0].semilogy(ends[best], validation[best], "o-", c="k", label="best so far")
-        axes[1, 0].semilogy(ends[~best], validation[~best], "x", c="0.5", label="not kept")
+        axes[1, 0].semilogy(ends[rest], validation[rest], "x", c="0.5", label="not kept")
+        if seen.any():
+            label = "no longer held out"
+            axes[1, 0].semilogy(ends[seen], validation[seen], "o", c="0.5", mfc="w", label=label)
         axes[1, 0].set_ylabel("relative held-out error")
         axes[1, 0].legend(loc="upper left", bbox_to_anchor=(1, 1))
     axes[-1, 0].set_xlabel("checks of the loss, stage after stage")

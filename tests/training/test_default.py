@@ -260,7 +260,12 @@ def test_sizes_are_chosen_and_reported(capsys):
     assert (model.order, model.n_scheduling) == (2, 1)
     assert "Chose order=2 and n_scheduling=1" in capsys.readouterr().err
     assert "Chose order=2" in repr(model)
-    assert model.training.plot().axes[0].get_ylabel().startswith("training loss")
+    losses, errors = model.training.plot().axes
+    assert losses.get_ylabel().startswith("training loss")
+    points = {line.get_label(): len(line.get_xdata()) for line in errors.lines}
+    last = [stage for stage in model.training.stages if stage.name.startswith("all data")]
+    assert points["no longer held out"] == len(last) > 0
+    assert sum(points.values()) == len(model.training.stages)
 
 
 def test_a_sweep_has_a_table_a_plot_and_a_choice():
