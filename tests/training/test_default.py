@@ -53,12 +53,12 @@ def test_no_later_stage_replaces_a_better_model():
     x, u, y = lpv()
     noisy = x + 0.2 * np.random.default_rng(0).normal(size=x.shape)
     model = pyrolpv.fit(Dataset(x=noisy, u=u, y=y), **SIZES | dict(optimizer=Search(effort=0.5)))
-    *stages, last = model.training.stages
-    assert last.name.startswith("all data")
+    assert model.training.stages[-1].name.startswith("all data")
+    stages = [stage for stage in model.training.stages if not stage.name.startswith("all data")]
     kept = [stage.validation for stage in stages if stage.kept]
     assert stages[0].name.startswith("least squares")
     assert len(kept) < len(stages)
-    # The choice also weighs the error on the training data, so it may miss the least by a little.
+    # The choice also weighs the error in short pieces, so it may miss the least by a little.
     assert kept[-1] == pytest.approx(min(stage.validation for stage in stages), rel=0.02)
     assert float(model.training.settings["held_out_error"]) == pytest.approx(kept[-1], rel=1e-5)
 

@@ -30,10 +30,8 @@ def finish(record: Record, workers: Workers) -> Trial:
         chosen = last if last.training_error * slack < chosen.training_error else chosen
         record.stages.append(last.stage(kept=chosen is last, purpose="all data"))
 
-    before = chosen.training_error
-    train(best.horizon, effort)
-    if last.training_error < share(samples, settings.PROGRESS) * before:
-        train(best.horizon, effort * settings.SECOND_FINISH)
+    for length in settings.FINAL_LENGTHS:
+        train(best.horizon, effort * length)
     if samples.task.predicts:
         return chosen
     longest = min(int(stretches(samples.trained)[:, 1].max()), settings.FINAL_HORIZON)

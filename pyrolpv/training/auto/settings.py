@@ -141,8 +141,8 @@ DRIFT = 1.1
 #: The last training goes up to this horizon. Where the held-out part has little to teach, it takes
 #: only this share of the rate, since more would lose what the search has found.
 FINAL_HORIZON, FINAL_PACE = 4096, 0.3
-#: If it gains, it is repeated with so many times the steps.
-SECOND_FINISH = 3
+#: It has two rounds, of so many times the usual steps. A long one gains where a short one does not.
+FINAL_LENGTHS = (1, 3)
 
 # Sizes and lags
 
