@@ -120,10 +120,14 @@ def _race(
         found = _train(record, lines + linear, horizons[0], effort * wealth, workers)
         lines = sorted(found[: len(lines)], key=_merit)[:count]
         linear = [t for t in found[-1:] * len(linear) if t.error < 3 * record.best.error]
-        # Short runs can be the worse ones too, where their first states are poor.
-        less, more = sorted([lines[0].error_at_its_horizon, lines[0].training_error])
-        if views[0].task.predicts or drifts(more, less, lines[0]):
+        if views[0].task.predicts or _needs_longer_runs(lines[0]):
             horizons = horizons[1:]
+
+
+def _needs_longer_runs(trial: Trial) -> bool:
+    # Short runs can be the worse ones too, where their first states are poor.
+    less, more = sorted([trial.error_at_its_horizon, trial.training_error])
+    return drifts(more, less, trial)
 
 
 def _least_squares(views: Sequence[Reduced], order: int) -> list[Trial]:
