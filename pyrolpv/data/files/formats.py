@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pyrolpv.data.files import hdf5, matlab, tables, text
+from pyrolpv.data.files import hdf5, matlab, tables
 from pyrolpv.data.files.signals import Place, Signal
+from pyrolpv.data.files.text.columns import read_table
+from pyrolpv.data.files.text.decoding import lines_of
 from pyrolpv.data.files.vendors import labview, oscilloscopes, tdms
 from pyrolpv.errors import DataError, OptionError
 
@@ -73,11 +75,11 @@ def _read(
         return tables.read_parquet(path, root)
     if start.startswith(b"TDSm"):
         return tdms.read(path, root)
-    lines = text.lines_of(path, encoding)
+    lines = lines_of(path, encoding)
     for layout in (labview.read, oscilloscopes.read):
         if (signals := layout(lines, root, decimal)) is not None:
             return signals
-    return text.read_table(lines, root, decimal)
+    return read_table(lines, root, decimal)
 
 
 def _read_npy(path: Path, start: bytes, root: Place) -> list[Signal]:

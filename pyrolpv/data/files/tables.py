@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pyrolpv.data.files import text
 from pyrolpv.data.files.cells import is_value
 from pyrolpv.data.files.signals import Place, Signal, from_array, from_frame
+from pyrolpv.data.files.text.columns import read_table
 from pyrolpv.errors import DataError, require
 
 
@@ -23,11 +23,11 @@ def read_sheets(path: Path, root: Place, decimal: str | None) -> list[Signal]:
         if sum(any(cell != "" and not _is_word(cell) for cell in row) for row in rows) > 1:
             sheets[name] = ["\t".join(_written(cell, decimal) for cell in row) for row in rows]
     if len(sheets) < 2:
-        return text.read_table(next(iter(sheets.values()), []), root, decimal, "\t")
+        return read_table(next(iter(sheets.values()), []), root, decimal, "\t")
     signals = []
     for name, lines in sheets.items():
         try:
-            signals += text.read_table(lines, root.child(name), decimal, "\t")
+            signals += read_table(lines, root.child(name), decimal, "\t")
         except DataError as error:
             signals.append(Signal(root.child(name), problem=f"cannot be read. {error}"))
     return signals

@@ -1,0 +1,120 @@
+"""The columns of a text table, as signals."""
+
+import re
+
+import numpy as np
+
+from pyrolpv.data.files.cells import Column, convert
+from pyrolpv.data.files.signals import Place, Signal
+from pyrolpv.data.files.text.decoding import (
+    COMMENT,
+    EMPTY,
+    RULE,
+    Line,
+    cell_reader,
+    numbered,
+    open_quote,
+)
+from pyrolpv.data.files.text.shape import (
+    Shape,
+    body_of,
+    check_doubts,
+    check_joins,
+    extent_of,
+    header_of,
+    shape_of,
+)
+from pyrolpv.errors import DataError
+
+
+def read_table(
+    texts: list[str], root: Place, decimal: str | None, separator: str | None = None
+) -> list[Signal]:
+    """A signal for each column of the table in these lines."""
+    filled = [line for line in numbered(texts) if not EMPTY.fullmatch(line.text)]
+    lines = [line for line in filled if not RULE.fullmatch(line.text)]
+    content = [line for line in lines if not COMMENT.match(line.text)]
+    shape = shape_of([line.text for line in content], decimal, separator)
+    check_joins(content, texts, shape)
+    body = body_of(content, shape)
+    names, units, others = header_of([x for x in lines if x.number < body[0].number], shape)
+    check_doubts(body, shape, names, decimal)
+    if shape.fields == 1:
+        body = _with_blanks(body, texts)
+    elif len(lines) < len(filled):
+        body = _with_placeholders(body, filled, shape)
+    columns = _columns(body, shape, names, decimal)
+    numbers = np.array([line.number for line in body])
+    signals = []
+    for index, column in enumerate(columns):
+        name, unit, *aliases = (
+            row[index] if index < len(row) else "" for row in (names, units, *others)
+        )
+        place = root.child(name) if name else Place(root.path, root.family)
+        signals.append(
+            Signal(
+                place,
+                **vars(column),
+                upright=True,
+                aliases=tuple(root.child(alias).path for alias in aliases if alias),
+                column=index,
+                unit=unit.strip("()[] "),
+                lines=numbers,
+            )
+        )
+    while signals[-1].problem and not signals[-1].place.name and len(signals) > shape.extent:
+        signals.pop()
+    return signals
+
+
+def _with_blanks(body: list[Line], texts: list[str]) -> list[Line]:
+    """In a table of one column, an empty line is all that is left of a missing value."""
+    numbers = range(body[0].number, body[-1].number + 1)
+    return [Line(n, texts[n - 1]) for n in numbers if not COMMENT.match(texts[n - 1])]
+
+
+def _with_placeholders(body: list[Line], lines: list[Line], shape: Shape) -> list[Line]:
+    """Among the data, "-- --" or Fortran's "**** ****" is a sample without values, not a rule."""
+    inside = (line for line in lines if body[0].number < line.number < body[-1].number)
+    rules = (line for line in inside if RULE.fullmatch(line.text))
+    return sorted(body + [line for line in rules if shape.fits(shape.unquoted(line.text))])
+
+
+def _plain_table(texts: list[str], shape: Shape, decimal: str | None) -> np.ndarray | None:
+    """The quick way, for a table of nothing but numbers with one evident decimal mark."""
+    separator, whole = shape.separator, "\n".join(texts)
+    marks = [mark for mark in ".," if mark != separator and mark in whole] or ["."]
+    if len(marks) > 1 or decimal not in (None, *marks) or shape.fields == 1:
+        return None
+    mark = marks[0]
+    # Unless something says otherwise, a comma, or a point between semicolons, may group thousands.
+    unusual = decimal is None and (mark == "," or separator == ";")
+    if unusual and not re.search(rf"[{mark}](?!\d{{3}}(?!\d))\d|(?<!\d)0[{mark}]", whole):
+        return None
+    rows = (text.replace(mark, ".").rstrip(separator) for text in texts)
+    try:
+        table = np.loadtxt(rows, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table if table.shape == (len(texts), shape.extent) else None
+
+
+def _columns(body: list[Line], shape: Shape, names: list[str], decimal: str | None) -> list[Column]:
+    texts = [line.text for line in body]
+    if (table := _plain_table(texts, shape, decimal)) is not None:
+        unfilled = [Column(problem="is empty")] * (extent_of(names) - shape.extent)
+        return [Column(values) for values in table.T] + unfilled
+    rows: list[list[str]] = []
+    reader = cell_reader(texts, shape.separator)
+    width = max(extent_of(names), shape.extent) if names else shape.fields
+    for cells in reader:
+        row, line = [cell.strip() for cell in cells] or [""], body[len(rows)]
+        if reader.line_num != len(rows) + 1 or (line.text.count('"') % 2 and not shape.fits(row)):
+            raise open_quote(line.number)
+        if not shape.fits(row) or extent_of(row) > width:
+            raise DataError(
+                f"Line {line.number} has {len(row)} fields, but the other rows have "
+                f"{shape.fields}: {line.text.strip()[:80]!r}. Repair or delete the line."
+            )
+        rows.append((row + [""] * width)[:width])
+    return convert(list(zip(*rows, strict=True)), decimal, shape.separator)
