@@ -60,10 +60,7 @@ def search(
     `parent` is a trained model, at least as large, to shrink and go on from.
     """
     task = views[0].task
-    # Without x, new starts must find the states as well, and a long record pays for more steps.
-    is_blind = parent is None and not (task.counts_states or task.predicts)
-    wealth = views[0].wealth if is_blind else 1
-    _race(views, record, _horizons(views[0]), effort, workers, parent, wealth)
+    _race(views, record, _horizons(views[0]), effort, workers, parent)
     # Whether a looser or a closer fit does better shows how much the data can bear.
     for _ in range(round(settings.RIDGE_ROUNDS * effort)):
         if (best := record.scheduled) is None:
@@ -94,7 +91,6 @@ def _race(
     effort: float,
     workers: Workers,
     parent: Trial | None,
-    wealth: float = 1,
 ) -> None:
     """Least squares, and then ever fewer lines of training. A linear model goes along."""
 
@@ -117,17 +113,19 @@ def _race(
     linear = [opened(firsts[0], 0)] if record.n_p else []
     # Each line goes on from its last model, which may be worse for a while.
     for count in islice(chain(counts, repeat(counts[-1])), len(horizons)):
-        found = _train(record, lines + linear, horizons[0], effort * wealth, workers)
+        found = _train(record, lines + linear, horizons[0], effort, workers)
         lines = sorted(found[: len(lines)], key=_merit)[:count]
         linear = [t for t in found[-1:] * len(linear) if t.error < 3 * record.best.error]
-        if views[0].task.predicts or _needs_longer_runs(lines[0]):
+        if _needs_longer_runs(lines[0]):
             horizons = horizons[1:]
 
 
 def _needs_longer_runs(trial: Trial) -> bool:
-    # Short runs can be the worse ones too, where their first states are poor.
-    less, more = sorted([trial.error_at_its_horizon, trial.training_error])
-    return drifts(more, less, trial)
+    # Without x, the error in short runs is mostly that of their first states, and tells nothing.
+    task = trial.candidate.samples.task
+    if task.predicts or not task.counts_states:
+        return True
+    return drifts(trial.training_error, trial.error_at_its_horizon, trial)
 
 
 def _least_squares(views: Sequence[Reduced], order: int) -> list[Trial]:
