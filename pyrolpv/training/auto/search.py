@@ -59,19 +59,8 @@ def search(
 
     `parent` is a trained model, at least as large, to shrink and go on from.
     """
-    task = views[0].task
     _race(views, record, _horizons(views[0]), effort, workers, parent)
-    # Whether a looser or a closer fit does better shows how much the data can bear.
-    for _ in range(round(settings.RIDGE_ROUNDS * effort)):
-        if (best := record.scheduled) is None:
-            break
-        jobs = [replace(best, ridge=best.ridge / settings.RIDGE_FACTOR, close=True)]
-        # Errors one step ahead hardly show the bias that more ridge gives the slow response.
-        if best.error > settings.OVERFITTED * best.training_error and not task.predicts:
-            jobs.append(replace(best, ridge=best.ridge * settings.RIDGE_FACTOR, close=False))
-        found = _train(record, jobs, best.horizon, effort * views[0].wealth, workers)
-        if min(map(_merit, found)) >= share(views[0], settings.PROGRESS) * best.merit:
-            break
+    _vary_ridge(views[0], record, effort, workers)
     return record
 
 
@@ -102,11 +91,12 @@ def _race(
         return
     counts, lines = [math.ceil(count * effort) for count in settings.LINES], []
     heir = parent if record.n_p else None
-    if heir is None or record.order * record.n_p <= settings.SMALL:
+    is_trained = heir is not None and record.order * record.n_p > settings.SMALL
+    if is_trained:
+        horizons = horizons[1:] or horizons
+    else:
         starts = islice(cycle(firsts), max(len(firsts), counts[0]))
         lines = [opened(first, record.n_p) for first in starts]
-    else:
-        horizons = horizons[1:] or horizons
     if heir is not None:
         model = shrunk(heir, record.order, record.n_p, workers.rng)
         lines.append(replace(firsts[0], candidate=model, pace=settings.HEIR_PACE))
@@ -118,6 +108,25 @@ def _race(
         linear = [t for t in found[-1:] * len(linear) if t.error < 3 * record.best.error]
         if _needs_longer_runs(lines[0]):
             horizons = horizons[1:]
+        elif is_trained:
+            break
+
+
+def _vary_ridge(samples: Reduced, record: Record, effort: float, workers: Workers) -> None:
+    """Try a closer and a looser fit, and go on in the better direction while that helps."""
+    if (best := record.scheduled) is None:
+        return
+    factors = [1 / settings.RIDGE_FACTOR]
+    # Errors one step ahead hardly show the bias that more ridge gives the slow response.
+    if best.error > settings.OVERFITTED * best.training_error and not samples.task.predicts:
+        factors.append(settings.RIDGE_FACTOR)
+    for _ in range(round(settings.RIDGE_ROUNDS * effort)):
+        jobs = [replace(best, ridge=best.ridge * factor, close=factor < 1) for factor in factors]
+        found = _train(record, jobs, best.horizon, effort * samples.wealth, workers)
+        winner = min(found, key=_merit)
+        if not winner.merit < share(samples, settings.PROGRESS) * best.merit:
+            break
+        best, factors = winner, [factors[found.index(winner)]]
 
 
 def _needs_longer_runs(trial: Trial) -> bool:
