@@ -5,6 +5,8 @@ selects nothing.
 """
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
@@ -55,6 +57,17 @@ def _stacked(data: Dataset) -> tuple[np.ndarray, np.ndarray]:
     return x, np.array([run.u[: x.shape[1] - 1] for run in data.experiments])
 
 
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+@_one_thread()
 def baseline(case: cases.Case, seed: int) -> tuple[float, float]:
     """The state's BFR on the test runs, and the seconds that training took."""
     (x, u), (test_x, test_u) = _stacked(case.train), _stacked(case.tests[0])
@@ -96,10 +109,8 @@ def pca_ceiling(case: cases.Case) -> float:
 
 
 def main(folder: Path, seeds: range) -> None:
-    case, threads = cases.burgers(folder, 20, 6), torch.get_num_threads()
-    torch.set_num_threads(1)
+    case = cases.burgers(folder, 20, 6)
     results = {"AdamW baseline": [baseline(case, seed) for seed in seeds]}
-    torch.set_num_threads(threads)
     with mock.patch("pyrolpv.training.auto.workers.usable_cores", return_value=1):
         for effort in (0.1, 0.25, 1.0):
             outcomes = [fitted(case, seed, optimizer=Search(effort=effort)) for seed in seeds]

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import cases
 import numpy as np
-import torch
 from accuracy import compared_outputs
 from baseline import baseline, pca_ceiling
 from measuring import fitted, header, row, seconds
@@ -22,10 +21,7 @@ def main(folder: Path, seeds: range) -> None:
         sizes = sorted((o.model.order, o.model.n_scheduling) for o in outcomes)
         order, n_p = sizes[len(sizes) // 2]
         sized = replace(case, options=dict(order=order, n_scheduling=max(n_p, 1)))
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)
         theirs, their_time = np.median([baseline(sized, seed) for seed in seeds], axis=0)
-        torch.set_num_threads(threads)
         ours = [outcome.figures["state BFR %"] for outcome in outcomes]
         states = np.median(ours), min(ours), theirs, pca_ceiling(sized)
         row(

@@ -14,6 +14,9 @@ from pyrolpv.model.immutable import Immutable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: How the name of a stage begins if it trains on the held-out data too.
+ALL_DATA = "all data"
+
 
 @dataclass(frozen=True, eq=False)
 class Stage(Immutable):
@@ -63,6 +66,7 @@ class Training(Immutable):
             [stage.loss for stage in self.stages],
             np.array([stage.validation for stage in self.stages]),
             [stage.kept for stage in self.stages],
+            [stage.name.startswith(ALL_DATA) for stage in self.stages],
         )
 
     def __repr__(self) -> str:

@@ -45,7 +45,11 @@ def scheduling_loss(errors: NDArray, chosen: int) -> "Figure":
 
 
 def training_loss(
-    names: Sequence[str], losses: Sequence[NDArray], validation: NDArray, kept: Sequence[bool]
+    names: Sequence[str],
+    losses: Sequence[NDArray],
+    validation: NDArray,
+    kept: Sequence[bool],
+    on_all_data: Sequence[bool] | bool = False,
 ) -> "Figure":
     """The stages' losses one after another and, where measured, their held-out errors."""
     if not names:
@@ -64,7 +68,7 @@ def training_loss(
     if lines:
         axes[0, 0].legend(lines.values(), lines, loc="upper left", bbox_to_anchor=(1, 1))
     if judged:
-        seen = np.cumsum([kind == "all data" for kind in kinds]) > 0
+        seen = np.logical_or.accumulate(np.broadcast_to(on_all_data, len(names)))
         best, rest = np.array(kept) & ~seen, ~np.array(kept) & ~seen
         axes[1, 0].semilogy(ends[best], validation[best], "o-", c="k", label="best so far")
         axes[1, 0].semilogy(ends[rest], validation[rest], "x", c="0.5", label="not kept")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from pyrolpv.model.record import ALL_DATA
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.improving import Trial, improve
 from pyrolpv.training.auto.reduced import stretches
@@ -28,7 +29,7 @@ def finish(record: Record, workers: Workers) -> Trial:
         nonlocal chosen, last
         (last,) = workers.map(improve, [replace(last, horizon=horizon, effort=effort, pace=pace)])
         chosen = last if last.training_error * slack < chosen.training_error else chosen
-        record.stages.append(last.stage(kept=chosen is last, purpose="all data"))
+        record.stages.append(last.stage(kept=chosen is last, purpose=ALL_DATA))
 
     for length in settings.FINAL_LENGTHS:
         train(best.horizon, effort * length)
