@@ -31,8 +31,7 @@ def finish(record: Record, workers: Workers) -> Trial:
         chosen = last if last.training_error * slack < chosen.training_error else chosen
         record.stages.append(last.stage(kept=chosen is last, purpose=ALL_DATA))
 
-    for length in settings.FINAL_LENGTHS:
-        train(best.horizon, effort * length)
+    train(best.horizon, effort * settings.FINAL_LENGTH)
     if samples.task.predicts:
         return chosen
     longest = min(int(stretches(samples.trained)[:, 1].max()), settings.FINAL_HORIZON)

@@ -59,8 +59,11 @@ def search(
 
     `parent` is a trained model, at least as large, to shrink and go on from.
     """
+    rounds = round(settings.RIDGE_ROUNDS * effort)
+    if _is_trained(record, parent):
+        effort *= settings.HEIR_EFFORT
     _race(views, record, _horizons(views[0]), effort, workers, parent)
-    _vary_ridge(views[0], record, effort, workers)
+    _vary_ridge(views[0], record, rounds, effort, workers)
     return record
 
 
@@ -91,7 +94,7 @@ def _race(
         return
     counts, lines = [math.ceil(count * effort) for count in settings.LINES], []
     heir = parent if record.n_p else None
-    is_trained = heir is not None and record.order * record.n_p > settings.SMALL
+    is_trained = _is_trained(record, parent)
     if is_trained:
         horizons = horizons[1:] or horizons
     else:
@@ -112,7 +115,14 @@ def _race(
             break
 
 
-def _vary_ridge(samples: Reduced, record: Record, effort: float, workers: Workers) -> None:
+def _is_trained(record: Record, parent: Trial | None) -> bool:
+    """Whether the model that comes of `parent` is so far ahead that new starts cannot catch up."""
+    return parent is not None and record.order * record.n_p > settings.SMALL
+
+
+def _vary_ridge(
+    samples: Reduced, record: Record, rounds: int, effort: float, workers: Workers
+) -> None:
     """Try a closer and a looser fit, and go on in the better direction while that helps."""
     if (best := record.scheduled) is None:
         return
@@ -120,7 +130,7 @@ def _vary_ridge(samples: Reduced, record: Record, effort: float, workers: Worker
     # Errors one step ahead hardly show the bias that more ridge gives the slow response.
     if best.error > settings.OVERFITTED * best.training_error and not samples.task.predicts:
         factors.append(settings.RIDGE_FACTOR)
-    for _ in range(round(settings.RIDGE_ROUNDS * effort)):
+    for _ in range(rounds):
         jobs = [replace(best, ridge=best.ridge * factor, close=factor < 1) for factor in factors]
         found = _train(record, jobs, best.horizon, effort * samples.wealth, workers)
         winner = min(found, key=_merit)

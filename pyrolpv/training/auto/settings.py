@@ -14,9 +14,9 @@ WHITENING = 0.25
 OWN_STEP = 0.5
 #: The size of the network's first weights. With more, neurons saturate just beyond the data.
 FIRST_WEIGHTS = 0.4
-#: Unless the network is given, it has so many neurons for each of n_z n_p, and NARROW at least.
-#: Wide networks overfit no more than narrow ones, and train to better models.
-NEURONS, NARROW = 0.5, 20
+#: Unless the network is given, it has n_z n_p neurons from WIDE_SAMPLES on, a share of that for a
+#: shorter record, and NARROW at least. Wide networks train to better models, but more slowly.
+WIDE_SAMPLES, NARROW = 10_000, 20
 #: The balanced start's horizon and ridge. Less ridge spends states on noise. Without x a heavy one
 #: is tried too, whose encoder leaves out the weak directions that mislead on a short record.
 BALANCING_HORIZON, BALANCING_RIDGES = 400, (1e-3, 0.1)
@@ -141,15 +141,16 @@ DRIFT = 1.1
 #: The last training goes up to this horizon. Where the held-out part has little to teach, it takes
 #: only this share of the rate, since more would lose what the search has found.
 FINAL_HORIZON, FINAL_PACE = 4096, 0.3
-#: It has two rounds, of so many times the usual steps. A long one gains where a short one does not.
-FINAL_LENGTHS = (1, 3)
+#: It takes so many times the usual steps. A long round gains where a short one does not.
+FINAL_LENGTH = 3
 
 # Sizes and lags
 
 #: The share of the effort that each size gets while they are being chosen.
 PROBE = 0.25
 #: A model that was shrunk is trained at this share of the rate, which keeps more of what it knew.
-HEIR_PACE = 0.5
+#: Its search has little left to find but the ridge, and gets this share of the effort.
+HEIR_PACE, HEIR_EFFORT = 0.5, 0.5
 #: Up to this n_z n_p it races against new starts. They are cheap, and truncation has little to
 #: spare there.
 SMALL = 8

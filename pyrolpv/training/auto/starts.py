@@ -200,10 +200,11 @@ def widened(linear: Candidate, n_p: int, rng: np.random.Generator) -> Candidate:
 
 
 def network(task: Task, n_z: int, n_p: int) -> Layers:
-    """The user's scheduling network, or else one that is as wide as its variables need."""
+    """The user's scheduling network, or else one that is as wide as its sizes and data ask."""
     if task.options["network"] is not None:
         return task.network
-    return Layers(widths=(max(settings.NARROW, round(settings.NEURONS * n_z * n_p)),))
+    share = min(len(task.samples.steps) / settings.WIDE_SAMPLES, 1)
+    return Layers(widths=(max(settings.NARROW, round(share * n_z * n_p)),))
 
 
 def _layers(
