@@ -10,6 +10,7 @@ import argparse
 import os
 import warnings
 from collections.abc import Callable
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -73,39 +74,56 @@ def battery(rng: np.random.Generator) -> Run:
     return np.array(x), np.array(current[:300])[:, None], np.array(y)
 
 
-def soft_arm(rng: np.random.Generator) -> Run:
-    """400 steps of 20 ms of a hanging, tapered rod of 24 links in MuJoCo, from rest.
+class Arm:
+    """A hanging, tapered rod of 24 links in MuJoCo. y is its tip's position.
 
     Each half is bent about two axes, by the same torque on all of its hinges.
     """
-    import mujoco
 
-    spec = mujoco.MjSpec()
-    spec.option.timestep = 1e-3
-    spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
-    spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONTACT
-    link, down = spec.worldbody, np.array([0, 0, -0.025])
-    for index, radius in enumerate(np.linspace(0.02, 0.012, 24)):
-        link = link.add_body(pos=down * (index > 0))
-        shape = mujoco.mjtGeom.mjGEOM_CYLINDER
-        link.add_geom(type=shape, size=[radius, 0, 0], fromto=[0, 0, 0, *down])
-        stiffness = 3 * (radius / 0.02) ** 4
-        for axis in np.eye(2, 3):
-            link.add_joint(axis=axis, stiffness=stiffness, damping=0.08 * stiffness)
-    link.add_site(pos=down)
-    arm = spec.compile()
+    dt = 0.02
 
-    levels = rng.uniform(-1, 1, (4, 80))
+    def __init__(self) -> None:
+        import mujoco
+
+        spec = mujoco.MjSpec()
+        spec.option.timestep = 1e-3
+        spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
+        spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONTACT
+        link, down = spec.worldbody, np.array([0, 0, -0.025])
+        for index, radius in enumerate(np.linspace(0.02, 0.012, 24)):
+            link = link.add_body(pos=down * (index > 0))
+            shape = mujoco.mjtGeom.mjGEOM_CYLINDER
+            link.add_geom(type=shape, size=[radius, 0, 0], fromto=[0, 0, 0, *down])
+            stiffness = 3 * (radius / 0.02) ** 4
+            for axis in np.eye(2, 3):
+                link.add_joint(axis=axis, stiffness=stiffness, damping=0.08 * stiffness)
+        link.add_site(pos=down)
+        self.mujoco, self.model = mujoco, spec.compile()
+        self.now = mujoco.MjData(self.model)
+        self.to_torques = np.kron(np.diag([0.45, 0.13]), np.tile(np.eye(2), (12, 1)))
+
+    def output(self, x: np.ndarray) -> np.ndarray:
+        self.now.qpos, self.now.qvel = np.split(x, 2)
+        self.mujoco.mj_kinematics(self.model, self.now)
+        return self.now.site_xpos[0].copy()
+
+    def step(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        self.now.qpos, self.now.qvel = np.split(x, 2)
+        self.now.qfrc_applied = self.to_torques @ u
+        self.mujoco.mj_step(self.model, self.now, nstep=20)
+        return np.concatenate([self.now.qpos, self.now.qvel])
+
+    def states(self, u: np.ndarray) -> np.ndarray:
+        """From rest, a row for each row of u."""
+        return np.array(list(accumulate(u[:-1], self.step, initial=np.zeros(96))))
+
+
+def soft_arm(rng: np.random.Generator) -> Run:
+    """400 steps of the `Arm`."""
+    arm, levels = Arm(), rng.uniform(-1, 1, (4, 80))
     u = np.column_stack([row.repeat(rng.integers(5, 41, 80))[:400] for row in levels])
-    to_torques = np.kron(np.diag([0.45, 0.13]), np.tile(np.eye(2), (12, 1)))
-    now, x, y = mujoco.MjData(arm), [], []
-    for torques in u @ to_torques.T:
-        mujoco.mj_forward(arm, now)
-        x.append(np.concatenate([now.qpos, now.qvel]))
-        y.append(now.site_xpos[0].copy())
-        now.qfrc_applied = torques
-        mujoco.mj_step(arm, now, nstep=20)
-    return np.array(x), u, np.array(y)
+    x = arm.states(u)
+    return x, u, np.array([arm.output(state) for state in x])
 
 
 def more_soft_arm(rng: np.random.Generator) -> Run:

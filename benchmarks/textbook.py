@@ -1,4 +1,4 @@
-"""Three small plants from control textbooks, and the small-signal response of any example plant."""
+"""Small plants from control textbooks, and the small-signal response of any example plant."""
 
 import control
 import numpy as np
@@ -70,6 +70,32 @@ class FourTanks(Textbook):
         first, second = 3.33 * u[0], 3.35 * u[1]
         fed = [0.7 * first + drained[2], 0.6 * second + drained[3], 0.4 * second, 0.3 * first]
         return (fed - drained) / np.array([28, 32, 28, 32])
+
+
+class PhTank(Textbook):
+    """Henson and Seborg's neutralisation (1994), whose gain changes eightfold; flows in ml/s.
+
+    The states are the two reaction invariants, in mmol/l.
+    """
+
+    dt, bounds, guess, holds = 10.0, [(11.0, 19.0)], (-0.43, 0.53), (3, 50)
+    x_names, u_names, y_names = ("charge", "carbonate"), ("base",), ("pH",)
+    #: The invariants of the acid, the buffer and the base.
+    _feeds = np.array([[3.0, 0.0], [-30.0, 30.0], [-3.05, 0.05]])
+
+    def derivative(self, x: Array, u: Array) -> Array:
+        return np.array([16.6, 0.55, u[0]]) @ (self._feeds - x) / 2900
+
+    def output(self, x: Array) -> Array:
+        """By bisection on the balance of charges, which rises with the pH."""
+        charge, carbonate = np.split(1e-3 * x, 2, axis=-1)
+        found = np.full_like(charge, 7.0)
+        for width in 4 / 2.0 ** np.arange(30):
+            protons = 10**-found
+            first, second = 10**-6.35 / protons, 10**-10.25 / protons
+            bound = first * (1 + 2 * second) / (1 + first * (1 + second))
+            found -= width * np.sign(charge + 1e-14 / protons - protons + carbonate * bound)
+        return found
 
 
 def rest(plant: Plant, u: Array) -> Array:

@@ -1,8 +1,8 @@
 """A closed loop
 =============
 
-From data files to a closed loop on the 200-state chain, with one noisy sensor. It needs cvxpy, and
-writes to ./output/.
+From data files to a closed loop on the 200-state chain, with one noisy sensor. The model has
+order 12, and the controller is designed on a smaller form of it. It writes to ./output/.
 """
 
 from pathlib import Path
@@ -19,13 +19,14 @@ for number, run in enumerate(plant.training_data().experiments):
     np.savez(f"output/record{number}.npz", x=run.x, u=run.u, y=run.y)
 
 data = pyrolpv.read("output/record*.npz", x="x[:, :]", u="u", y="y", dt=0.1)
-model = pyrolpv.fit(data, order=5, n_scheduling=3)
+model = pyrolpv.fit(data, order=12, n_scheduling=3)
 noise = 0.007  # m. The records have none, so the observer is told of it.
 observer = pyrolpv.design.observer(model, data, sensor_noise=noise**2)
 controller = pyrolpv.design.output_feedback(
     model, data, bandwidth=0.7, limits=(-0.5, 2.5), observer=observer
 )
 print(controller, controller.margins(), sep="\n")
+controller.form.save("output/chain_form.mat")  # for matlab/gain_scheduling.m
 
 rng, x, log = np.random.default_rng(0), np.zeros(200), []
 loop = controller.start(u=0, y=0)
@@ -39,7 +40,7 @@ t, (references, position, force) = plant.dt * np.arange(len(log)), np.transpose(
 figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(8, 5), layout="constrained")
 top.step(t, references, "k--", where="post", lw=1, label="reference")
 top.plot(t, position, label="200-state plant")
-top.set(ylabel="position (m)", title="Gain-scheduled output feedback from the order-5 model")
+top.set(ylabel="position (m)", title="Gain-scheduled output feedback from the order-12 model")
 top.legend()
 bottom.step(t, force, where="post")
 bottom.set(xlabel="time (s)", ylabel="force (N)")

@@ -1,7 +1,7 @@
 """The model file: each field, its shape, and what must hold between them.
 
-A fitted model is always written as version 1. Version 2 is a velocity form, an observer or a
-controller, with its model inside.
+A fitted model is always written as version 1. Version 3 is a velocity form, an observer or a
+controller, with its model inside. Version 2 is the same with fewer fields, which `_upgraded` adds.
 docs/model-file.md says what they mean. `+pyrolpv/+internal/check_file.m` is the MATLAB twin.
 """
 
@@ -14,7 +14,7 @@ from matlab_bridge.errors import ModelFileError
 from matlab_bridge.structs import Struct
 
 FILE_FORMAT = "pyrolpv"
-NEWEST_VERSION = 2
+NEWEST_VERSION = 3
 ACTIVATIONS = ("linear", "tanh", "relu", "sigmoid", "softplus")
 
 Fields = dict[str, Any]
@@ -22,7 +22,8 @@ Fields = dict[str, Any]
 
 def to_variables(fields: Mapping[str, Any]) -> dict[str, Any]:
     """The file's variables, from fields like those of `from_variables`."""
-    variables: Fields = {"file_format": FILE_FORMAT, "format_version": 2 if "form" in fields else 1}
+    version = NEWEST_VERSION if "form" in fields else 1
+    variables: Fields = {"file_format": FILE_FORMAT, "format_version": version}
     for name, value in fields.items():
         variables[name] = value
         if name == "M":
@@ -58,7 +59,7 @@ def from_variables(variables: Mapping[str, Any]) -> Fields:
     """The checked fields, less the format's own and A, B, C and D.
 
     Columns come as vectors, cells as tuples, sizes as int, flags as bool, and [] as None where
-    it stands for something absent. M keeps its terms on the third axis. Version 2 has its
+    it stands for something absent. M keeps its terms on the third axis. A later version has its
     model's fields under "model".
     """
     file = _model_struct(variables)
@@ -73,7 +74,21 @@ def from_variables(variables: Mapping[str, Any]) -> Fields:
     return {"form": form, "model": model} | readers[form](file, model)
 
 
+def _upgraded(file: Struct, **added: Any) -> Struct:
+    """With the fields that version 2 lacks, at the values that leave it working as it did."""
+    if file.whole("format_version", 1) > 2:
+        return file
+    return Struct(file.values | _stored(added), file.prefix.removesuffix("."))
+
+
 def _noise(file: Struct, model: Fields) -> Fields:
+    n_u, n_y = model["n_u"], model["n_y"]
+    file = _upgraded(file, load_noise=np.zeros(n_u), y_spread=np.full(n_y, np.inf))
+    loads, spread = file.array("load_noise", n_u), file.array("y_spread", n_y, finite=False)
+    if (loads < 0).any():
+        raise file.fault("load_noise", "must not be negative")
+    if not (spread > 0).all():
+        raise file.fault("y_spread", "must be positive")
     n_z, variances = model["n_z"], file.array("sensor_noise", model["n_y"])
     if not (variances.size and (variances > 0).all()):
         raise file.fault("sensor_noise", "must be positive, for at least one output")
@@ -82,6 +97,8 @@ def _noise(file: Struct, model: Fields) -> Fields:
         "sensor_noise": variances,
         "z_mean": file.array("z_mean", n_z),
         "z_covariance": file.covariance("z_covariance", n_z),
+        "load_noise": loads,
+        "y_spread": spread,
     }
 
 
@@ -97,17 +114,33 @@ def _observer(file: Struct, model: Fields) -> Fields:
 
 def _controller(file: Struct, model: Fields) -> Fields:
     form, test = _velocity_form(file.struct("velocity"), model), file.struct("selftest")
-    n_u, n_y, n_e = model["n_u"], model["n_y"], len(form["y_names"])
+    n_u, n_y, n_f = model["n_u"], model["n_y"], len(form["y_names"])
     if not set(form["y_names"]) <= set(model["y_names"]):
         raise file.fault("velocity.y_names", "must be outputs of the model")
     correction, limits = file.array("correction", None, n_u), file.bounds("limits", n_u, False)
     if np.isnan(limits).any():
         raise file.fault("limits", "holds NaN")
-    n, u, weights = len(correction), test.array("u", None, n_u), file.struct("weights")
+    n, u, weights = len(correction), test.array("u", None, n_u), Struct({})
+    if not file.absent("weights"):
+        weights = file.struct("weights")
+    n_e, n_terms = len(test.array("reference", None)), len(form["p_offset"]) + 1
+    if not 0 < n_e <= n_f:
+        raise test.fault("reference", f"must have from 1 to {n_f} entries")
+    shape = n + n_u, n_e + n_f + n_u, n_terms
+    file = _upgraded(file, F=np.zeros(shape), disturbances=(), looks_ahead=False)
+    disturbances, bound = file.texts("disturbances"), float(file.array("bound", finite=False))
+    if len(set(disturbances) & set(model["u_names"])) < len(disturbances):
+        raise file.fault("disturbances", "must be distinct inputs of the model")
+    if np.isnan(bound):
+        raise file.fault("bound", "holds NaN")
     return _noise(file, model) | {
-        **{name: float(file.array(name)) for name in ("bandwidth", "bound", "smoothing")},
+        **{name: float(file.array(name)) for name in ("bandwidth", "smoothing")},
+        "bound": bound,
         "velocity": form,
-        "K": file.array("K", n + n_u, n + n_e, len(form["p_offset"]) + 1),
+        "K": file.array("K", n + n_u, n + n_e, n_terms),
+        "F": file.array("F", *shape),
+        "disturbances": disturbances,
+        "looks_ahead": file.flag("looks_ahead"),
         "correction": correction,
         "limits": limits,
         "weights": {name: float(weights.array(name)) for name in weights.values},
@@ -122,30 +155,45 @@ def _controller(file: Struct, model: Fields) -> Fields:
 
 
 def _velocity_form(file: Struct, model: Fields) -> Fields:
+    file = _upgraded(file, p_vertices=None, order_errors=None, bandwidth=None)
     n_z, n_u, n_p, n_y = model["n_z"], model["n_u"], file.whole("n_p", 0), file.whole("n_y", 0)
-    for name in ("dt", "n_z", "n_u", "z_range", "u_range"):
+    order = file.whole("n_z", 1)
+    if order > n_z:
+        raise file.fault("n_z", "is above model.n_z")
+    file.bounds("z_range", order)
+    shared = ["dt", "n_u", "u_range"] if order < n_z else ["dt", "n_u", "u_range", "z_range"]
+    for name in shared:
         if not np.array_equal(file.array(name, *np.shape(model[name])), model[name]):
             raise file.fault(name, f"differs from model.{name}")
     if file.texts("u_names") != model["u_names"]:
         raise file.fault("u_names", "differs from model.u_names")
-    points, errors = file.array("points", None, n_z + n_u), file.array("errors", None)
+    points, errors = file.array("points", None, n_z + n_u), file.array("errors", None, finite=False)
     if not len(points):
         raise file.fault("points", "is empty")
     if len(errors) <= n_p:
         raise file.fault("errors", f"must have at least {n_p + 1} entries")
+    if not np.isfinite(errors[n_p]):
+        raise file.fault("errors", "holds NaN or infinity")
+    bandwidth = None if file.absent("bandwidth") else float(file.array("bandwidth"))
+    table = None
+    if not file.absent("order_errors"):
+        table = file.array("order_errors", n_z, len(errors), finite=False)
     if model["n_y"] and not n_y:
         raise file.fault("n_y", "is 0, but the model has outputs")
     return {
         "y_names": _names(file, "y_names", n_y),
-        "M": _matrices(file, n_z, n_p, n_u, n_y),
+        "M": _matrices(file, order, n_p, n_u, n_y),
         "p_weights": file.array("p_weights", n_z + n_y, n_z + n_u, n_p),
         "p_offset": file.array("p_offset", n_p),
         "p_range": file.bounds("p_range", n_p),
         "p_rate": file.bounds("p_rate", n_p, finite=False),
         "p_samples": file.array("p_samples", len(points), n_p),
         "points": points,
+        "p_vertices": file.array("p_vertices", None, n_p),
         "errors": errors,
-        "selftest": _run(file.struct("selftest"), n_z, n_p, n_u, n_y),
+        "order_errors": table,
+        "bandwidth": bandwidth,
+        "selftest": _run(file.struct("selftest"), order, n_p, n_u, n_y),
     }
 
 

@@ -29,13 +29,12 @@ def load(path: str | os.PathLike[str]) -> Model | Any:
         return VelocityForm._of(model, **storage.form_from(model, fields, path))
 
     from pyrolpv.design import Controller, Observer
+    from pyrolpv.design.observers.kalman import OWN
 
     del fields["selftest"]
-    noise = ("process_noise", "sensor_noise", "z_mean", "z_covariance")
-    observer = Observer(model=model, **{name: fields.pop(name) for name in noise})
+    observer = Observer(model=model, **{name: fields.pop(name) for name in OWN})
     if kind == "observer":
         return observer
     form = VelocityForm._of(model, **storage.form_from(model, fields.pop("velocity"), path))
-    return Controller(
-        form=form, observer=observer, **fields | {"K": np.moveaxis(fields["K"], 2, 0)}
-    )
+    terms = {name: np.moveaxis(fields[name], 2, 0) for name in "KF"}
+    return Controller(form=form, observer=observer, **fields | terms)

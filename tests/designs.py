@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 from functools import cache
+from unittest import mock
 
 import numpy as np
+import pytest
 from factories import random_data, random_model, slowed
+from known_models import cart_and_pole
 
-from pyrolpv import Dataset, design
+from pyrolpv import Dataset, FitWarning, design
 from pyrolpv.model import systems
 
 KINDS = {
@@ -17,6 +20,8 @@ KINDS = {
     ),
     "linear": ({"n_z": 1, "n_p": 0, "hidden": ()}, {}),
 }
+#: These have no certificate, and their observers estimate loads.
+TUNED = ["small_form", "unstable"]
 
 
 def with_noise(data, std, seed=0):
@@ -36,6 +41,8 @@ def plant_and_data(**sizes):
 
 @cache
 def controller_of(kind):
+    if kind in TUNED:
+        return tuned_controller(kind)
     sizes, options = KINDS[kind]
     model, data = plant_and_data(**sizes)
     observer = replace(design.observer(model, data), process_noise=1e-4 * np.eye(model.order))
@@ -45,10 +52,35 @@ def controller_of(kind):
     )
 
 
-def closed(model, loop, z, references, spoil=lambda k, y: y):
+def tuned_controller(kind):
+    if kind == "unstable":
+        model, data = cart_and_pole()
+        options, loads = {"outputs": "cart"}, True
+    else:
+        model = slowed(random_model(1, n_z=7, n_x=9, n_u=3, n_y=2))
+        M = model.M.copy()
+        M[0, 0, 0], M[0, 7, 0], M[0, 0, 7:9] = 1.0, 1.0, 0.3
+        model = replace(model, M=M * np.r_[1, 0.3, 0.3][:, None, None])
+        data = with_noise(random_data(model, steps=200), 0.02)
+        options, loads = {"outputs": "y1", "disturbances": "u2", "limits": (-2, 2)}, "u1"
+        options["n_scheduling"] = 2
+    observer = design.observer(model, data, loads=loads)
+    with pytest.warns(FitWarning, match="no certificate"), without_cvxpy():
+        return design.output_feedback(model, data, bandwidth=1, observer=observer, **options)
+
+
+def without_cvxpy():
+    return mock.patch("pyrolpv.analysis.certificates.solver", side_effect=ImportError("No cvxpy."))
+
+
+def closed(model, loop, z, references, spoil=lambda k, y: y, disturbances=None):
     """The inputs and the true outputs of the loop around the model."""
-    log = []
+    log, places = [], [model.u_names.index(name) for name in loop.controller.disturbances]
     for k, reference in enumerate(references):
-        z, y = np.split(systems.advance(model, z, loop.u), [model.order])
-        log.append((loop.step(reference=reference, y=spoil(k, y.copy())), y))
+        u = loop.u.copy()
+        u[places] = u[places] if disturbances is None else disturbances[k]
+        z, y = np.split(systems.advance(model, z, u), [model.order])
+        log.append(
+            (loop.step(reference=reference, y=spoil(k, y.copy()), disturbances=u[places]), y)
+        )
     return map(np.array, zip(*log, strict=True))

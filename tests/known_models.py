@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import control
 import numpy as np
 from factories import random_model
 
@@ -58,6 +59,21 @@ def balanced(count=400, noise=0.0):
         x[k + 1] = 2.01 * x[k, 0] - x[k, 1] + 0.01 * u[k], x[k, 0]
     x += noise * rng.normal(size=x.shape)
     return Dataset(x=x, u=u, y=x[:-1, 0], dt=0.1)
+
+
+def cart_and_pole():
+    """A linear pole on a cart, whose input is the cart's acceleration, and a record under LQ."""
+    rates = [[0, 1, 0, 0], [0, 0, 0, 0], [0, 0, 0, 1], [0, 0, 4, 0]]
+    plant = control.c2d(control.ss(rates, [[0], [1], [0], [-1]], np.eye(4)[::2], 0), 0.1)
+    gain, rng = control.dlqr(plant.A, plant.B, np.eye(4), 1)[0], np.random.default_rng(0)
+    x, u = np.zeros((301, 4)), 0.3 * rng.normal(size=(300, 1))
+    for k in range(300):
+        u[k] -= gain @ x[k]
+        x[k + 1] = plant.A @ x[k] + plant.B @ u[k]
+    ranges = {name: np.c_[v.min(0), v.max(0)] for name, v in (("z_range", x), ("u_range", u))}
+    model = affine_model([plant.A], plant.B, plant.C, y_names=("cart", "pole"), **ranges)
+    y = x[:-1, ::2] + 1e-3 * rng.normal(size=(300, 2))
+    return model, Dataset(x=model.decode(x), u=u, y=y, dt=0.1, y_names=model.y_names)
 
 
 def in_units(model, z=1.0, u=1.0, y=1.0, u_zero=0.0):

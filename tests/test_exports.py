@@ -3,18 +3,20 @@
 import ctypes
 import re
 import subprocess
+from contextlib import nullcontext
 from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 import pytest
-from designs import KINDS, closed, controller_of
+from designs import KINDS, TUNED, closed, controller_of, without_cvxpy
 from factories import random_model
 from hypothesis import given
 from hypothesis import strategies as st
+from known_models import affine_model, in_units
 from numpy.testing import assert_allclose
 
-from pyrolpv import OptionError, analysis
+from pyrolpv import Dataset, OptionError, analysis, design
 from pyrolpv.cli import main
 from pyrolpv.model.network import ACTIVATIONS
 
@@ -73,34 +75,41 @@ def test_the_model_in_c_is_pythons(sizes, tmp_path):
         assert "encode" not in (tmp_path / "model.h").read_text()
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore::pyrolpv.DataWarning")
+@pytest.mark.parametrize("kind", [*KINDS, *TUNED])
 def test_the_controller_and_its_observer_in_c_are_pythons(kind, tmp_path):
     controller = controller_of(kind)
     model, (_, call) = controller.form.model, built(controller.export_c(tmp_path))
     assert call("selftest") == 1
     point, rng = analysis.equilibrium(model, np.zeros(model.n_inputs)), np.random.default_rng(0)
-    references = (point.y[: len(controller.outputs)] + rng.normal(size=(4, 1))).repeat(30, axis=0)
-    seen = []
+    steps = rng.normal(size=(4, 1)) * (0.05 if kind in TUNED else 1)
+    references, seen = (point.y[: len(controller.outputs)] + steps).repeat(30, axis=0), []
+    d = 0.1 * rng.normal(size=(120, len(controller.disturbances)))
+    given = [[row] if row.size else [] for row in d]
 
     def spoil(k, y):
+        # A spike, and then a sensor that is knocked for good.
+        y = y + controller.observer.y_spread * (100 * (k == 12) + (k > 110))
         seen.append(np.where(rng.random(len(y)) < 0.1, np.nan, y + 0.01 * rng.normal(size=len(y))))
         return seen[-1]
 
-    expected, _ = closed(model, controller.start(u=point.u, y=point.y), point.z, references, spoil)
-    loop, tracker = np.zeros((2, 200))
+    expected, _ = closed(
+        model, controller.start(u=point.u, y=point.y), point.z, references, spoil, d
+    )
+    loop, tracker = np.zeros((2, 400))
     u, z = np.zeros_like(expected), np.zeros((len(expected), model.order))
     assert call("start", loop, point.u, point.y * np.nan) == 0
     assert call("start", loop, point.u, point.y) == 1
     call("reset", tracker)
     for k, y in enumerate(seen):
-        call("step", loop, references[k], y, u[k])
+        call("step", loop, references[k], y, *given[k], u[k])
         call("observe", tracker, u[k], y, z[k])
     assert_allclose(u, expected, rtol=0, atol=1e-10)
     assert_allclose(z, controller.observer.run(expected, seen).z, rtol=0, atol=1e-10)
     # For a NaN reference the last one stands in, which here changes nothing.
     call("start", loop, point.u, point.y)
     for k, y in enumerate(seen):
-        call("step", loop, references[k] * (np.nan if k % 5 == 2 else 1), y, u[k])
+        call("step", loop, references[k] * (np.nan if k % 5 == 2 else 1), y, *given[k], u[k])
     assert_allclose(u, expected, rtol=0, atol=1e-10)
 
 
@@ -113,7 +122,7 @@ def test_float_builds_link_together_and_the_selftest_can_fail(tmp_path):
     assert set(re.findall(r"#include <(.*)>", sources)) == {"math.h"}
     assert not re.search("alloc|double", sources)
     (tmp_path / "main.c").write_text(
-        "".join(f"int {name}_selftest(void);\n" for name in parts)
+        "".join(f'#include "{name}.h"\n' for name in parts)
         + "int main(void) {return plant_selftest() + 2*filter_selftest() + 4*loop_selftest();}\n"
     )
     line = f"{STRICT} -DPLANT_NO_MAIN -DFILTER_NO_MAIN -DLOOP_NO_MAIN *.c -lm && ./a.out"
@@ -121,6 +130,51 @@ def test_float_builds_link_together_and_the_selftest_can_fail(tmp_path):
     source = (tmp_path / "loop.c").read_text()
     (tmp_path / "loop.c").write_text(source.replace("SMOOTHING = 1.0f", "SMOOTHING = 0.9f"))
     assert subprocess.run(line, shell=True, cwd=tmp_path, check=False).returncode == 3
+
+
+SLOW_LOOP = """
+#include <stdio.h>
+#include "c.h"
+int main(void)
+{
+    c_loop loop;
+    c_real u = 1500, y = 0, reference = 0.2f;
+    double z = 0;
+    c_start(&loop, &u, &y);
+    for (long k = 0; k < 1500000; k++) {
+        y = (c_real)z;
+        c_step(&loop, &reference, &y, &u);
+        z += 0.002 * ((double)u - 1500 - z);
+    }
+    printf("%g", z);
+    return !c_selftest();
+}
+"""
+
+
+@pytest.mark.filterwarnings("ignore::pyrolpv.FitWarning")
+@pytest.mark.parametrize("is_certified", [True, False])
+def test_a_slow_float_loop_arrives_and_a_dead_one_fails_its_selftest(tmp_path, is_certified):
+    """Each change of u is far below its last digit in a float."""
+    model = in_units(affine_model([[[0.998]]], B=[[0.002]]), u_zero=1500.0)
+    run = model.simulate(1500 + np.repeat([1, -1, 0.5], 500), z0=[0])
+    data = Dataset(x=run.x, u=run.u, y=run.y, dt=0.1)
+    with nullcontext() if is_certified else without_cvxpy():
+        controller = design.output_feedback(model, data, bandwidth=3e-4)
+    assert np.isfinite(controller.bound) == is_certified
+    controller.export_c(tmp_path, name="c", precision="float")
+    (tmp_path / "main.c").write_text(SLOW_LOOP)
+
+    def built_and_run():
+        line = "cc -std=c99 -O2 -Werror -DC_NO_MAIN *.c -lm && ./a.out"
+        return subprocess.run(line, shell=True, cwd=tmp_path, capture_output=True, check=False)
+
+    alive = built_and_run()
+    assert (alive.returncode, float(alive.stdout)) == (0, pytest.approx(0.2, abs=2e-4))
+    source = (tmp_path / "c.c").read_text()
+    (tmp_path / "c.c").write_text(re.sub(r"SMOOTHING = [^;]+", "SMOOTHING = 0", source))
+    dead = built_and_run()
+    assert (dead.returncode, float(dead.stdout)) == (1, 0)
 
 
 def test_names_stay_text(tmp_path):

@@ -1,7 +1,8 @@
 function [y, reference, u] = gain_scheduling(file, bandwidth)
-    % GAIN_SCHEDULING  H-infinity designs at operating points, scheduled, on the true chain.
-    %   gain_scheduling('output/chain.mat') takes the model that make demo writes, and plots steps
-    %   of the first mass's position. The chain gets five times as stiff over that range.
+    % GAIN_SCHEDULING  H-infinity designs on a small velocity form, scheduled, on the true chain.
+    %   gain_scheduling('output/chain_form.mat') takes the form that examples/closed_loop.py makes
+    %   of a model of order 12, and plots steps of the first mass's position. The chain gets five
+    %   times as stiff over that range.
     %   gain_scheduling(file, bandwidth) aims at that bandwidth in rad/s; the default is 0.5.
     %
     %   It needs the Robust Control Toolbox, or in Octave: pkg load control.
@@ -9,16 +10,20 @@ function [y, reference, u] = gain_scheduling(file, bandwidth)
         bandwidth = 0.5;
     end
     m = pyrolpv.load_model(file);
+    fprintf('A form of order %d, of a model of order %d.\n', m.n_z, m.model.n_z);
+    continuous = pyrolpv.to_continuous(m, 'method', 'tustin');
+
+    % The form is scheduled from the model's own state, here at rest at each position.
     positions = 0.1:0.15:1;
-    points = pyrolpv.to_continuous(pyrolpv.operating_points(m, 'position1', positions), ...
-                                   'method', 'tustin');
+    points = pyrolpv.operating_points(m.model, m.y_names{1}, positions);
+    p = pyrolpv.schedule(m, points.z', points.u');
 
     % The error's weight is large at rest, and the force's grows above ten times the bandwidth.
     on_error = tf([0.5, bandwidth], [1, 1e-4 * bandwidth]);
     on_force = tf([1, 10 * bandwidth], [1, 1000 * bandwidth]) * 5;
     controllers = cell(size(positions));
     for i = 1:numel(positions)
-        G = ss(points.A(:, :, i), points.B(:, :, i), points.C(:, :, i), points.D(:, :, i));
+        G = pyrolpv.frozen(continuous, p(i, :));
         K = c2d(mixsyn(G, on_error, on_force, []), m.dt, 'tustin');
         [A, B, C, D] = ssdata(K);
         controllers{i} = struct('M', [A, B; C, D], 'state', zeros(size(A, 1), 1));

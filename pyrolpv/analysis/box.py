@@ -50,21 +50,24 @@ class SchedulingBox:
     def plot(self, run: Simulation | None = None) -> "Figure":
         """The samples inside the box, for each pair of the first six variables.
 
+        A velocity form's polytope is outlined too.
+
         Args:
             run: A simulation of the same model, whose path is drawn too.
         """
         if not len(self.bounds):
             raise OptionError("This model is linear: it has no scheduling box to draw.")
-        if run is None:
-            return plotting.scheduling_box(self.bounds, self.samples, None)
         form = self._owner if isinstance(self._owner, VelocityForm) else None
+        vertices = form.p_vertices if form else None
+        if run is None:
+            return plotting.scheduling_box(self.bounds, self.samples, None, vertices)
         n_p = form.model.n_scheduling if form else len(self.bounds)
         if not isinstance(run, Simulation) or run.p.shape[1] != n_p:
             raise OptionError("run must be what this model's simulate returned.")
         path = run.p[: run.diverged_at]
         if form:
             path = form.schedule(run.z[: len(path)], run.u[: len(path)])
-        return plotting.scheduling_box(self.bounds, self.samples, path)
+        return plotting.scheduling_box(self.bounds, self.samples, path, vertices)
 
     def __repr__(self) -> str:
         lines = [f"Scheduling box of {counted(len(self.bounds), 'variable')}"]

@@ -3,7 +3,10 @@
 A solver only proposes a matrix P. What P proves is then computed from it by eigenvalues.
 """
 
+import threading
 import warnings
+from collections.abc import Callable
+from concurrent.futures import Future, wait
 from types import ModuleType
 from typing import Any
 
@@ -20,16 +23,31 @@ def solver() -> ModuleType:
     return require("cvxpy", "lmi", "Solving LMIs")
 
 
-def solve(objective: Any, constraints: list[Any]) -> bool:
-    """Whether the variables now hold numbers. How good they are is for the caller to verify."""
+def solve(
+    objective: Any, constraints: list[Any], heed: Callable[[], object] = lambda: None
+) -> bool:
+    """Whether the variables now hold numbers. How good they are is for the caller to verify.
+
+    `heed` is called while the solver works.
+    """
     cp = solver()
-    problem = cp.Problem(objective, constraints)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
+    problem, outcome = cp.Problem(objective, constraints), Future[object]()
+
+    def work() -> None:
         try:
-            problem.solve(solver=cp.CLARABEL)
-        except cp.SolverError:
-            return False
+            outcome.set_result(problem.solve(solver=cp.CLARABEL))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        # Compiled code does not see Ctrl-C, so it gets a thread of its own.
+        threading.Thread(target=work, daemon=True).start()
+        while not wait([outcome], timeout=0.2).done:
+            heed()
+    try:
+        outcome.result()
+    except cp.SolverError:
+        return False
     values = [variable.value for variable in problem.variables()]
     return all(value is not None and np.isfinite(value).all() for value in values)
 

@@ -9,7 +9,8 @@ import numpy as np
 from pyrolpv.analysis import certificates
 from pyrolpv.analysis.box import scheduling_box
 from pyrolpv.data.arrays import Array
-from pyrolpv.errors import OptionError, flag
+from pyrolpv.errors import OptionError, flag, one_of
+from pyrolpv.model import polytope
 from pyrolpv.model.affine import spread
 from pyrolpv.model.model import Model
 from pyrolpv.model.velocity import VelocityForm, jacobians
@@ -17,13 +18,15 @@ from pyrolpv.model.velocity import VelocityForm, jacobians
 # Beyond either of these the LMIs take more than several seconds. The work is as in `_obstacle`.
 _QUICK_VERTICES = 256
 _QUICK_WORK = 5e8
+_REGIONS = {"box": "box", "data": "polytope"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DesignCheck:
-    """What is known of the model, not of the plant, while p stays in the scheduling box.
+    """What is known of the model, not of the plant, while p stays in a region.
 
     Attributes:
+        region: "box", or "data" for the polytope round the data. Below, both are called the box.
         data_radius: The largest magnitude of a frozen pole on `model.p_samples`.
         vertex_radius: The same at the vertices of the box; None if they are too many.
         lyapunov: (n_z, n_z) P > 0 with A(p)ᵀ P A(p) < P on the whole box; None if none was found,
@@ -35,6 +38,7 @@ class DesignCheck:
         notes: What was left out or not found, and why, and what would hinder a design.
     """
 
+    region: str = "box"
     data_radius: float | None
     vertex_radius: float | None = None
     lyapunov: Array | None = None
@@ -54,13 +58,16 @@ class DesignCheck:
             "quadratic stability": "certified" if self.certified else "not certified",
             "ℓ2 gain": "no bound" if self.gain is None else f"at most {_rounded_up(self.gain)}",
         }
-        lines = ["Design check: of the model, not the plant, and while p stays in its box"]
+        place = _REGIONS[self.region]
+        lines = [f"Design check: of the model, not the plant, and while p stays in its {place}"]
         lines += [f"  {key:<32} {value}" for key, value in rows.items()]
         wrapper = textwrap.TextWrapper(96, initial_indent="  note: ", subsequent_indent=" " * 8)
         return "\n".join(lines + [wrapper.fill(note) for note in self.notes])
 
 
-def check(model: Model | VelocityForm, *, lmi: bool | None = None) -> DesignCheck:
+def check(
+    model: Model | VelocityForm, *, lmi: bool | None = None, region: str = "box"
+) -> DesignCheck:
     """The worst frozen poles, a quadratic-stability certificate and a bound on the ℓ2 gain.
 
     Each certificate is verified by eigenvalues, the one in `model.lyapunov` too. That of a
@@ -69,39 +76,44 @@ def check(model: Model | VelocityForm, *, lmi: bool | None = None) -> DesignChec
     Args:
         lmi: Whether to solve LMIs. By default they are solved if cvxpy is installed and they are
             small enough to take seconds. True insists, and raises an error if it is impossible.
+        region: Where p may move: "box", or "data" for a polytope round the data that leaves out
+            the box's empty corners. That of a velocity form is its `p_vertices`.
     """
-    box = scheduling_box(model)
+    box, place = scheduling_box(model), _REGIONS[one_of("region", region, _REGIONS)]
     if lmi is not None and flag("lmi", lmi):
         certificates.solver()
     samples = box.samples if model.n_scheduling else np.empty((1, 0))
     data_radius = _radius(model.matrices(samples)[0]) if len(samples) else None
     try:
-        A, B, C, D = model.matrices(box.vertices)
+        A, B, C, D = model.matrices(box.vertices if region == "box" else _polytope(model))
     except OptionError as refusal:
         if lmi:
             raise
-        return DesignCheck(data_radius=data_radius, notes=(f"No vertex was checked. {refusal}",))
+        remark = f"No vertex was checked. {refusal}"
+        return DesignCheck(region=region, data_radius=data_radius, notes=(remark,))
 
     scale = spread(model.z_range)
     A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
-    vertex_radius, obstacle = _radius(A), _obstacle(model, lmi)
+    vertex_radius, obstacle = _radius(A), _obstacle(model, len(A), lmi)
     own = model.lyapunov if isinstance(model, Model) else None
     stored = None if own is None else own * np.outer(scale, scale)
     notes = []
     if _gain_changes_sign(A, B, C, D):
         notes.append(
-            "The frozen steady-state gain changes sign in the box, so no controller with integral "
-            "action is stable on all of it. Check whether the data reaches those corners."
+            f"The frozen steady-state gain changes sign in the {place}, so no controller with "
+            "integral action is stable on all of it. Check whether the data reaches those corners."
         )
     if stored is not None and certificates.contraction(A, stored) is None:
-        notes.append("The model's own certificate does not hold on its box, and was not used.")
+        notes.append(f"The model's own certificate does not hold on its {place}, and was not used.")
         stored = None
     P = stored
     if P is None and vertex_radius < 1:
         P = _search(A, use_solver=not obstacle)
     if P is None:
-        notes.append(_why_not(data_radius, vertex_radius, obstacle, isinstance(model, Model)))
-        return DesignCheck(data_radius=data_radius, vertex_radius=vertex_radius, notes=tuple(notes))
+        notes.append(_why_not(model, place, data_radius, vertex_radius, obstacle))
+        return DesignCheck(
+            region=region, data_radius=data_radius, vertex_radius=vertex_radius, notes=tuple(notes)
+        )
 
     if isinstance(model, VelocityForm):
         notes.append(_on_the_model(model, P, scale))
@@ -113,6 +125,7 @@ def check(model: Model | VelocityForm, *, lmi: bool | None = None) -> DesignChec
     else:
         notes.append(f"A model without {'outputs' if model.n_inputs else 'inputs'} has no gain.")
     return DesignCheck(
+        region=region,
         data_radius=data_radius,
         vertex_radius=vertex_radius,
         lyapunov=P / np.outer(scale, scale),
@@ -122,8 +135,18 @@ def check(model: Model | VelocityForm, *, lmi: bool | None = None) -> DesignChec
     )
 
 
+def _polytope(model: Model | VelocityForm) -> Array:
+    if isinstance(model, VelocityForm):
+        return model.p_vertices
+    if model.n_scheduling and not len(model.p_samples):
+        raise OptionError("This model keeps no training values of p: use region='box'.")
+    return polytope.around(model.p_samples)
+
+
 def _on_the_model(form: VelocityForm, P: Array, scale: Array) -> str:
     """The form only approximates the Jacobian, so its certificate is tried on that as well."""
+    if form.order < form.model.order:
+        return "This certificate is about the increments of the small form, not of the model."
     A = jacobians(form.model, None, form.points)[:, : form.order, : form.order]
     failures = np.count_nonzero(certificates.stretches(A * scale / scale[:, None], P) >= 1)
     verdict = f"fails at {failures} of" if failures else "holds at all"
@@ -151,11 +174,11 @@ def _gain_changes_sign(A: Array, B: Array, C: Array, D: Array) -> bool:
     return bool(signs.min() < 0 < signs.max())
 
 
-def _obstacle(model: Model | VelocityForm, lmi: bool | None) -> str:
+def _obstacle(model: Model | VelocityForm, vertices: int, lmi: bool | None) -> str:
     """Why no LMI is solved; empty if they are."""
     if lmi is not None:
         return "" if lmi else "They were turned off by lmi=False."
-    vertices, size = 2**model.n_scheduling, model.order + model.n_inputs
+    size = model.order + model.n_inputs
     # The solver factorises a dense block for each vertex, with a row for each entry of its LMI.
     if vertices > _QUICK_VERTICES or vertices * (size * (size + 1) / 2) ** 3 > _QUICK_WORK:
         return (
@@ -170,20 +193,29 @@ def _obstacle(model: Model | VelocityForm, lmi: bool | None) -> str:
 
 
 def _why_not(
-    data_radius: float | None, vertex_radius: float, obstacle: str, is_fitted: bool
+    model: Model | VelocityForm,
+    place: str,
+    data_radius: float | None,
+    vertex_radius: float,
+    obstacle: str,
 ) -> str:
+    remedy = "fit(..., stable=True)" if isinstance(model, Model) else "fewer scheduling variables"
+    if place == "box" and model.n_scheduling > 1:
+        remedy += ', or region="data", which leaves out the empty corners'
+    advice = f"If the plant is stable, try {remedy}."
     if vertex_radius >= 1:
-        text = "A frozen model at a vertex is not stable, so no certificate exists for this box."
+        text = (
+            f"A frozen model at a vertex is not stable, so no certificate exists for this {place}."
+        )
         if data_radius is not None and data_radius < 1:
             text += " On the data the frozen models are stable."
-        remedy = "fit(..., stable=True)" if is_fitted else "fewer scheduling variables"
-        return f"{text} If the plant is stable, try {remedy}."
+        return f"{text} {advice}"
     if obstacle:
         return f"No LMI was solved in search of a certificate. {obstacle}"
     return (
         "No certificate was found, which does not show that the model is unstable: one must hold "
-        "for p jumping anywhere in the box."
-    ) + " fit(..., stable=True) trains a model to have one." * is_fitted
+        f"for p jumping anywhere in the {place}. {advice}"
+    )
 
 
 def _radius(A: Array) -> float:

@@ -7,10 +7,11 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from pyrolpv.analysis.gaps import Gaps
+from pyrolpv.analysis.band import responses
+from pyrolpv.analysis.gaps import Gaps, normalised
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
-from pyrolpv.errors import OptionError, one_of
+from pyrolpv.errors import FitWarning, OptionError, one_of, warn
 from pyrolpv.model import systems
 from pyrolpv.model.affine import Affine, at, nearest_terms
 from pyrolpv.model.model import Model
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
 _METHODS = ("zoh", "tustin")
 # A pole this near to where a conversion fails would leave few correct digits.
 _NEAR = 1e-10
+# At these radians a sample, sampling hardly changes a sensible system's response. A gap there of
+# over this share of the peak shows one that is wild between the samples.
+_LOW_ANGLES, _RINGING = np.linspace(0.01, 0.5, 50), 0.1
+_MOST_CHECKED = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,7 +44,8 @@ class ContinuousForm(Affine):
         offsets, u_offset: (n_p+1, n_z+n_y) terms, and (n_u,). They are zero for a velocity form.
         p_rate: (n_p, 2) bounds of dp/dt, per second.
         error: The largest gap, on `p_samples`, between a frozen model sampled again and that of
-            `discrete`, as a share of the frequency response's peak.
+            `discrete`, as a share of the frequency response's peak. If "zoh" gives a model that
+            rings between the samples, it is the gap that this makes at low frequencies.
     """
 
     discrete: Model | VelocityForm
@@ -63,6 +69,8 @@ class ContinuousForm(Affine):
 
     def frozen(self, p: ArrayLike = (), *, outputs: Chosen = None) -> "control.StateSpace":
         """A(p), B(p), C(p), D(p) with p (n_p,) held. `outputs` is as in `Model.frozen`."""
+        if isinstance(self.discrete, VelocityForm):
+            self.discrete._check_kept(outputs)
         signals = Signals.of(self, outputs)
         if signals.is_curved or (self.method == "tustin" and (signals.kinds != OUTPUT).any()):
             raise OptionError(
@@ -115,6 +123,8 @@ def to_continuous(
         raise OptionError("system holds NaN or infinity.")
     ports = {"inputs": system.input_labels, "outputs": system.output_labels}
     found = _converted(M, n, system.dt, method) if n else M
+    if n and system.ninputs and method == "zoh":
+        _ringing(M[None], found[None], n, system.dt)
     return control.ss(*split(found, n), 0, states=system.state_labels, **ports)
 
 
@@ -132,6 +142,10 @@ def _affine(model: Model | VelocityForm, method: str) -> ContinuousForm:
     exact = np.array([_converted(M, n_z, model.dt, method) for M in np.dstack([frozen, offsets])])
     terms = nearest_terms(exact, p)
     again = np.array([_sampled(M, n_z, model.dt, method) for M in at(terms[..., :-1], p)])
+    error = float(Gaps(normalised(model, frozen), n_z)(normalised(model, again), n_z).max())
+    if model.n_inputs and method == "zoh":
+        before, after = (normalised(model, M[:_MOST_CHECKED]) for M in (frozen, exact[..., :-1]))
+        error = max(error, _ringing(before, after, n_z, model.dt))
     shared = "projection", "x_names", "u_names", "p_range", "p_samples", "z_range", "u_range"
     return ContinuousForm(
         **{name: getattr(model, name) for name in shared},
@@ -143,8 +157,32 @@ def _affine(model: Model | VelocityForm, method: str) -> ContinuousForm:
         dt=0.0,
         y_names=signals.names,
         p_rate=model.p_rate / model.dt,
-        error=float(Gaps(model, frozen)(again).max()),
+        error=error,
     )
+
+
+def _ringing(discrete: Array, continuous: Array, n: int, dt: float) -> float:
+    """How far systems that agree at the samples are off between them, with a warning; or zero.
+
+    Holding the input delays a response by up to a sample, and does little else at low frequencies.
+    So the continuous response should be the discrete one, advanced by a part of a sample.
+    """
+    sampled = responses(discrete, n, np.exp(1j * _LOW_ANGLES)).G
+    found, angles = responses(continuous, n, 1j * _LOW_ANGLES / dt).G, _LOW_ANGLES[:, None, None]
+    advance = np.angle(found * sampled.conj()).clip(0, angles)
+    gaps = np.abs(found - sampled * np.exp(1j * advance)).max(axis=(1, 3))
+    # Each output's peak at any frequency, since it may all but vanish at the low ones.
+    peaks = np.maximum(Gaps(discrete, n).peaks, np.abs(sampled).max(axis=(1, 3)))
+    gap = float((gaps / np.where(peaks > 0, peaks, 1)).max())
+    if gap < _RINGING:
+        return 0.0
+    warn(
+        "This model in continuous time is right at the sampling instants only. Between the samples "
+        f"it rings, and its response at low frequencies is off by {gap:.0%} of the peak. That "
+        "comes of poles near zero, as from a dead time. Use method='tustin'.",
+        FitWarning,
+    )
+    return gap
 
 
 def _converted(M: Array, n: int, dt: float, method: str) -> Array:

@@ -27,7 +27,7 @@ _SOURCES = {
     "grid": "on a grid over the box",
     "vertices": "at the vertices of the box",
 }
-_COUNT = 30
+COUNT = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +102,8 @@ def frozen_family(
         outputs: The names of outputs or states, as in `Model.frozen`.
     """
     require_lpv(model)
+    if isinstance(model, VelocityForm):
+        model._check_kept(outputs)
     names = None if outputs is None else Signals.of(model, outputs).names
     if count is not None:
         count = whole_number("count", count, 1)
@@ -132,8 +134,8 @@ def _named_points(model: Model | VelocityForm, source: str, count: int | None) -
     if source == "vertices" or not n_p:
         return scheduling_box(model).vertices
     if source == "data":
-        return model.p_samples[far_apart(model.p_samples / spread(model.p_range), count or _COUNT)]
-    count = count or max(3, round(_COUNT ** (1 / n_p)))
+        return model.p_samples[far_apart(model.p_samples / spread(model.p_range), count or COUNT)]
+    count = count or max(3, round(COUNT ** (1 / n_p)))
     if count**n_p > MOST_VERTICES:
         raise OptionError(
             f"A grid of {count} values along {n_p} axes has {count**n_p:,} points, and at most "

@@ -14,30 +14,29 @@ _ANGLES = np.geomspace(_SLOWEST, np.pi, 60)
 
 
 class Gaps:
-    """Measures against the systems `exact` (samples, n_z+n_y, n_z+n_u), in the units of `model`.
+    """Measures against the systems `exact` (samples, order+n_y, order+n_u), once `normalised`.
 
     A gap is the largest difference in an output's response to any input, as a share of the peak of
     that output's responses. Each input has the size of its range. `+pyrolpv` has a twin of this.
     """
 
-    def __init__(self, model: Affine, exact: Array) -> None:
-        self.model = model
-        poles = np.linalg.eigvals(exact[:, : model.order, : model.order])
+    def __init__(self, exact: Array, order: int) -> None:
+        poles = np.linalg.eigvals(exact[:, :order, :order])
         # The poles' own angles catch the resonances that are too sharp for the grid.
         self.angles = np.hstack([np.tile(_ANGLES, (len(exact), 1)), np.abs(np.angle(poles))])
-        self.responses = self._responses(exact)
+        self.responses = self._responses(exact, order)
         self.peaks = np.abs(self.responses).max(axis=(1, 3))
 
-    def __call__(self, others: Array) -> Array:
-        """(samples,) the gap of each of `others`, in its worst output."""
-        gaps = np.abs(self._responses(others) - self.responses).max(axis=(1, 3))
+    def __call__(self, others: Array, order: int) -> Array:
+        """(samples,) the gap of each of `others`, which have that order, in its worst output."""
+        gaps = np.abs(self._responses(others, order) - self.responses).max(axis=(1, 3))
         return (gaps / np.where(self.peaks > 0, self.peaks, 1)).max(axis=1)
 
-    def _responses(self, M: Array) -> NDArray[np.complex128]:
+    def _responses(self, M: Array, order: int) -> NDArray[np.complex128]:
         """(samples, angles, outputs, inputs)."""
         found = []
-        for system, angles in zip(normalised(self.model, M), self.angles, strict=True):
-            A, B, C, D = split(system, self.model.order)
+        for system, angles in zip(M, self.angles, strict=True):
+            A, B, C, D = split(system, order)
             q = (1 + _SLOWEST) * np.exp(1j * angles)[:, None, None]
             found.append(C @ np.linalg.solve(q * np.eye(len(A)) - A, B[None]) + D)
         return np.array(found)

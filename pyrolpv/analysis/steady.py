@@ -17,6 +17,8 @@ TOLERANCE = 1e-13
 #: How far beyond the training range a point may lie, as a share of half that range.
 SLACK = 0.1
 _SETTLING_STEPS = 5000
+#: In `rests_near`: the longest step and the unit of a change in u, in halves of the ranges.
+_NEWTON_STEPS, _LONGEST_STEP, _INPUT_SHARE = 20, 0.3, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,3 +109,29 @@ class Demand:
             else:
                 break
         return None
+
+
+def rests_near(model: Model, points: Array) -> Array:
+    """The rest points [z; u] within the training range that Newton's steps reach from `points`.
+
+    The steps are short, and change u only where z alone cannot come to rest, as with an integrator.
+    """
+    n_z, bounds = model.order, np.vstack([model.z_range, model.u_range])
+    scale, points, moving = spread(bounds), points.copy(), np.arange(len(points))
+    units = scale * np.r_[np.ones(n_z), np.full(model.n_inputs, _INPUT_SHARE)]
+    for _ in range(_NEWTON_STEPS):
+        z, u = np.hsplit(points[moving], [n_z])
+        J = (
+            (systems.jacobian(model, z, u)[:, :n_z] - np.eye(n_z, len(scale)))
+            * units
+            / scale[:n_z, None]
+        )
+        misses = (systems.advance(model, z, u)[:, :n_z] - z) / scale[:n_z]
+        gram = J @ J.mT + TOLERANCE * np.eye(n_z)
+        steps = (J.mT @ np.linalg.solve(gram, misses[..., None]))[..., 0] * units / scale
+        lengths = np.abs(steps).max(axis=1, initial=0)
+        points[moving] -= scale * steps / np.maximum(lengths / _LONGEST_STEP, 1)[:, None]
+        moving = moving[lengths > 1e-6]
+        if not len(moving):
+            break
+    return np.array([v for v in np.delete(points, moving, axis=0) if inside(v, bounds, SLACK)])

@@ -2,13 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from pyrolpv.c_code import literals
 from pyrolpv.c_code.literals import Numbers
@@ -25,6 +26,8 @@ _PARTS = {
 #: Beyond this many entries of the basis, the projection is left out.
 MOST_BASIS_ENTRIES = 100_000
 _TOLERANCES = {"double": "1e-10", "float": "1e-3f"}
+#: How far the inputs may be off after the long test, as a share of how far they have moved.
+_OF_THE_MOVE = 0.05
 _MARK = "/* Written by pyrolpv"
 
 
@@ -36,7 +39,8 @@ def write(folder: str | os.PathLike[str], name: str, precision: str, fields: Fie
     kind, model = fields.get("form", "model"), fields.get("model", fields)
     projects = model["Q"].size <= MOST_BASIS_ENTRIES
     parts = [*_PARTS[kind], *["projection"] * projects]
-    words = _sizes(fields, model) | {
+    words = _sizes(fields, model) | _disturbance_words(name, fields)
+    words |= {
         "name": name,
         "NAME": name.upper(),
         "precision": precision,
@@ -94,8 +98,28 @@ def _sizes(fields: Fields, model: Fields) -> dict[str, object]:
     }
     if "velocity" in fields:
         form = fields["velocity"]
-        sizes |= {"n_e": form["n_y"], "n_q": form["n_p"], "n_k": len(fields["correction"])}
+        sizes |= {"n_f": form["n_y"], "n_q": form["n_p"], "n_k": len(fields["correction"])}
+        sizes |= {"n_e": len(fields["selftest"]["reference"]), "n_d": len(fields["disturbances"])}
+    if "form" in fields:
+        sizes |= {"n_l": np.count_nonzero(fields["load_noise"])}
     return dict(sizes)
+
+
+def _disturbance_words(name: str, fields: Fields) -> dict[str, str]:
+    """The step function has an argument for the disturbances only if there are some."""
+    words = {
+        "disturbances_argument": f"const {name}_real *disturbances, ",
+        "replayed_disturbances": f"TEST_D + k * {name.upper()}_N_D, ",
+        "held_disturbances": "TEST_D, ",
+    }
+    if fields.get("disturbances"):
+        return words | {"disturbances_value": "disturbances"}
+    return dict.fromkeys(words, "") | {"disturbances_value": "0"}
+
+
+def _places(name: str, chosen: Iterable[int], remark: str) -> str:
+    entries = ", ".join(map(str, chosen)) or "0"
+    return f"/* {remark} */\nstatic const int {name}[] = {{{entries}}};\n"
 
 
 def _constants(
@@ -116,22 +140,42 @@ def _constants(
         for key in ("encoder", "decoder"):
             yield f"static const network *const {key} = {f'&{key.upper()}' if model[key] else 0};\n"
     if "form" in fields:
-        for key in ("process_noise", "sensor_noise", "z_mean", "z_covariance"):
-            yield array(key.upper(), fields[key])
+        yield from _observer_constants(fields, model["n_z"], numbers)
     if "velocity" in fields:
-        form = fields["velocity"]
-        tracked = ", ".join(str(model["y_names"].index(output)) for output in form["y_names"])
-        yield literals.names(f"const char *const {name}_reference_names[]", form["y_names"])
-        yield f"/* The tracked outputs */\nstatic const int TRACKED[] = {{{tracked}}};\n"
-        yield array(
-            "P_WEIGHTS", np.moveaxis(form["p_weights"], 2, 0), "N_Q x (N_Z + N_E) x (N_Z + N_U)"
-        )
-        yield array("P_OFFSET", form["p_offset"])
-        yield array("P_RANGE", form["p_range"], "N_Q x 2")
-        yield array("K", np.moveaxis(fields["K"], 2, 0), "(1 + N_Q) x (N_K + N_U) x (N_K + N_E)")
-        yield array("CORRECTION", fields["correction"], "N_K x N_U")
-        yield array("LIMITS", fields["limits"], "N_U x 2")
-        yield f"static const real SMOOTHING = {numbers.one(fields['smoothing'])};\n"
+        yield from _controller_constants(name, fields, model, numbers)
+
+
+def _observer_constants(fields: Fields, n_z: int, numbers: Numbers) -> Iterator[str]:
+    loaded = np.flatnonzero(fields["load_noise"])
+    yield _places("COLUMNS", [*range(n_z), *(n_z + loaded)], "The filter's states, in [z; u]")
+    changes = np.diag(fields["load_noise"][loaded])
+    yield numbers.array("PROCESS_NOISE", block_diag(fields["process_noise"], changes))
+    for key in ("first_covariance", "sensor_noise", "z_mean", "y_spread"):
+        yield numbers.array(key.upper(), fields[key])
+
+
+def _controller_constants(
+    name: str, fields: Fields, model: Fields, numbers: Numbers
+) -> Iterator[str]:
+    form, array, n = fields["velocity"], numbers.array, len(fields["correction"])
+    tracked, measured = form["y_names"][: fields["K"].shape[1] - n], fields["disturbances"]
+    yield literals.names(f"const char *const {name}_reference_names[]", tracked)
+    yield literals.names(f"const char *const {name}_disturbance_names[]", measured)
+    yield _places("SENSED", map(model["y_names"].index, form["y_names"]), "The outputs fed back")
+    yield _places("DISTURBED", map(model["u_names"].index, measured), "The inputs not moved")
+    weights, K, F = (
+        np.moveaxis(v, 2, 0).copy() for v in (form["p_weights"], fields["K"], fields["F"])
+    )
+    yield array("P_WEIGHTS", weights, "N_Q x (N_Z + N_F) x (N_Z + N_U)")
+    yield array("P_OFFSET", form["p_offset"])
+    yield array("P_RANGE", form["p_range"], "N_Q x 2")
+    K[0, :n, :n] -= np.eye(n)
+    yield array("K", K, "(1 + N_Q) x (N_K + N_U) x (N_K + N_E), for the state's increment")
+    yield array("F", F, "(1 + N_Q) x (N_K + N_U) x (N_E + N_F + N_U)")
+    yield array("CORRECTION", fields["correction"], "N_K x N_U")
+    yield array("LIMITS", fields["limits"], "N_U x 2")
+    yield f"static const real SMOOTHING = {numbers.one(fields['smoothing'])};\n"
+    yield f"static const int LOOKS_AHEAD = {int(fields['looks_ahead'])};\n"
 
 
 def _network(name: str, net: Fields, numbers: Numbers) -> str:
@@ -169,7 +213,14 @@ def _expected(fields: Fields, model: Fields, projects: bool, numbers: Numbers) -
         arrays |= {f"TEST_{key.upper()}": value for key, value in fields["selftest"].items()}
         yield f"#define TEST_STEPS {len(fields['selftest']['u'])}\n"
     if "velocity" in fields:
-        arrays |= {"U_SCALE": _scale(model["u_range"])}
+        scale, long = _scale(model["u_range"]), fields["long_test"]
+        moved = np.abs((long["u"] - fields["selftest"]["u0"]) / scale).max()
+        arrays |= {"U_SCALE": scale, "LONG_Z0": long["z0"], "LONG_U": long["u"]}
+        arrays |= {"LONG_TOLERANCE": max(_OF_THE_MOVE * moved, 1e-9) * scale}
+        if fields["disturbances"]:
+            places = [model["u_names"].index(each) for each in fields["disturbances"]]
+            arrays |= {"TEST_D": fields["selftest"]["u"][:, places]}
+        yield f"#define LONG_STEPS {int(long['steps'])}L\n"
     yield from (numbers.array(name, values) for name, values in arrays.items())
 
 

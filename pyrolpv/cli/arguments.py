@@ -96,6 +96,10 @@ def parser() -> argparse.ArgumentParser:
     _output(velocity, "the model file to write", required=True)
     purpose = "scheduling variables (default: the fewest that lose under 1%%, and at most 3)"
     velocity.add_argument("--n-scheduling", type=int, metavar="N", help=purpose)
+    purpose = "a lower order than the model's, which keeps the response from inputs to outputs"
+    velocity.add_argument("--order", type=int, metavar="N", help=purpose)
+    purpose = "the frequency in rad/s near which the form is to be accurate (default: all)"
+    velocity.add_argument("--bandwidth", type=float, metavar="W", help=purpose)
     _outputs(velocity)
 
     bode = command("bode", "draw the frozen Bode plots of a model or a velocity form")

@@ -215,7 +215,12 @@ def velocity(options: Namespace) -> None:
     for name in (options.output, output):
         check_outputs([name], [path, *source.files])
     form = pyrolpv.analysis.velocity_form(
-        model, source.data, options.n_scheduling, outputs=options.outputs
+        model,
+        source.data,
+        options.n_scheduling,
+        outputs=options.outputs,
+        order=options.order,
+        bandwidth=options.bandwidth,
     )
     say(f"wrote {form.save(output)}")
     print(explanation(form))

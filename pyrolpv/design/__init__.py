@@ -1,15 +1,18 @@
 """From measured outputs to a running controller: observers, and gain-scheduled feedback."""
 
-from pyrolpv.design.controller import Controller, Loop
-from pyrolpv.design.estimate import Estimate
-from pyrolpv.design.feedback import StateFeedback, state_feedback
-from pyrolpv.design.hinf import output_feedback
-from pyrolpv.design.kalman import Observer, Tracker
-from pyrolpv.design.margins import Margins
-from pyrolpv.design.noise import observer
-from pyrolpv.design.validation import Prediction, Residuals
+from pyrolpv.design.controllers.controller import Controller
+from pyrolpv.design.controllers.loop import Loop
+from pyrolpv.design.controllers.margins import Margins
+from pyrolpv.design.controllers.output_feedback import output_feedback
+from pyrolpv.design.controllers.simulation import ClosedLoop
+from pyrolpv.design.controllers.state_feedback import StateFeedback, state_feedback
+from pyrolpv.design.observers.estimate import Estimate
+from pyrolpv.design.observers.kalman import Observer, Tracker
+from pyrolpv.design.observers.noise import observer
+from pyrolpv.design.observers.validation import Prediction, Residuals
 
 __all__ = [
+    "ClosedLoop",
     "Controller",
     "Estimate",
     "Loop",

@@ -23,7 +23,7 @@ def tight_axes(p: Array) -> Array:
     live = np.flatnonzero(spread > _thinnest(p) * np.sqrt(len(p)))
     if len(live) < 2:
         return axes
-    points = _outermost(centred @ axes[live].T / spread[live])
+    points = outermost(centred @ axes[live].T / spread[live])
     shear = np.eye(len(live))
     for _ in range(3):
         for i, j in permutations(range(len(live)), 2):
@@ -83,7 +83,7 @@ def _log_volume(p: Array, T: Array) -> float:
     return float(np.log(widths).sum() - np.linalg.slogdet(T)[1])
 
 
-def _outermost(points: Array) -> Array:
+def outermost(points: Array) -> Array:
     """The points that lie farthest out in many directions: they alone decide a box."""
     points = points[np.argsort(-np.square(points).sum(axis=1))[:20_000]]
     directions = np.random.default_rng(0).normal(size=(points.shape[1], 300))

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 #: How the name of a stage begins if it trains on the held-out data too.
 ALL_DATA = "all data"
+#: The key in `settings` of the size of each output's white errors, in its own units.
+SENSOR_NOISE = "sensor_noise"
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,7 @@ class Signals:
     names: tuple[str, ...]
     kinds: Indices
     places: Indices
+    order: int
 
     @classmethod
     def of(cls, model: Affine, chosen: Chosen) -> Self:
@@ -35,13 +36,14 @@ class Signals:
         if chosen is None:
             kind = OUTPUT if model.n_outputs else REDUCED
             names, places = tuple(groups[kind]), np.arange(len(groups[kind]))
-            return cls(model.projection, names, np.full(len(names), kind), places)
+            return cls(model.projection, names, np.full(len(names), kind), places, model.order)
         several = isinstance(chosen, Iterable) and not isinstance(chosen, str)
         given = list(chosen) if several else [chosen]
         if not given or isinstance(chosen, set | frozenset):
             raise OptionError("outputs must be a name or a list of names, or be left out.")
         found = {str(name): _find(groups, name) for name in given}
-        return cls(model.projection, tuple(found), *np.array(list(found.values())).T)
+        kinds, places = np.array(list(found.values())).T
+        return cls(model.projection, tuple(found), kinds, places, model.order)
 
     @property
     def is_curved(self) -> bool:
@@ -58,12 +60,13 @@ class Signals:
 
     def system(self, M: Array, z: Array) -> Array:
         """M (..., n_z+n_y, n_z+n_u) with these for its outputs. The decoder's slope is at z."""
-        n_z = self.projection.order
+        n_z = self.order
         rows = np.zeros((*M.shape[:-2], len(self.names), M.shape[-1]))
         outputs, states, reduced = (self.kinds == kind for kind in (OUTPUT, STATE, REDUCED))
         rows[..., outputs, :] = M[..., n_z + self.places[outputs], :]
         rows[..., reduced, :n_z] = np.eye(n_z)[self.places[reduced]]
-        rows[..., states, :n_z] = self.projection.Q[self.places[states]]
+        if states.any():
+            rows[..., states, :n_z] = self.projection.Q[self.places[states]]
         if self.projection.decoder is not None and states.any():
             network = self.projection.decoder.outputs(self.places[states])
             rows[..., states, :n_z] += network.jacobian(z)

@@ -28,7 +28,10 @@ _SELFTEST_ENTRIES = 20
 _MOST_CHECKED_VARIABLES = 8
 # A velocity form's own attributes. The file has the first ones with a term on each page.
 _PAGES = ("M", "p_weights")
-_FORM = ("y_names", "p_offset", "p_range", "p_rate", "p_samples", "points", "errors")
+_FORM = (
+    "y_names", "p_offset", "p_range", "p_rate", "p_samples", "p_vertices", "points", "errors",
+    "order_errors", "bandwidth",
+)  # fmt: skip
 _Model = TypeVar("_Model", bound=Parameters)
 
 
@@ -67,9 +70,10 @@ def form_from(model: Parameters, fields: dict[str, Any], path: object) -> dict[s
 
 
 def form_fields(form: Affine, model: dict[str, Any]) -> dict[str, Any]:
-    shared = "written_by", "dt", "n_z", "n_u", "u_names", "z_range", "u_range"
+    shared = "written_by", "dt", "n_u", "u_names", "u_range"
     fields = {"form": "velocity"} | {name: model[name] for name in shared}
-    fields |= {"n_p": form.n_scheduling, "n_y": form.n_outputs}
+    fields |= {"n_z": form.order, "n_p": form.n_scheduling, "n_y": form.n_outputs}
+    fields |= {"z_range": form.z_range}
     fields |= {name: np.moveaxis(getattr(form, name), 0, 2) for name in _PAGES}
     fields |= {name: getattr(form, name) for name in _FORM}
     # Increments of the size of the inputs, along some of the data's scheduling values.

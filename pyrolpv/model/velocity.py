@@ -1,7 +1,7 @@
 """The velocity form: an LPV model of a fitted model's increments."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,7 +12,7 @@ from pyrolpv import plotting
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import DataError, OptionError
-from pyrolpv.model import storage, systems
+from pyrolpv.model import polytope, storage, systems
 from pyrolpv.model.affine import Affine
 from pyrolpv.model.model import Model
 from pyrolpv.model.signals import Chosen, Signals
@@ -33,14 +33,21 @@ class VelocityForm(Affine):
     Δ is the change from one sample to the next, or the difference between two runs. M(p) follows
     the model's Jacobian J(z, u). `analysis.velocity_form` and `load` make one.
 
+    A form of a lower `order` has states of its own in place of Δz, which have no units. It is
+    still scheduled from the model's z.
+
     Attributes:
-        model: The fitted model. `dt`, the sizes and the names are as there, but for `y_names`.
-        M: (n_p+1, n_z+n_y, n_z+n_u), in the units of the data.
+        model: The fitted model, of order n_z. `dt` and the inputs are as there.
+        M: (n_p+1, order+n_y, order+n_u), in the units of the data.
         y_names: The outputs, which may be states of the model.
         p_range, p_rate, p_samples: As in `Model`, but of this form's own p.
+        p_vertices: (vertices, n_p) a polytope round p on the data, without the box's empty corners.
         points: (samples, n_z+n_u) the values of [z; u] that give `p_samples`.
         p_weights, p_offset: (n_p, n_z+n_y, n_z+n_u) and (n_p,); p_i = Σ p_weights[i] * J + offset.
         errors: (counts,) what `error` would be with 0, 1, 2, ... scheduling variables.
+        order_errors: (n_z, counts) the like at the orders 1, 2, ...; None if the form was made
+            without `order` and `bandwidth`. In both, NaN marks the sizes that were not tried.
+        bandwidth: In rad/s, near which `error` is measured; None for all frequencies.
     """
 
     model: Model
@@ -48,15 +55,24 @@ class VelocityForm(Affine):
     p_weights: Array
     p_offset: Array
     errors: Array
+    p_vertices: Array = field(default_factory=lambda: np.empty((0, 0)))
+    order_errors: Array | None = None
+    bandwidth: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._freeze("points", "p_weights", "p_offset", "errors")
+        if not len(self.p_vertices):
+            self._set(p_vertices=polytope.around(self.p_samples))
+        self._freeze("points", "p_weights", "p_offset", "errors", "p_vertices", "order_errors")
 
     @classmethod
     def _of(cls, model: Model, **own: Any) -> Self:
-        shared = "projection", "dt", "x_names", "u_names", "z_range", "u_range"
-        return cls(model=model, **{name: getattr(model, name) for name in shared}, **own)
+        names = "projection", "dt", "x_names", "u_names", "z_range", "u_range"
+        shared = {name: getattr(model, name) for name in names}
+        order = own["M"].shape[2] - model.n_inputs
+        if order < model.order:
+            shared |= {"x_names": (), "z_range": np.tile([-1.0, 1.0], (order, 1))}
+        return cls(model=model, **shared, **own)
 
     @property
     def time_unit(self) -> str:
@@ -65,10 +81,11 @@ class VelocityForm(Affine):
 
     @property
     def error(self) -> float:
-        """What is lost by having few scheduling variables.
+        """What is lost by having few scheduling variables, and a low order.
 
-        It is the largest gap between the frozen and the linearised frequency response, as a share
-        of that response's peak, at nine in ten samples of the data.
+        It is the largest gap between the frozen and the linearised frequency response, at nine in
+        ten samples of the data. It is a share of that response's peak, or with a `bandwidth`, of
+        the response at each frequency from 0.3 to 3 times that.
         """
         return float(self.errors[self.n_scheduling])
 
@@ -85,6 +102,7 @@ class VelocityForm(Affine):
 
         `outputs` is as in `Model.frozen`.
         """
+        self._check_kept(outputs)
         if Signals.of(self, outputs).is_curved:
             raise OptionError(
                 "The decoder's slope changes with z, so the form has to follow it too: name those "
@@ -93,8 +111,27 @@ class VelocityForm(Affine):
         return systems.frozen(self, p, outputs)
 
     def plot(self) -> "Figure":
-        """`errors` against the number of scheduling variables, with this form's marked."""
-        return plotting.scheduling_loss(self.errors, self.n_scheduling)
+        """The error against the scheduling variables and the order, with this form's marked."""
+        table = self.order_errors
+        curves = {self.order: self.errors} if table is None else dict(enumerate(table, 1))
+        tried = {order: row for order, row in curves.items() if np.isfinite(row).any()}
+        return plotting.scheduling_loss(tried, self.order, self.n_scheduling, self._measure)
+
+    def _check_kept(self, outputs: Chosen) -> None:
+        """Refuse the signals of the model that a form of a lower order has lost."""
+        if outputs is None or self.order == self.model.order:
+            return
+        if lost := [n for n in Signals.of(self.model, outputs).names if n not in self.y_names]:
+            raise OptionError(
+                f"A form of a lower order keeps only its own outputs, and {lost[0]!r} is none of "
+                "them: name it in velocity_form(..., outputs=)."
+            )
+
+    @property
+    def _measure(self) -> str:
+        if self.bandwidth is None:
+            return "the linearised response's peak"
+        return f"the response near {self.bandwidth:g} rad/{self.time_unit}"
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write it, with its model, to a .mat file as `Model.save` does."""
@@ -107,11 +144,12 @@ class VelocityForm(Affine):
 
     def __repr__(self) -> str:
         sizes = counted(self.n_scheduling, "scheduling variable")
-        others = (f"{n}: {e:.1%}" for n, e in enumerate(self.errors) if n != self.n_scheduling)
+        tried = {n: error for n, error in enumerate(self.errors) if np.isfinite(error)}
+        others = (f"{n}: {error:.1%}" for n, error in tried.items() if n != self.n_scheduling)
         rows = {
             "inputs": ", ".join(self.u_names) or "none",
             "outputs": ", ".join(self.y_names) or "none",
-            "error": f"{self.error:.1%} of the linearised response's peak, at nine in ten samples",
+            "error": f"{self.error:.1%} of {self._measure}, at nine in ten samples",
             "with others": ", ".join(others),
         }
         lines = [

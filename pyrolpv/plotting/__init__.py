@@ -2,7 +2,7 @@
 
 from pyrolpv.plotting.box import scheduling_box
 from pyrolpv.plotting.canvas import frequency_label
-from pyrolpv.plotting.design import correlations, estimates, sensitivities
+from pyrolpv.plotting.design import closed_loop, correlations, estimates, sensitivities
 from pyrolpv.plotting.fitting import (
     MOST_PANELS,
     scheduling_loss,
@@ -17,6 +17,7 @@ __all__ = [
     "MOST_PANELS",
     "Shades",
     "bode",
+    "closed_loop",
     "correlations",
     "estimates",
     "frequency_label",

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import ConvexHull
 
 from pyrolpv.plotting.canvas import panels
 from pyrolpv.plotting.fitting import MOST_PANELS
@@ -12,8 +13,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def scheduling_box(bounds: NDArray, samples: NDArray, run: NDArray | None) -> "Figure":
-    """`samples` and `run`, each (rows, n_p), in `bounds` (n_p, 2), for every pair of variables."""
+def scheduling_box(
+    bounds: NDArray, samples: NDArray, run: NDArray | None, vertices: NDArray | None
+) -> "Figure":
+    """`samples`, `run` and a polytope, each (rows, n_p), in `bounds` (n_p, 2), for every pair."""
     count = min(len(bounds), MOST_PANELS)
     if count == 1:
         figure, axes = panels(1, size=(6.5, 3.0))
@@ -26,10 +29,15 @@ def scheduling_box(bounds: NDArray, samples: NDArray, run: NDArray | None) -> "F
         for panel, (i, j) in zip(axes.flat, pairs, strict=True):
             panel.plot(bounds[i, [0, 1, 1, 0, 0]], bounds[j, [0, 0, 1, 1, 0]], "k", label="box")
             panel.plot(samples[:, i], samples[:, j], ".", c="C0", ms=4, label="training data")
+            if vertices is not None:
+                # The joggle lets a flat polytope have an outline too.
+                corners = ConvexHull(vertices[:, [i, j]], qhull_options="QJ").vertices
+                outline = vertices[np.r_[corners, corners[0]]]
+                panel.plot(outline[:, i], outline[:, j], c="C2", lw=1, label="polytope")
             if run is not None:
                 panel.plot(run[:, i], run[:, j], c="C1", lw=1, label="simulation")
             panel.set(xlabel=f"p{i + 1}", ylabel=f"p{j + 1}")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     shown = f" (the first {count} of {len(bounds)} variables)" if count < len(bounds) else ""
     figure.suptitle(f"Scheduling box{shown}")
     return figure

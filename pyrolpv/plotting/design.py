@@ -36,6 +36,28 @@ def estimates(
     return figure
 
 
+def closed_loop(
+    t: NDArray, time_unit: str, y: NDArray, reference: NDArray, outputs: Sequence[str],
+    u: NDArray, limits: NDArray, inputs: Sequence[str],
+) -> "Figure":  # fmt: skip
+    """A panel for each column of y beside its `reference`, and of u with the limits it meets."""
+    outputs, inputs = outputs[:MOST_PANELS], inputs[:MOST_PANELS]
+    figure, axes = panels(len(outputs) + len(inputs), size=(8.5, 1.7))
+    for i, name in enumerate(outputs):
+        axes[i, 0].plot(t, reference[:, i], "k--", lw=1, drawstyle="steps-post", label="reference")
+        axes[i, 0].plot(t, y[:, i], c="C0", label="model")
+        axes[i, 0].set_ylabel(literal(name))
+    for i, (panel, name) in enumerate(zip(axes[len(outputs) :, 0], inputs, strict=True)):
+        panel.plot(t, u[:, i], c="C1", drawstyle="steps-post")
+        for limit in limits[i, np.isin(limits[i], u[:, i])]:
+            panel.axhline(limit, c="0.4", ls=":")
+        panel.set_ylabel(literal(name))
+    axes[0, 0].legend(loc="upper left", bbox_to_anchor=(1, 1))
+    axes[-1, 0].set_xlabel(time_label(time_unit))
+    figure.align_ylabels()
+    return figure
+
+
 def correlations(
     lags: NDArray, curves: NDArray, limits: NDArray, outputs: Sequence[str], inputs: Sequence[str]
 ) -> "Figure":
@@ -65,15 +87,15 @@ def sensitivities(
     places = np.zeros(len(S)) if along is None else along
     for i, (curves, gains, phases) in enumerate(axes):
         for magnitudes, colour, label in (
-            (S, "C0", "S, to the error"),
-            (T, "C1", "T, to the output"),
+            (S, "C0", "S, sensitivity"),
+            (T, "C1", "T, complementary"),
         ):
             decibels = 20 * np.log10(np.maximum(magnitudes[:, i].T, 1e-9))
             curves.semilogx(omega, decibels, c=colour, lw=0.8, alpha=0.6)[0].set_label(label)
         curves.axvline(bandwidth, c="0.3", ls=":", label="bandwidth")
         curves.set(
             xlabel=frequency_label(time_unit),
-            ylabel=f"{literal(names[i])}\nfrom its reference (dB)",
+            ylabel=f"{literal(names[i])}\nmagnitude (dB)",
         )
         curves.set(xlim=omega[[0, -1]], ylim=(-45, None))
         gains.plot(places, 20 * np.log10(gain[:, i]), "o", ms=4)

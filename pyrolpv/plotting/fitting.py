@@ -1,6 +1,6 @@
 """Figures of a fit: singular values, training loss, and a simulation against data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,15 +32,19 @@ def singular_values(values: NDArray, order: int) -> "Figure":
     return figure
 
 
-def scheduling_loss(errors: NDArray, chosen: int) -> "Figure":
-    """A velocity form's `errors` with 0, 1, ... scheduling variables."""
-    figure, axes = panels(1, size=(6.0, 2.6))
-    panel, percent = axes[0, 0], np.maximum(100 * errors, 1e-6)
-    panel.semilogy(percent, "o-", mfc="w", c="0.45")
-    panel.semilogy(chosen, percent[chosen], "o", label="this form")
-    panel.set_xticks(range(len(errors)))
-    panel.set(xlabel="scheduling variables", ylabel="error in the response (% of its peak)")
-    panel.legend()
+def scheduling_loss(errors: Mapping[int, NDArray], order: int, n_p: int, measure: str) -> "Figure":
+    """For each order, a velocity form's errors with 0, 1, ... variables, as shares of `measure`."""
+    figure, axes = panels(1, size=(6.0, 2.9))
+    panel = axes[0, 0]
+    for size, row in errors.items():
+        counts = np.flatnonzero(np.isfinite(row))
+        percent = np.maximum(100 * row[counts], 1e-6)
+        panel.semilogy(counts, percent, "o-", mfc="w", label=f"order {size}")
+    panel.semilogy(n_p, max(100 * errors[order][n_p], 1e-6), "ko", label="this form")
+    panel.set_xticks(range(len(errors[order])))
+    panel.set(xlabel="scheduling variables", ylabel="error (%)")
+    panel.set_title(f"The error as a share of {measure}", fontsize="medium")
+    panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 

@@ -165,13 +165,41 @@ def test_a_lost_sensor_never_reaches_the_actuator(bad):
     assert_allclose(u, clean, atol=1e-3)
 
 
-def test_an_absurd_measurement_leaves_the_input_finite_and_within_limits():
+@pytest.mark.parametrize("spike", [1.0, 9999, 1e308])
+def test_a_wild_measurement_does_not_move_the_input(spike):
     controller = controller_of("single")
+    model, point, _ = resting(controller, -0.4)
+    loop = controller.start(u=point.u, y=point.y)
+    with pytest.warns(pyrolpv.DataWarning, match="skipped a wild measurement of y1"):
+        u, _ = closed(model, loop, point.z, [point.y] * 9, lambda k, y: y + spike * (k == 3))
+    assert_allclose(u, -0.4, atol=1e-9)
+
+
+def test_an_absurd_measurement_that_is_believed_leaves_the_input_finite_and_within_limits():
+    controller = controller_of("single")
+    controller = replace(controller, observer=replace(controller.observer, y_spread=[np.inf]))
     model, point, _ = resting(controller, -0.4)
     loop = controller.start(u=point.u, y=point.y)
     with pytest.warns(pyrolpv.DivergenceWarning):
         u, _ = closed(model, loop, point.z, [point.y] * 9, lambda k, y: y + 1e308 * (k == 3))
     assert ((u >= -0.9) & (u <= 0.05)).all()
+
+
+def test_the_bound_holds_between_two_runs_in_which_p_moves():
+    """The nonlinear model's Jacobian is affine in p, so its increments follow the form."""
+    model, data = logistic_data()
+    controller = design.output_feedback(model, data, bandwidth=1)
+    start = analysis.operating_points(model, {"y1": -1.0}).points[0]
+    references = np.r_[np.full(5, -1.0), np.repeat([2.6, 0, 2, -1.2, 1.5], 25), np.full(200, 1.5)]
+    loop, p = controller.start(u=start.u, y=start.y), []
+    u, y = closed(model, loop, start.z, references, lambda k, y: p.append(loop.p) or y)
+    assert np.ptp(p) > 1.5
+    # The signals of the generalised plant, over half their ranges. Here v(k) is Δu(k+1).
+    y_size, u_size, error = np.ptp(data.y) / 2, np.ptp(model.u_range) / 2, references - y[:, 0]
+    weighted = (0.1 * error[:-1] + 0.5 * np.diff(error)) / y_size
+    effort = controller.weights["effort_weight"] * np.diff(u[:, 0]) / u_size
+    gain = np.linalg.norm([weighted, effort]) / np.linalg.norm(np.diff(references) / y_size)
+    assert 0.5 * controller.bound < gain <= controller.bound
 
 
 def test_units_change_nothing():
@@ -190,26 +218,19 @@ def test_units_change_nothing():
 
 
 @pytest.mark.parametrize(("pole", "bandwidth"), [(1.0, 1), (1.02, 2), (0.9, 0.01)])
-def test_an_integrator_an_unstable_plant_and_a_slow_loop(pole, bandwidth):
+def test_a_weight_asks_for_the_certified_design_however_it_does(pole, bandwidth):
     model = affine_model([[[pole]]], B=[[0.1]])
-    controller = design.output_feedback(model, random_data(model), bandwidth=bandwidth)
+    data = random_data(model)
+    controller = design.output_feedback(model, data, bandwidth=bandwidth, noise_weight=0.21)
     assert controller.margins().stable.all()
     assert controller.bound < 2
+    assert controller.weights["noise_weight"] == 0.21
 
 
-def test_a_plant_that_cannot_be_controlled_gets_the_reason():
-    flips = replace(logistic_model(0.5, 0), M=[[[0.5, 1], [0, 0]], [[0, 0], [1, 0]]])
-    with pytest.raises(OptionError, match="gain changes sign within the data"):
-        design.output_feedback(flips, random_data(flips), bandwidth=1)
-    twins = affine_model([[[0.5]]], B=[[1, 1]], C=[[1], [2]])
-    with pytest.raises(OptionError, match="cannot move y1, y2 each on its own"):
-        design.output_feedback(twins, random_data(twins), bandwidth=1)
-
-
-def test_a_bandwidth_beyond_a_zero_in_the_right_half_plane_warns():
+def test_a_poor_bound_for_given_weights_warns():
     model = affine_model([[[0.9]]], B=[[0.1]], C=[[1.1]], D=[[-1]])
     with pytest.warns(pyrolpv.FitWarning, match="The bound is"):
-        design.output_feedback(model, random_data(model), bandwidth=2)
+        design.output_feedback(model, random_data(model), bandwidth=2, error_weight=0.4)
 
 
 @pytest.mark.parametrize(
@@ -226,6 +247,11 @@ def test_a_bandwidth_beyond_a_zero_in_the_right_half_plane_warns():
         ({}, {"error_weight": control.tf(1, [1, 0])}, "integrator is there already"),
         ({}, {"effort_weight": control.tf([1, 0], 1)}, "proper"),
         ({}, {"noise_weight": -1}, "positive"),
+        ({}, {"n_scheduling": -1}, "whole number"),
+        ({}, {"disturbances": "y1"}, "Unknown input 'y1'"),
+        ({}, {"disturbances": ["u1"]}, "no input is left to move"),
+        ({"n_u": 2, "n_y": 2}, {"disturbances": "u2"}, "1 input cannot make 2 outputs"),
+        ({"n_u": 2}, {"limits": [(-1, 1), (0, 0)]}, "belongs in disturbances"),
     ],
 )
 def test_refusals(sizes, options, message):
@@ -241,6 +267,7 @@ def test_bad_signals_are_refused_and_change_nothing():
     calls = {
         "NaN": lambda: loop.step(reference=np.nan, y=0),
         "one sample": lambda: loop.step(reference=0, y=[0, 0]),
+        "takes no disturbances": lambda: loop.step(reference=0, y=0, disturbances=1),
         "outside the limits": lambda: controller.start(u=1, y=0),
         "dt = 1 s": lambda: design.output_feedback(
             model, Dataset(x=data.x, u=data.u, y=data.y, dt=1), bandwidth=1

@@ -1,5 +1,6 @@
 """The observer, against Riccati's equation, a plain filter, least squares and known noise."""
 
+import warnings
 from dataclasses import replace
 
 import control
@@ -144,7 +145,9 @@ def test_a_model_from_past_samples_and_one_without_inputs():
     model = slowed(random_model(n_x=0, n_z=2, n_y=2, lags=3, n_u=0))
     data = with_noise(random_data(model), 1e-3)
     observer = design.observer(model, data)
-    run = model.simulate(z0=observer.initial_state(None, data.y[:40]), steps=20)
+    # This random encoder does not give the model's own z, so the filter starts far from it.
+    with pytest.warns(pyrolpv.DataWarning, match="wild"):
+        run = model.simulate(z0=observer.initial_state(None, data.y[:40]), steps=20)
     assert_allclose(run.y, data.y[40:], atol=0.01)
 
 
@@ -186,6 +189,77 @@ def test_an_estimate_far_from_the_data_warns():
         filter_of(LINEAR).run([0, 0], [1000, 1000])
 
 
+def under_a_load(load):
+    z, u = np.zeros((len(load), 2)), 0.2 * np.sin(np.arange(len(load)))
+    for k in range(len(load) - 1):
+        z[k + 1] = A @ z[k] + [0, u[k] + load[k]]
+    return z, u, z[:, 0] + 0.01 * np.random.default_rng(0).normal(size=len(load))
+
+
+def test_a_load_is_told_or_estimated_even_if_it_comes_late():
+    data, load = noisy_linear(1000, q=1e-6, r=1e-4)[1], np.repeat([0, 0.1], [100, 400])
+    z, u, y = under_a_load(load)
+    with pytest.warns(pyrolpv.DataWarning) as caught:
+        design.observer(LINEAR, data).run(u, y)
+    assert "steady bias" in str(caught[-1].message)
+    observer = design.observer(LINEAR, data, loads=True)
+    with warnings.catch_warnings(action="ignore", category=pyrolpv.DataWarning):
+        found, smoothed = observer.run(u, y), observer.smooth(u, y)
+    for each in (found, smoothed):
+        assert_allclose(each.z[-200:].mean(axis=0), z[-200:].mean(axis=0), atol=2e-3)
+        assert each.load[-200:].mean() == pytest.approx(0.1, abs=2e-3)
+    assert observer.predict(Dataset(u=u[200:], y=y[200:]), 10, warmup=100).y.rmse < 0.015
+
+
+def test_with_a_load_it_settles_at_python_controls_filter_of_the_larger_system():
+    tracker = replace(filter_of(LINEAR), load_noise=[1e-3]).start()
+    for _ in range(300):
+        tracker.step(u=0, y=0.5)
+    larger = np.block([[A, np.array([[0], [1]])], [np.array([[0, 0, 1]])]])
+    P = control.dlqe(larger, np.eye(3), [[1, 0, 0]], np.diag([0.01, 0.01, 1e-3]), 0.04)[1]
+    assert_allclose(tracker.covariance, P[:2, :2])
+    assert tracker.load.item() == pytest.approx(0.5 / control.ss(A, [[0], [1]], C, 0, 1).dcgain())
+
+
+@pytest.mark.parametrize("rows", [[50], [50, 51], [0], list(range(50, 90))])
+def test_a_wild_sample_is_as_a_missing_one(rows):
+    data = noisy_linear(300, q=1e-4, r=1e-4)[1]
+    observer, y, gaps = design.observer(LINEAR, data), data.y.copy(), data.y.copy()
+    y[rows], gaps[rows] = 9999, np.nan
+    with pytest.warns(pyrolpv.DataWarning, match=f"y1 = 9999 at sample {rows[0]}"):
+        found = observer.run(data.u, y)
+    assert np.flatnonzero(found.wild).tolist() == rows
+    assert (found.z == observer.run(data.u, gaps).z).all()
+    spoilt = design.observer(LINEAR, Dataset(x=data.x, u=data.u, y=y))
+    assert spoilt.sensor_noise.item() < 1e-3
+
+
+def test_a_true_jump_is_followed_within_a_few_samples():
+    observer = design.observer(LINEAR, noisy_linear(1000, q=1e-8, r=1e-4)[1])
+    y = np.r_[np.zeros(50), [(C @ np.linalg.matrix_power(A, k))[0, 0] for k in range(30)]]
+    with pytest.warns(pyrolpv.DataWarning, match="wild"):
+        found = observer.run(np.zeros(80), y)
+    assert_allclose(found.y[55:, 0], y[55:], atol=0.005)
+
+
+@pytest.mark.parametrize("length", [4, 12, 40])
+def test_short_records_give_the_noise_too(length):
+    runs = [noisy_linear(length, q=1e-6, r=1e-4, seed=seed)[1] for seed in range(60)]
+    data = Dataset(**{key: [getattr(run, key) for run in runs] for key in "xuy"})
+    assert design.observer(LINEAR, data).sensor_noise.item() == pytest.approx(1e-4, rel=0.5)
+
+
+def test_it_uses_what_the_fit_learned_of_the_noise():
+    z, data = noisy_linear(2000, q=0, r=1e-4)
+    data, quick = Dataset(x=z, u=data.u, y=data.y), pyrolpv.Search(effort=0.1)
+    model = pyrolpv.fit(data, order=2, n_scheduling=0, optimizer=quick, progress=False)
+    observer = design.observer(model, Dataset(x=z[:20], u=data.u[:20], y=data.y[:20]))
+    assert observer.sensor_noise.item() == pytest.approx(1e-4, rel=0.15)
+    assert not observer.load_noise.any()
+    disturbed = replace(model, training=replace(model.training, settings={"noise": "coloured"}))
+    assert design.observer(disturbed, data).load_noise.all()
+
+
 def test_refusals():
     data, observer = noisy_linear(100)[1], filter_of(LINEAR)
     x, u, y = data.x, data.u, data.y
@@ -197,7 +271,8 @@ def test_refusals():
         "time order": lambda: design.observer(
             LINEAR, Dataset.from_transitions(x=x, x_next=x, u=u, y=y)
         ),
-        "over 41 samples": lambda: design.observer(LINEAR, Dataset(x=x[:30], u=u[:30], y=y[:30])),
+        "Unknown input": lambda: design.observer(LINEAR, data, loads="y1"),
+        "cannot tell 3 loads apart": lambda: design.observer(*plant_and_data(n_u=3), loads=True),
         "positive variance": lambda: design.observer(LINEAR, data, sensor_noise=0),
         "negative eigenvalue": lambda: design.observer(
             LINEAR, data, process_noise=[[1, 2], [2, 1]]

@@ -25,6 +25,8 @@ KINDS = {
     "linear": ({"n_p": 0}, {}),
     "scalar": ({"n_x": 1, "n_z": 1}, {"n_scheduling": 1}),
 }
+RELEASED_IN_2 = list(KINDS)
+KINDS["small"] = ({"n_z": 4, "n_u": 2}, {"n_scheduling": 2, "order": 2, "bandwidth": 1})
 
 
 @cache
@@ -76,16 +78,22 @@ def test_a_form_saved_again_by_octave_comes_back_whole(bare, file, tmp_path):
     )
 
 
-def test_only_a_form_is_written_as_version_2(tmp_path):
+def test_only_a_form_is_written_as_version_3(tmp_path):
     form = form_of("mimo")
     versions = [loadmat(each.save(tmp_path / "m"))["format_version"] for each in (form.model, form)]
-    assert versions == [1, 2]
+    assert versions == [1, 3]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_both_read_version_2(bare, kind, assert_close):
-    expected = json.loads((FIXTURES / "forms.json").read_text())[kind]
-    z, u, file = np.array(expected["z"]), np.array(expected["u"]), FIXTURES / f"v2_{kind}.mat"
+@pytest.mark.parametrize(("version", "kind"), [*((2, k) for k in RELEASED_IN_2), (3, "small")])
+def test_both_read_the_released_forms(bare, version, kind, assert_close):
+    expected = json.loads((FIXTURES / ("forms.json" if version == 2 else "v3.json")).read_text())[
+        kind
+    ]
+    z, u, file = (
+        np.array(expected["z"]),
+        np.array(expected["u"]),
+        FIXTURES / f"v{version}_{kind}.mat",
+    )
     form = pyrolpv.load(file)
     A, B, C, D = form.matrices(form.schedule(z, u))
     assert_close(np.block([[A, B], [C, D]]), expected["M"])
@@ -98,6 +106,8 @@ def test_both_read_version_2(bare, kind, assert_close):
     [
         ("m.form = 'other'", "form must be velocity"),
         ("m = pyrolpv.to_continuous(m)", "Save the form in discrete time"),
+        ("m.p_vertices(:, 1) = []", "p_vertices is"),
+        ("m.n_z = 4", "n_z is above model.n_z"),
         ("m.dt = 1", "dt differs from model.dt"),
         ("m.u_names{1} = 'other'", "u_names differs from model.u_names"),
         ("m.y_names{1} = 'other'", "Unknown signal 'other'"),
@@ -121,20 +131,58 @@ def test_both_refuse_an_inconsistent_form(bare, tmp_path, edit, message):
 @pytest.mark.parametrize("method", ["zoh", "tustin"])
 def test_continuous_forms_and_models_are_pythons(bare, form, file, method, assert_close):
     code = """
+        [z, u] = deal(m.points(:, 1:m.model.n_z), m.points(:, m.model.n_z + 1:end));
         for each = {m, m.model}
             c = pyrolpv.to_continuous(each{1}, 'method', method);
             name = sprintf('v%d', each{1}.format_version);
             [r.([name, 'M']), r.([name, 'error'])] = deal([c.M, c.offsets], c.error);
-            r.([name, 'p']) = pyrolpv.schedule(c, m.points(:, 1:m.n_z), m.points(:, m.n_z + 1:end));
+            r.([name, 'p']) = pyrolpv.schedule(c, z, u);
         end
     """
     r = vars(bare(LOAD + code, file=file, method=method))
-    for name, discrete in {"v1": form.model, "v2": form}.items():
+    for name, discrete in {"v1": form.model, "v3": form}.items():
         expected = analysis.to_continuous(discrete, method=method)
         pages = np.moveaxis(np.dstack([expected.M, expected.offsets]), 0, 2)
         assert_close(np.atleast_3d(r[f"{name}M"]), pages)
         assert r[f"{name}error"].item() == pytest.approx(expected.error, rel=1e-6, abs=1e-12)
-        assert_close(r[f"{name}p"], discrete.schedule(*np.hsplit(form.points, [form.order])))
+        assert_close(r[f"{name}p"], discrete.schedule(*np.hsplit(form.points, [form.model.order])))
+
+
+def test_the_polytope_and_a_small_forms_outputs_are_pythons(bare, tmp_path, assert_close):
+    form, file = form_of("small"), form_of("small").save(tmp_path / "m")
+    code = """
+        r.p = pyrolpv.vertices(m, 'data');
+        r.same = pyrolpv.vertices(pyrolpv.to_continuous(m, 'method', 'tustin'), 'data');
+        [~, ~, r.C] = pyrolpv.frozen(m, r.p(1, :), 'outputs', 'y1');
+        r.old = pyrolpv.vertices(pyrolpv.load_model(old), 'data');
+    """
+    r = bare(LOAD + code, file=file, old=FIXTURES / "v2_mimo.mat")
+    assert_close(np.array([r.p, r.same]), np.array([form.p_vertices] * 2))
+    assert_close(r.C, form.frozen(form.p_vertices[0]).C)
+    assert np.abs(r.old).tolist() == [[1] * 3] * 8
+    for name in ("x1", "z1"):
+        call = f"pyrolpv.frozen(m, [0, 0], 'outputs', '{name}');"
+        assert "keeps only its own outputs" in bare.error(LOAD + call, file=file)
+
+
+def test_both_tell_when_a_dead_time_rings_between_the_samples(bare, tmp_path):
+    # The lag 0.1 / (z - 0.9) behind six samples of delay, whose poles a fit spreads round zero.
+    A = np.diag([0] * 6 + [0.9]) + np.diag([1, 1, 1, 1, 1, 0.1], -1)
+    A[0, 5] = -1e-6
+    model = affine_model([A], np.eye(7, 1), np.eye(7)[-1:])
+    with pytest.warns(pyrolpv.FitWarning, match="Between the samples it rings.*tustin"):
+        form = analysis.to_continuous(model)
+    w = np.linspace(0, 0.5, 30)
+    true = np.exp(-6j * w) / (1 - 1j * w / np.log(0.9))
+    assert form.error == pytest.approx(np.abs(form.frozen()(10j * w) - true).max(), rel=0.2)
+    assert (
+        np.abs(analysis.to_continuous(model, method="tustin").frozen()(10j * w) - true).max() < 0.06
+    )
+    r = bare(
+        LOAD + "c = pyrolpv.to_continuous(m); r.error = c.error;", file=model.save(tmp_path / "m")
+    )
+    assert r.error.item() == pytest.approx(form.error, rel=1e-3)
+    assert "it rings" in r.printed
 
 
 def test_the_converters_take_continuous_time(octave, tmp_path, assert_close):

@@ -5,16 +5,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from designs import KINDS, closed, controller_of
+from designs import KINDS, TUNED, closed, controller_of
 
 import pyrolpv
 
+pytestmark = pytest.mark.filterwarnings("ignore::pyrolpv.DataWarning")
 FIXTURES = Path(__file__).parent / "fixtures"
 LOAD = "c = pyrolpv.load_model(file);\n"
 REPLAY = """
     loop = pyrolpv.loop_start(c, u0, y(1, :));
     for k = 1:size(y, 1)
-        [r.u(k, :), loop] = pyrolpv.loop_step(c, loop, references(k, :), y(k, :));
+        [r.u(k, :), loop] = pyrolpv.loop_step(c, loop, references(k, :), y(k, :), d(k, :));
     end
 """
 
@@ -23,17 +24,24 @@ def record(controller):
     """References, measurements with gaps, and the inputs that Python gave."""
     model, rng, seen = controller.form.model, np.random.default_rng(0), []
     point = pyrolpv.analysis.equilibrium(model, np.zeros(model.n_inputs))
-    references = (point.y[: len(controller.outputs)] + np.array([[2], [-2]])).repeat(20, axis=0)
+    size = 2 if np.isfinite(controller.bound) else 0.05
+    references = (point.y[: len(controller.outputs)] + np.array([[size], [-size]])).repeat(
+        20, axis=0
+    )
+    d = 0.1 * rng.normal(size=(40, len(controller.disturbances)))
+    d[0] = 0
 
     def spoil(k, y):
+        # A spike, and then a sensor that is knocked for good.
+        y = y + controller.observer.y_spread * (100 * (k == 12) + (k > 30))
         seen.append(np.where(k * (rng.random(len(y)) < 0.1), np.nan, y))
         return seen[-1]
 
-    u, _ = closed(model, controller.start(u=point.u, y=point.y), point.z, references, spoil)
-    return {"references": references, "y": np.array(seen), "u0": point.u}, u
+    u, _ = closed(model, controller.start(u=point.u, y=point.y), point.z, references, spoil, d)
+    return {"references": references, "y": np.array(seen), "u0": point.u, "d": d}, u
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS, *TUNED])
 def test_the_loop_and_the_observer_are_pythons(bare, tmp_path, kind, assert_close):
     controller = controller_of(kind)
     inputs, u = record(controller)
@@ -56,23 +64,30 @@ def test_the_loop_and_the_observer_are_pythons(bare, tmp_path, kind, assert_clos
     )
 
 
-def test_both_read_the_released_files(bare, assert_close):
-    stored = json.loads((FIXTURES / "loops.json").read_text())
-    stored = {name: np.array(values, dtype=float) for name, values in stored.items()}
+@pytest.mark.parametrize("opening", ["pyrolpv.load_model", "load"])
+@pytest.mark.parametrize("version", [2, 3])
+def test_both_read_the_released_files(bare, assert_close, version, opening):
+    stored = json.loads((FIXTURES / ("loops.json" if version == 2 else "v3.json")).read_text())
+    stored = {k: np.array(v, dtype=float) for k, v in stored.get("loop", stored).items()}
     u, z, y = stored.pop("u"), stored.pop("z"), stored["y"]
-    file, other = FIXTURES / "v2_controller.mat", FIXTURES / "v2_observer.mat"
+    d = stored.setdefault("d", np.empty((len(u), 0)))
+    file, other = (FIXTURES / f"v{version}_{kind}.mat" for kind in ("controller", "observer"))
     loop = pyrolpv.load(file).start(u=stored["u0"], y=y[0])
-    assert_close(
-        np.array(
-            [loop.step(reference=r, y=v) for r, v in zip(stored["references"], y, strict=True)]
-        ),
-        u,
-    )
+    rows = zip(stored["references"], y, d, strict=True)
+    assert_close(np.array([loop.step(reference=r, y=v, disturbances=w) for r, v, w in rows]), u)
     assert_close(pyrolpv.load(other).run(u, y).z, z)
-    code = LOAD + REPLAY + "r.z = pyrolpv.observe(pyrolpv.load_model(other), r.u, y);"
+    code = f"c = {opening}(file); {REPLAY} r.z = pyrolpv.observe({opening}(other), r.u, y);"
     r = bare(code, file=file, other=other, **stored)
     assert_close(r.u, u)
     assert_close(r.z, z)
+
+
+def test_a_controller_of_version_2_saved_again_still_believes_every_measurement(tmp_path):
+    again = pyrolpv.load(pyrolpv.load(FIXTURES / "v2_controller.mat").save(tmp_path / "c"))
+    model = again.form.model
+    y = np.zeros((30, model.n_outputs)) + 20 * (np.arange(30) == 20)[:, None]
+    assert not again.observer.start()._filtered(np.zeros((30, model.n_inputs)), y).wild.any()
+    assert not (again.F.any() or again.looks_ahead or again.observer.load_noise.any())
 
 
 @pytest.mark.parametrize(
@@ -81,6 +96,11 @@ def test_both_read_the_released_files(bare, assert_close):
         ("c.sensor_noise = 0", "sensor_noise must be positive"),
         ("c.process_noise(1) = -1", "process_noise must be symmetric"),
         ("c.K(:, :, 2) = []", "K is 5 x 5, but must be 5 x 5 x 2"),
+        ("c.F(:, 1, :) = []", "F is 5 x 2 x 2, but must be 5 x 3 x 2"),
+        ("c.disturbances = {'y1'}", "disturbances must be distinct inputs"),
+        ("c.bound = NaN", "bound holds NaN"),
+        ("c.load_noise = -1", "load_noise must not be negative"),
+        ("c.y_spread = NaN", "y_spread must be positive"),
         ("c.limits(1) = NaN", "limits holds NaN"),
         ("c.limits = [1, 0]", "limits has a lower bound above"),
         ("c.velocity.y_names = {'x1'}", "velocity.y_names must be outputs"),
@@ -102,6 +122,7 @@ def test_both_refuse_an_inconsistent_controller(bare, tmp_path, edit, message):
         ("pyrolpv.simulate(c, 0)", "not the controller: pass its field model"),
         ("pyrolpv.observe(c.model, 0, 0)", "must be a saved observer or controller"),
         ("pyrolpv.observe(c, [0; 0], 0)", "the same number"),
+        ("[u, l] = pyrolpv.loop_step(c, pyrolpv.loop_start(c, 0, 0), 0, 0, 1)", "no disturbances"),
         ("pyrolpv.loop_start(c, 1, 0)", "outside the limits"),
         ("u = pyrolpv.loop_step(c, pyrolpv.loop_start(c, 0, 0), 0, 0)", "and keep it"),
         ("[u, l] = pyrolpv.loop_step(c, pyrolpv.loop_start(c, 0, 0), NaN, 0)", "reference has NaN"),

@@ -17,7 +17,15 @@ function varargout = frozen(m, varargin)
         [kind, ~, fitted] = pyrolpv.internal.kind(m);
         chosen = pyrolpv.internal.signals(m, given.outputs);
         check_linear(m, kind, chosen);
-        M = pyrolpv.internal.with_outputs(fitted, chosen, M, mean(m.z_range, 2));
+        if m.n_z == fitted.n_z
+            M = pyrolpv.internal.with_outputs(fitted, chosen, M, mean(m.z_range, 2));
+        elseif all(chosen.kinds == 1)
+            M = M([(1:m.n_z)'; m.n_z + chosen.places], :);
+        else
+            error('pyrolpv:argument', ...
+                  ['A form of a lower order keeps only its own outputs. Name the others as ', ...
+                   'outputs of the velocity form, when you make it in Python.']);
+        end
         m.y_names = chosen.names;
     end
     varargout = pyrolpv.internal.lti(m, M, nargout);

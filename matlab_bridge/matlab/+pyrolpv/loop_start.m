@@ -1,7 +1,7 @@
 function loop = loop_start(c, u, y)
     % LOOP_START  Let a controller take over a resting plant, without a jump.
-    %   loop = pyrolpv.loop_start(c, u, y) takes a saved controller, the input at which the plant
-    %   rests, and all the model's outputs there. Pass loop to pyrolpv.loop_step.
+    %   loop = pyrolpv.loop_start(c, u, y) takes a saved controller, and all the model's inputs and
+    %   outputs at which the plant rests. Pass loop to pyrolpv.loop_step.
     %
     %   See also pyrolpv.loop_step, pyrolpv.load_model.
     narginchk(3, 3);
@@ -13,8 +13,12 @@ function loop = loop_start(c, u, y)
     end
     settling = 200;
     [~, tracker] = pyrolpv.observe(c, repmat(u', settling, 1), repmat(y', settling, 1));
-    [~, tracked] = ismember(c.velocity.y_names, c.model.y_names);
+    c = pyrolpv.internal.upgraded(c);
+    [~, sensed] = ismember(c.velocity.y_names(:), c.model.y_names);
+    disturbed = cellfun(@(name) find(strcmp(name, c.model.u_names)), c.disturbances(:));
+    tracked = sensed(1:size(c.K, 2) - size(c.correction, 1));
     loop = struct('tracker', tracker, 'u', u, 'p', mean(c.velocity.p_range, 2), ...
-                  'change', 0 * u, 'state', zeros(size(c.K, 2), 1), 'tracked', tracked(:), ...
-                  'reference', y(tracked(:)), 'surprise', zeros(numel(tracked), 1));
+                  'change', 0 * u, 'state', zeros(size(c.K, 2), 1), 'tracked', tracked, ...
+                  'sensed', sensed, 'disturbed', disturbed, 'reference', y(tracked), ...
+                  'seen', y(sensed), 'surprise', zeros(size(sensed)));
 end

@@ -1,55 +1,96 @@
-function [u, loop] = loop_step(c, loop, reference, y)
+function [u, loop] = loop_step(c, loop, reference, y, disturbances)
     % LOOP_STEP  One sample of a controller, which schedules itself through its observer.
-    %   [u, loop] = pyrolpv.loop_step(c, loop, reference, y) takes a reference for each of
-    %   c.velocity.y_names, and all the model's outputs. Hold the column u until the next sample.
-    %   It is always finite and within c.limits: for a NaN in y, the estimate stands in.
+    %   [u, loop] = pyrolpv.loop_step(c, loop, reference, y) takes a reference for each tracked
+    %   output, which are the first of c.velocity.y_names, and all the model's outputs. Hold the
+    %   column u until the next sample. It is always finite and within c.limits: for a NaN or a wild
+    %   value in y, the estimate stands in.
+    %
+    %   [u, loop] = pyrolpv.loop_step(c, loop, reference, y, disturbances) also takes the present
+    %   values of c.disturbances. They come back in their places in u. For a NaN the last one holds.
     %
     %   See also pyrolpv.loop_start, pyrolpv.observe.
-    narginchk(4, 4);
+    narginchk(4, 5);
     pyrolpv.internal.check_kind(c, {'controller'});
     if ~isfield(loop, 'tracked') || nargout < 2
         error('pyrolpv:argument', ...
               'Take loop from pyrolpv.loop_start, and keep it: [u, loop] = pyrolpv.loop_step(...).');
     end
-    [m, form, u] = deal(c.model, c.velocity, loop.u);
-    reference = pyrolpv.internal.one_sample('reference', reference, form.n_y);
-    y = pyrolpv.internal.with_gaps('y', y, m.n_y)';
-    if size(y, 2) ~= 1
-        error('pyrolpv:argument', 'y must be one sample of %d values.', m.n_y);
+    if nargin < 5
+        disturbances = [];
     end
+    c = pyrolpv.internal.upgraded(c);
+    n_e = numel(loop.tracked);
+    reference = pyrolpv.internal.one_sample('reference', reference, n_e);
+    y = sample_with_gaps('y', y, c.model.n_y);
+    u = inputs(c, loop, disturbances);
+    [loop, expected, y] = observed(c, loop, u, y);
 
-    [z, loop.tracker, expected, J] = pyrolpv.internal.filtered(c, loop.tracker, u, y);
-    pyrolpv.internal.warn_if_astray(m, z);
-    J = J([(1:m.n_z)'; m.n_z + loop.tracked], :);
-    p = reshape(form.p_weights, numel(J), form.n_p)' * J(:) + form.p_offset;
-    if ~all(isfinite([loop.tracker.z; loop.tracker.covariance(:)]))
-        loop.tracker = struct('z', c.z_mean, 'covariance', c.z_covariance);
-    elseif all(isfinite(p))
-        loop.p = min(max(p, form.p_range(:, 1)), form.p_range(:, 2));
-    end
-
-    out = pyrolpv.internal.affine(c.K, loop.p) * loop.state;
-    n = numel(out) - m.n_u;
+    % A load can bias the estimate, so its last miss is added in a gap.
+    lost = isnan(y);
+    loop.surprise(~lost) = y(~lost) - expected(~lost);
+    y(lost) = expected(lost) + loop.surprise(lost);
+    errors = reference - y(1:n_e);
+    signals = [errors; y - loop.seen; loop.change + (u - loop.u)];
+    out = pyrolpv.internal.affine(c.K, loop.p) * loop.state + ...
+          pyrolpv.internal.affine(c.F, loop.p) * signals;
+    n = numel(out) - numel(u);
     change = loop.change + c.smoothing * (out(n + 1:end) - loop.change);
     loop.u = min(max(u + change, c.limits(:, 1)), c.limits(:, 2));
     % The controller's state is an estimate of the plant's, so it is told what was cut off.
     cut = loop.u - (u + change);
-    % A load biases the estimate, so its last miss is added in a gap.
-    [y, expected] = deal(y(loop.tracked), expected(loop.tracked));
-    lost = isnan(y);
-    loop.surprise(~lost) = y(~lost) - expected(~lost);
-    y(lost) = expected(lost) + loop.surprise(lost);
     share = 1;
     if any(cut)
-        share = unloaded(c.K(1:n, n + 1:end, 1), loop.reference - y, reference - y);
+        share = unloaded(c.K(1:n, n + 1:end, 1), loop.reference - y(1:n_e), errors);
     end
     loop.reference = reference;
     loop.change = share * (change + cut);
-    loop.state = [share * (out(1:n) + c.correction * cut); reference - y];
-    if ~all(isfinite([loop.state; loop.change]))
+    loop.state = [share * (out(1:n) + c.correction * cut); errors];
+    if all(isfinite([loop.state; loop.change; y]))
+        loop.seen = y;
+    else
         [loop.u, loop.change, loop.state] = deal(u, zeros(size(u)), zeros(size(loop.state)));
         loop.surprise(:) = 0;
     end
+end
+
+function values = sample_with_gaps(name, values, count)
+    values = pyrolpv.internal.with_gaps(name, values, count)';
+    if size(values, 2) ~= 1
+        error('pyrolpv:argument', '%s must be one sample of %d values.', name, count);
+    end
+end
+
+function u = inputs(c, loop, disturbances)
+    u = loop.u;
+    if isempty(loop.disturbed) && ~isempty(disturbances)
+        error('pyrolpv:argument', 'This controller takes no disturbances.');
+    elseif ~isempty(loop.disturbed) && isempty(disturbances)
+        error('pyrolpv:argument', 'Give disturbances, the values of %s.', ...
+              strjoin(c.disturbances(:)', ', '));
+    elseif ~isempty(loop.disturbed)
+        given = sample_with_gaps('disturbances', disturbances, numel(loop.disturbed));
+        u(loop.disturbed(~isnan(given))) = given(~isnan(given));
+    end
+end
+
+function [loop, expected, y] = observed(c, loop, u, y)
+    % Move the observer and p, and give the form's outputs as expected and as believed.
+    [m, form] = deal(c.model, c.velocity);
+    [z, tracker, expected, J, wild] = pyrolpv.internal.filtered(c, loop.tracker, u, y);
+    pyrolpv.internal.warn_if_wild(m, wild);
+    pyrolpv.internal.warn_if_astray(m, z);
+    if c.looks_ahead
+        J = pyrolpv.internal.jacobian(m, tracker.z, u + tracker.load);
+    end
+    J = J([(1:m.n_z)'; m.n_z + loop.sensed], :);
+    p = reshape(form.p_weights, numel(J), form.n_p)' * J(:) + form.p_offset;
+    if ~all(isfinite([tracker.z; tracker.load; tracker.covariance(:); tracker.usual]))
+        tracker = pyrolpv.internal.new_tracker(c);
+    elseif all(isfinite(p))
+        loop.p = min(max(p, form.p_range(:, 1)), form.p_range(:, 2));
+    end
+    y(wild) = NaN;
+    [loop.tracker, expected, y] = deal(tracker, expected(loop.sensed), y(loop.sensed));
 end
 
 function share = unloaded(gains, before, after)

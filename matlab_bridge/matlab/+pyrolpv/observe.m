@@ -1,15 +1,18 @@
-function [z, tracker] = observe(o, u, y, tracker)
+function [z, tracker, loads] = observe(o, u, y, tracker)
     % OBSERVE  Estimate the reduced state from inputs and measured outputs.
     %   z = pyrolpv.observe(o, u, y) runs the extended Kalman filter o, which is a saved observer
     %   or controller. u, y and z have a row a sample, and one sample as a column gives a column.
-    %   It needs no initial state. A NaN or an infinity in y is skipped.
+    %   It needs no initial state. A NaN or an infinity in y is skipped, and so is a wild value.
     %
     %   [z, tracker] = pyrolpv.observe(o, u, y, tracker) goes on from an earlier call, as in a
     %   loop; start with []. tracker has z and its covariance, as predicted for the next sample.
+    %   [z, tracker, loads] = pyrolpv.observe(...) also gives what it finds to add to each input,
+    %   if it estimates loads.
     %
     %   See also pyrolpv.decode, pyrolpv.schedule, pyrolpv.loop_step.
     narginchk(3, 4);
     pyrolpv.internal.check_kind(o, {'observer', 'controller'});
+    o = pyrolpv.internal.upgraded(o);
     m = o.model;
     [y, was_column] = pyrolpv.internal.with_gaps('y', y, m.n_y);
     if m.n_u == 0 && isempty(u)
@@ -21,17 +24,25 @@ function [z, tracker] = observe(o, u, y, tracker)
               'u has %d rows and y has %d: they need the same number, at least one.', ...
               size(u, 1), size(y, 1));
     end
+    fresh = pyrolpv.internal.new_tracker(o);
     if nargin < 4 || isempty(tracker)
-        tracker = struct('z', o.z_mean, 'covariance', o.z_covariance);
+        tracker = fresh;
     elseif ~isfield(tracker, 'covariance') || ~isequal(size(tracker.z), [m.n_z, 1])
         error('pyrolpv:argument', 'tracker must be [], or the second result of an earlier call.');
     end
-    z = zeros(m.n_z, size(y, 1));
-    for k = 1:size(y, 1)
-        [z(:, k), tracker] = pyrolpv.internal.filtered(o, tracker, u(k, :)', y(k, :)');
+    names = fieldnames(fresh);
+    for i = find(~isfield(tracker, names'))
+        tracker.(names{i}) = fresh.(names{i});
     end
+    [z, loads, wild] = deal(zeros(m.n_z, size(y, 1)), zeros(size(u')), false(size(y')));
+    for k = 1:size(y, 1)
+        [z(:, k), tracker, ~, ~, wild(:, k)] = ...
+            pyrolpv.internal.filtered(o, tracker, u(k, :)', y(k, :)');
+        loads(:, k) = tracker.load;
+    end
+    pyrolpv.internal.warn_if_wild(m, wild);
     pyrolpv.internal.warn_if_astray(m, z);
     if ~was_column
-        z = z';
+        [z, loads] = deal(z', loads');
     end
 end

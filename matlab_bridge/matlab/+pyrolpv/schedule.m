@@ -4,15 +4,15 @@ function p = schedule(m, z, u)
     %   of u is held for all of z, and one sample of z as a column gives a column.
     %   u may be left out if p does not depend on it.
     %
-    %   A velocity form takes the model's own z and u, not their increments.
+    %   A velocity form takes the model's own z and u, not their increments, whatever its order.
     %
     %   See also pyrolpv.frozen, pyrolpv.encode.
     narginchk(2, 3);
     pyrolpv.internal.check_lpv(m);
     [~, is_velocity, fitted] = pyrolpv.internal.kind(m);
-    [z, was_column] = pyrolpv.internal.as_rows('z', z, m.n_z);
+    [z, was_column] = pyrolpv.internal.as_rows('z', z, fitted.n_z);
     if nargin < 3
-        on_u = fitted.scheduling_map.weights{1}(:, m.n_z + 1:end);
+        on_u = fitted.scheduling_map.weights{1}(:, fitted.n_z + 1:end);
         if (is_velocity && m.n_u > 0) || (m.n_p > 0 && any(on_u(:)))
             error('pyrolpv:argument', 'This model''s scheduling depends on its input: give u.');
         end
@@ -37,7 +37,7 @@ end
 
 function p = from_jacobians(m, fitted, z, u)
     % A continuous form of a model without outputs has z for them, but weighs no rows for them.
-    has_outputs = size(m.p_weights, 1) > m.n_z;
+    has_outputs = size(m.p_weights, 1) > fitted.n_z;
     if has_outputs
         chosen = pyrolpv.internal.signals(fitted, m.y_names);
     end

@@ -61,6 +61,9 @@ function checks = checks_of(m)
 end
 
 function worst = replay_observer(o, test)
+    % The stored record has a wild sample on purpose.
+    before = warning('off', 'pyrolpv:wild');
+    restore = onCleanup(@() warning(before));
     worst = difference(pyrolpv.observe(o, test.u, test.y), test.z);
 end
 
@@ -68,7 +71,8 @@ function worst = replay_controller(c, test)
     loop = pyrolpv.loop_start(c, test.u0, test.y0);
     u = zeros(size(test.u));
     for k = 1:size(u, 1)
-        [u(k, :), loop] = pyrolpv.loop_step(c, loop, test.reference, test.y(k, :));
+        [u(k, :), loop] = pyrolpv.loop_step(c, loop, test.reference, test.y(k, :), ...
+                                            test.u(k, loop.disturbed));
     end
     worst = difference(u, test.u);
 end
@@ -99,7 +103,7 @@ function worst = replay_projection(m, test)
 end
 
 function worst = replay_schedule(m, ~)
-    p = pyrolpv.schedule(m, m.points(:, 1:m.n_z), m.points(:, m.n_z + 1:end));
+    p = pyrolpv.schedule(m, m.points(:, 1:m.model.n_z), m.points(:, m.model.n_z + 1:end));
     worst = difference(p, m.p_samples);
 end
 

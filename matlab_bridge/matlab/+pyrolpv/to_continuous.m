@@ -11,7 +11,8 @@ function c = to_continuous(m, varargin)
     %
     %   pyrolpv.to_continuous(..., 'method', 'tustin') uses the bilinear transform, whose state
     %   equals z only at rest. The default, 'zoh', inverts sampling under a held input, which
-    %   needs a logarithm of each pole.
+    %   needs a logarithm of each pole. If the result rings between the samples, as with a dead
+    %   time, it warns, and c.error is the gap that this makes.
     %
     %   See also pyrolpv.frozen, pyrolpv.operating_points, pyrolpv.to_ss_array.
     narginchk(1, 3);
@@ -37,7 +38,12 @@ function c = of_system(sys, method)
     if ~ismatrix(A) || (exist('hasdelay', 'file') && hasdelay(sys))
         error('pyrolpv:argument', 'Give one system, without delays: see absorbDelay.');
     end
-    [A, B, C, D] = pyrolpv.internal.split(converted([A, B; C, D], size(A, 1), dt, method), size(A, 1));
+    [M, n] = deal([A, B; C, D], size(A, 1));
+    found = converted(M, n, dt, method);
+    if ~isempty(B) && strcmp(method, 'zoh')
+        pyrolpv.internal.ringing(M, found, n, dt);
+    end
+    [A, B, C, D] = pyrolpv.internal.split(found, n);
     c = ss(A, B, C, D, 'StateName', sys.StateName, 'InputName', sys.InputName, ...
            'OutputName', sys.OutputName);
 end
@@ -78,12 +84,20 @@ function c = of_model(m, method)
     if is_velocity
         shared = [shared, {'p_weights', 'p_offset'}];
     end
+    if isfield(m, 'p_vertices')
+        shared = [shared, {'p_vertices'}];
+    end
     for name = shared
         c.(name{1}) = m.(name{1});
     end
     for k = 1:size(p, 1)
         again = sampled(pyrolpv.internal.affine(c.M, p(k, :)), n_z, m.dt, method);
         c.error = max(c.error, pyrolpv.internal.gap(m, discrete(:, 1:n_v, k), again));
+    end
+    if m.n_u > 0 && strcmp(method, 'zoh')
+        scales = [ones(1, n_z), pyrolpv.internal.spread(m.u_range)'];
+        some = @(pages) pages(:, 1:n_v, 1:min(size(p, 1), 30)) .* scales;
+        c.error = max(c.error, pyrolpv.internal.ringing(some(discrete), some(exact), n_z, m.dt));
     end
 end
 

@@ -1,4 +1,4 @@
-enum { N_E = $n_e, N_Q = $n_q, N_K = $n_k, SETTLING = 200 };
+enum { N_E = $n_e, N_F = $n_f, N_D = $n_d, N_Q = $n_q, N_K = $n_k, SETTLING = 200 };
 
 static int all_finite(const real *values, int count)
 {
@@ -14,16 +14,27 @@ static real clip(real value, const real *bounds)
     return value < bounds[0] ? bounds[0] : value > bounds[1] ? bounds[1] : value;
 }
 
+/* Kahan's sum: a slow loop's increments can be smaller than the last digit of what they add to. */
+static void accumulate(real *sum, real *lost, real increment)
+{
+    const real whole = increment + *lost, after = *sum + whole;
+    *lost = whole - (after - *sum);
+    *sum = after;
+}
+
 static void rest(${name}_loop *loop, const real *u)
 {
     for (int i = 0; i < N_U; i++) {
         loop->u[i] = u[i];
-        loop->change[i] = 0;
+        loop->change[i] = loop->lost_u[i] = loop->lost_change[i] = 0;
     }
     for (int i = 0; i < N_K + N_E; i++) {
         loop->state[i] = 0;
     }
-    for (int i = 0; i < N_E; i++) {
+    for (int i = 0; i < N_K; i++) {
+        loop->lost_state[i] = 0;
+    }
+    for (int i = 0; i < N_F; i++) {
         loop->surprise[i] = 0;
     }
 }
@@ -38,7 +49,10 @@ int ${name}_start(${name}_loop *loop, const real *u, const real *y)
     }
     rest(loop, held);
     for (int i = 0; i < N_E; i++) {
-        loop->reference[i] = y[TRACKED[i]];
+        loop->reference[i] = y[SENSED[i]];
+    }
+    for (int i = 0; i < N_F; i++) {
+        loop->seen[i] = y[SENSED[i]];
     }
     for (int i = 0; i < N_Q; i++) {
         loop->p[i] = (P_RANGE[2 * i] + P_RANGE[2 * i + 1]) / 2;
@@ -51,22 +65,25 @@ int ${name}_start(${name}_loop *loop, const real *u, const real *y)
 }
 
 /* The velocity form's p, from the Jacobian. If the filter has lost the state, it starts again. */
-static void reschedule(${name}_loop *loop, real (*J)[N_V])
+static void reschedule(${name}_loop *loop, const real *u, real (*J)[N_V])
 {
-    real p[N_Q + 1] = {0};
-    int is_sound = all_finite(loop->tracker.z, N_Z);
-    for (int i = 0; i < N_Z; i++) {
-        is_sound &= all_finite(loop->tracker.covariance[i], N_Z);
+    real p[N_Q + 1] = {0}, after[N_Z + N_Y];
+    int is_sound = all_finite(loop->tracker.z, N_A) && all_finite(loop->tracker.usual, N_Y);
+    for (int i = 0; i < N_A; i++) {
+        is_sound &= all_finite(loop->tracker.covariance[i], N_A);
     }
     if (!is_sound) {
         ${name}_reset(&loop->tracker);
         return;
     }
+    if (LOOKS_AHEAD) {
+        advance_loaded(loop->tracker.z, u, after, J);
+    }
     for (int i = 0; i < N_Q; i++) {
-        for (int r = 0; r < N_Z + N_E; r++) {
-            const real *row = J[r < N_Z ? r : N_Z + TRACKED[r - N_Z]];
+        for (int r = 0; r < N_Z + N_F; r++) {
+            const real *row = J[r < N_Z ? r : N_Z + SENSED[r - N_Z]];
             for (int j = 0; j < N_V; j++) {
-                p[i] += P_WEIGHTS[(i * (N_Z + N_E) + r) * N_V + j] * row[j];
+                p[i] += P_WEIGHTS[(i * (N_Z + N_F) + r) * N_V + j] * row[j];
             }
         }
         p[i] += P_OFFSET[i];
@@ -76,78 +93,120 @@ static void reschedule(${name}_loop *loop, real (*J)[N_V])
     }
 }
 
-/* The new error. At a limit, the part that a new reference takes away is forgotten: the limit cut
- * off the answer to it, so taking that answer back would kick u. */
-static void compare(${name}_loop *loop, const real *reference, const real *y,
-    const real *expected, int is_limited)
+/* out += (terms[0] + p_1 terms[1] + ...) signals, where each term has N_K + N_U rows. */
+static void add_scheduled(const real *terms, const real *p, const real *signals, int count,
+    real *out)
 {
-    real whole = 0, kept = 0;
-    for (int i = 0; i < N_E; i++) {
-        const int r = TRACKED[i];
-        /* A load biases the estimate, so its last miss is added in a gap. */
-        const real seen = isfinite(y[r]) ? y[r] : expected[r] + loop->surprise[i];
-        const real before = loop->reference[i] - seen;
-        real weight = 0;
-        if (isfinite(y[r])) {
-            loop->surprise[i] = y[r] - expected[r];
-        }
-        if (isfinite(reference[i])) {
-            loop->reference[i] = reference[i];
-        }
-        loop->state[N_K + i] = loop->reference[i] - seen;
-        for (int j = 0; j < N_K; j++) {
-            weight += K[j * (N_K + N_E) + N_K + i] * K[j * (N_K + N_E) + N_K + i];
-        }
-        whole += weight * (before * before);
-        kept += weight * (before * loop->state[N_K + i]);
-    }
-    if (is_limited && kept < whole) {
-        const real share = (kept > 0 ? kept : 0) / whole;
-        for (int j = 0; j < N_K; j++) {
-            loop->state[j] *= share;
-        }
-        for (int i = 0; i < N_U; i++) {
-            loop->change[i] *= share;
+    for (int i = 0; i <= N_Q; i++) {
+        for (int r = 0; r < N_K + N_U; r++) {
+            real term = 0;
+            for (int j = 0; j < count; j++) {
+                term += terms[(i * (N_K + N_U) + r) * count + j] * signals[j];
+            }
+            out[r] += (i ? p[i - 1] : 1) * term;
         }
     }
 }
 
-void ${name}_step(${name}_loop *loop, const real *reference, const real *y, real *u)
+/* The share of the error that a new reference leaves, while u is at a limit. The rest is forgotten:
+ * the limit cut off the answer to it, so taking that answer back would kick u. */
+static real kept_share(const real *before, const real *after)
 {
-    real z[N_Z], expected[N_Y], J[N_Z + N_Y][N_V], out[N_K + N_U] = {0};
+    real whole = 0, kept = 0;
+    for (int i = 0; i < N_E; i++) {
+        real weight = 0;
+        for (int j = 0; j < N_K; j++) {
+            weight += K[j * (N_K + N_E) + N_K + i] * K[j * (N_K + N_E) + N_K + i];
+        }
+        whole += weight * (before[i] * before[i]);
+        kept += weight * (before[i] * after[i]);
+    }
+    return kept < whole ? (kept > 0 ? kept : 0) / whole : 1;
+}
+
+/* Take `out`, which is the state's increment and then v. It gives 1 if an input is at a limit. */
+static int move(${name}_loop *loop, real *out)
+{
     int is_limited = 0;
     for (int i = 0; i < N_U; i++) {
-        u[i] = loop->u[i];
-    }
-    correct(&loop->tracker, u, y, z, expected);
-    predict(&loop->tracker, z, u, J);
-    reschedule(loop, J);
-
-    for (int i = 0; i <= N_Q; i++) {
-        for (int r = 0; r < N_K + N_U; r++) {
-            real term = 0;
-            for (int j = 0; j < N_K + N_E; j++) {
-                term += K[(i * (N_K + N_U) + r) * (N_K + N_E) + j] * loop->state[j];
-            }
-            out[r] += (i ? loop->p[i - 1] : 1) * term;
-        }
-    }
-    for (int i = 0; i < N_U; i++) {
-        const real change = loop->change[i] + SMOOTHING * (out[N_K + i] - loop->change[i]);
-        const real wanted = u[i] + change;
+        real wanted;
+        accumulate(loop->change + i, loop->lost_change + i,
+            SMOOTHING * (out[N_K + i] - loop->change[i]));
+        accumulate(loop->u + i, loop->lost_u + i, loop->change[i]);
+        wanted = loop->u[i];
         loop->u[i] = clip(wanted, LIMITS + 2 * i);
-        is_limited |= loop->u[i] != wanted;
-        /* The controller's state is an estimate of the plant's, so it is told what was cut off. */
-        loop->change[i] = change + (loop->u[i] - wanted);
-        for (int r = 0; r < N_K; r++) {
-            out[r] += CORRECTION[r * N_U + i] * (loop->u[i] - wanted);
+        if (loop->u[i] != wanted) {
+            /* The controller's state is an estimate of the plant's, so it is told what was cut. */
+            const real cut = (loop->u[i] - wanted) - loop->lost_u[i];
+            is_limited = 1;
+            loop->lost_u[i] = 0;
+            loop->change[i] += cut;
+            for (int r = 0; r < N_K; r++) {
+                out[r] += CORRECTION[r * N_U + i] * cut;
+            }
         }
     }
     for (int r = 0; r < N_K; r++) {
-        loop->state[r] = out[r];
+        accumulate(loop->state + r, loop->lost_state + r, out[r]);
     }
-    compare(loop, reference, y, expected, is_limited);
-    if (!all_finite(loop->state, N_K + N_E) || !all_finite(loop->change, N_U)) {
+    return is_limited;
+}
+
+void ${name}_step(${name}_loop *loop, const real *reference, const real *y,
+    ${disturbances_argument}real *u)
+{
+    real z[N_A], expected[N_Y], believed[N_Y], J[N_Z + N_Y][N_V], out[N_K + N_U] = {0};
+    real signals[N_E + N_F + N_U], before[N_E], seen[N_F], share;
+    real *const errors = signals, *const y_changes = signals + N_E;
+    real *const u_changes = signals + N_E + N_F;
+    const real *const given = $disturbances_value;
+    for (int i = 0; i < N_U; i++) {
+        u_changes[i] = loop->change[i];
+    }
+    for (int i = 0; i < N_D; i++) {
+        if (isfinite(given[i])) {
+            u_changes[DISTURBED[i]] = given[i] - loop->u[DISTURBED[i]];
+            loop->u[DISTURBED[i]] = given[i];
+        }
+    }
+    for (int i = 0; i < N_U; i++) {
+        u[i] = loop->u[i];
+    }
+    correct(&loop->tracker, u, y, z, expected, believed);
+    predict(&loop->tracker, z, u, J);
+    reschedule(loop, u, J);
+
+    for (int i = 0; i < N_F; i++) {
+        const int r = SENSED[i];
+        /* A load can bias the estimate, so its last miss is added in a gap. */
+        if (!isnan(believed[r])) {
+            loop->surprise[i] = y[r] - expected[r];
+        }
+        seen[i] = isnan(believed[r]) ? expected[r] + loop->surprise[i] : y[r];
+        y_changes[i] = seen[i] - loop->seen[i];
+    }
+    for (int i = 0; i < N_E; i++) {
+        before[i] = loop->reference[i] - seen[i];
+        if (isfinite(reference[i])) {
+            loop->reference[i] = reference[i];
+        }
+        errors[i] = loop->reference[i] - seen[i];
+    }
+    add_scheduled(K, loop->p, loop->state, N_K + N_E, out);
+    add_scheduled(F, loop->p, signals, N_E + N_F + N_U, out);
+    share = move(loop, out) ? kept_share(before, errors) : 1;
+    for (int i = 0; i < N_K + N_E; i++) {
+        loop->state[i] = i < N_K ? share * loop->state[i] : errors[i - N_K];
+    }
+    for (int i = 0; i < N_U; i++) {
+        loop->change[i] *= share;
+    }
+    if (!all_finite(loop->state, N_K + N_E) || !all_finite(loop->change, N_U)
+        || !all_finite(loop->u, N_U) || !all_finite(seen, N_F)) {
         rest(loop, u);
+        return;
+    }
+    for (int i = 0; i < N_F; i++) {
+        loop->seen[i] = seen[i];
     }
 }

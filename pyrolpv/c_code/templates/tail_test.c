@@ -1,5 +1,3 @@
-int ${name}_selftest(void);
-
 int ${name}_selftest(void)
 {
     int passed = 1;

@@ -10,7 +10,7 @@ from tqdm.auto import tqdm
 from pyrolpv.errors import FitError
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
-from pyrolpv.model.record import Training
+from pyrolpv.model.record import SENSOR_NOISE, Training
 from pyrolpv.model.simulation import STEPS_AHEAD
 from pyrolpv.training import capacity
 from pyrolpv.training.auto import (
@@ -171,6 +171,8 @@ def _model(record: Record, candidate: Candidate, notes: list[str]) -> Model:
     widths = [len(layer) for layer in candidate.scheduling[:-1]]
     network = starts.network(samples.task, *record.sizes)
     texts["network"] = str(replace(network, widths=widths) if widths else network)
+    if (sizes_of_noise := scoring.sensor_noise(candidate)).any():
+        texts[SENSOR_NOISE] = " ".join(f"{size:.4g}" for size in sizes_of_noise)
     if advice.needs_feedback(candidate):
         texts[STEPS_AHEAD] = str(advice.steps_ahead(candidate))
     training = Training(

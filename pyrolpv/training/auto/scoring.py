@@ -105,6 +105,14 @@ def white_errors(candidate: Candidate) -> tuple[float, Array]:
     return float(np.sqrt(max(whole**2 - coloured * lost**2, 0))), _output_errors(samples, in_y)
 
 
+def sensor_noise(candidate: Candidate) -> Array:
+    """The size of the white errors in each of the user's outputs, in their units; else zero."""
+    samples, scaling = candidate.samples, candidate.samples.y_scaling
+    found = np.zeros(len(scaling.live))
+    found[scaling.live] = white_errors(on_training_data(candidate))[1] * samples.y_spread
+    return found * scaling.scale
+
+
 def _errors(candidate: Candidate, runs: Indices) -> tuple[float, Array]:
     found = _misses(candidate, runs)
     if found is None:

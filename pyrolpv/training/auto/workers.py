@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from pyrolpv.cores import usable_cores
-from pyrolpv.training.progress import progress_bar
+from pyrolpv.progress import progress_bar
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")

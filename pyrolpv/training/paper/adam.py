@@ -15,8 +15,8 @@ from torch import Tensor
 from pyrolpv.data.arrays import Array
 from pyrolpv.errors import FitError, OptionError
 from pyrolpv.model.record import Stage
+from pyrolpv.progress import progress_bar
 from pyrolpv.training.options import Adam
-from pyrolpv.training.progress import progress_bar
 
 _DEFAULT_STEPS, _MOST_DEFAULT_EPOCHS = 18_000, 2_000
 # Below this many products in a batch, more threads gain nothing, and they stall other processes.

@@ -1,6 +1,6 @@
 function m = check_file(m)
     % CHECK_FILE  Check a model's fields, as schema.py does, and give empty ones their shapes.
-    newest = 2;
+    newest = 3;
     if whole(m, 'format_version', 1) > newest
         refuse(['it has format version %d, and this +pyrolpv folder reads up to version %d. ', ...
                 'Use the folder of the pyrolpv that wrote it'], m.format_version, newest);
@@ -21,11 +21,22 @@ function m = with_model_inside(m)
         m = velocity_form(m, m.model);
         return
     end
+    if strcmp(form, 'controller')
+        m.velocity = inner(m, 'velocity', @(part) velocity_form(part, m.model));
+    end
+    m = pyrolpv.internal.upgraded(m);
     [n_z, n_u, n_y] = deal(m.model.n_z, m.model.n_u, m.model.n_y);
     m = arrays(m, '', {'process_noise', [n_z, n_z]
                        'sensor_noise', [n_y, 1]
                        'z_mean', [n_z, 1]
-                       'z_covariance', [n_z, n_z]}, true);
+                       'z_covariance', [n_z, n_z]
+                       'load_noise', [n_u, 1]}, true);
+    m = arrays(m, '', {'y_spread', [n_y, 1]}, false);
+    if any(m.load_noise < 0)
+        refuse('load_noise must not be negative');
+    elseif ~all(m.y_spread > 0)
+        refuse('y_spread must be positive');
+    end
     if n_y == 0 || any(m.sensor_noise <= 0)
         refuse('sensor_noise must be positive, for at least one output');
     end
@@ -57,18 +68,29 @@ function part = inner(m, name, check)
 end
 
 function m = controller(m)
-    m.velocity = inner(m, 'velocity', @(form) velocity_form(form, m.model));
-    [n, n_u, n_e] = deal(size(field(m, '', 'correction'), 1), m.model.n_u, m.velocity.n_y);
+    [n, n_u, n_f] = deal(size(field(m, '', 'correction'), 1), m.model.n_u, m.velocity.n_y);
+    n_e = numel(field(m.selftest, 'selftest.', 'reference'));
+    if n_e < 1 || n_e > n_f
+        refuse('selftest.reference must have from 1 to %d entries', n_f);
+    end
     if ~all(ismember(m.velocity.y_names, m.model.y_names))
         refuse('velocity.y_names must be outputs of the model');
     end
     m = arrays(m, '', {'bandwidth', [1, 1]
-                       'bound', [1, 1]
                        'smoothing', [1, 1]
                        'correction', [n, n_u]
-                       'K', [n + n_u, n + n_e, m.velocity.n_p + 1]}, true);
-    m = arrays(m, '', {'limits', [n_u, 2]}, false);
-    if any(isnan(m.limits(:)))
+                       'K', [n + n_u, n + n_e, m.velocity.n_p + 1]
+                       'F', [n + n_u, n_e + n_f + n_u, m.velocity.n_p + 1]}, true);
+    m = arrays(m, '', {'limits', [n_u, 2]; 'bound', [1, 1]}, false);
+    m.disturbances = cells(m, '', 'disturbances', numel(field(m, '', 'disturbances')));
+    if whole(m, 'looks_ahead', 0) > 1
+        refuse('looks_ahead must be 0 or 1');
+    elseif ~iscellstr(m.disturbances) || ...
+            numel(intersect(m.disturbances, m.model.u_names)) < numel(m.disturbances)
+        refuse('disturbances must be distinct inputs of the model');
+    elseif isnan(m.bound)
+        refuse('bound holds NaN');
+    elseif any(isnan(m.limits(:)))
         refuse('limits holds NaN');
     elseif any(m.limits(:, 1) > m.limits(:, 2))
         refuse('limits has a lower bound above its upper bound');
@@ -80,7 +102,14 @@ end
 
 function m = velocity_form(m, fitted)
     m.model = fitted;
-    for name = {'dt', 'n_z', 'n_u', 'z_range', 'u_range', 'u_names'}
+    m.n_z = whole(m, 'n_z', 1);
+    shared = {'dt', 'n_u', 'u_range', 'u_names'};
+    if m.n_z > fitted.n_z
+        refuse('n_z is above model.n_z');
+    elseif m.n_z == fitted.n_z
+        shared{end + 1} = 'z_range';
+    end
+    for name = shared
         [own, wanted] = deal(field(m, '', name{1}), m.model.(name{1}));
         if ~isequal(own(:), wanted(:)) && ~(isempty(own) && isempty(wanted))
             refuse('%s differs from model.%s', name{1}, name{1});
@@ -90,11 +119,20 @@ function m = velocity_form(m, fitted)
     [m.n_p, m.n_y] = deal(whole(m, 'n_p', 0), whole(m, 'n_y', 0));
     m = affine_part(m);
     count = size(field(m, '', 'points'), 1);
-    m = arrays(m, '', {'points', [max(count, 1), m.n_z + m.n_u]
+    m = arrays(m, '', {'points', [max(count, 1), fitted.n_z + m.n_u]
                        'p_samples', [count, m.n_p]
-                       'p_weights', [m.n_z + m.n_y, m.n_z + m.n_u, m.n_p]
-                       'p_offset', [m.n_p, 1]
-                       'errors', [max(numel(field(m, '', 'errors')), m.n_p + 1), 1]}, true);
+                       'p_weights', [fitted.n_z + m.n_y, fitted.n_z + m.n_u, m.n_p]
+                       'p_offset', [m.n_p, 1]}, true);
+    m = arrays(m, '', {'errors', [max(numel(field(m, '', 'errors')), m.n_p + 1), 1]}, false);
+    if ~isfinite(m.errors(m.n_p + 1))
+        refuse('errors holds NaN or infinity');
+    elseif whole(m, 'format_version', 1) > 2
+        count = max(size(field(m, '', 'p_vertices'), 1), 1);
+        m = arrays(m, '', {'p_vertices', [count, m.n_p]}, true);
+        for name = {'order_errors', 'bandwidth'}
+            field(m, '', name{1});
+        end
+    end
     if m.n_y > 0
         pyrolpv.internal.signals(m.model, m.y_names);
     elseif m.model.n_y > 0

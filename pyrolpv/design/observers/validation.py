@@ -1,7 +1,7 @@
 """Judging a model with an observer: predictions some steps ahead, and patterns in their errors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +11,10 @@ from pyrolpv import plotting
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import Dataset, Experiment
 from pyrolpv.data.matching import check_matches
-from pyrolpv.design.estimate import Estimate
+from pyrolpv.design.observers.estimate import Estimate
 from pyrolpv.errors import DataError, OptionError, whole_number
+from pyrolpv.model import systems
+from pyrolpv.model.affine import spread
 from pyrolpv.model.model import Model
 from pyrolpv.model.replay import in_words
 from pyrolpv.model.scoring import Errors, errors_of
@@ -20,9 +22,11 @@ from pyrolpv.model.scoring import Errors, errors_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pyrolpv.design.kernels import Filter
+    from pyrolpv.design.observers.kernels import Filter
 
 _LAGS = 25
+# An output is wild at this many times as far out as the model reaches.
+_FAR = 10
 # The chance that pure noise crosses a curve's limit at any of its lags.
 _FALSE_ALARM = 0.01
 
@@ -39,6 +43,22 @@ def records(model: Model, data: Dataset) -> list[Experiment]:
 def bounds(rows: Array) -> Array:
     """(channels, 2) each column's least and greatest value, NaN aside."""
     return np.column_stack([np.nanmin(rows, axis=0), np.nanmax(rows, axis=0)])
+
+
+def plausible(model: Model, data: Dataset) -> list[Experiment]:
+    """The `records`, with NaN for the outputs that are far beyond any that the model gives."""
+    found, ranges = records(model, data), np.vstack([model.z_range, model.u_range])
+    points = np.random.default_rng(0).uniform(ranges[:, 0], ranges[:, 1], (20, len(ranges)))
+    slopes = systems.jacobian(model, *np.hsplit(points, [model.order]))[:, model.order :]
+    y = np.vstack([record.y for record in found])
+    middle, reach = np.nanmedian(y, axis=0), (np.abs(slopes) @ spread(ranges)).max(axis=0)
+    far = _FAR * np.maximum(reach, np.nanmedian(np.abs(y - middle), axis=0))
+    return [replace(r, y=np.where(np.abs(r.y - middle) > far, np.nan, r.y)) for r in found]
+
+
+def y_spread(experiments: Sequence[Experiment]) -> Array:
+    """(n_y,) half of each output's range."""
+    return spread(bounds(np.vstack([record.y for record in experiments])))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,16 +92,19 @@ class Prediction:
 
 
 def predict(runs: Sequence[Estimate], f: "Filter", steps: int, warmup: int) -> Prediction:
-    from pyrolpv.design import kernels
+    from pyrolpv.design.observers import kernels
 
     steps, n_z = whole_number("steps", steps, 1), runs[0].model.order
     start, predicted = steps + whole_number("warmup", warmup, 0), []
     _check_lengths(runs, start + 1)
     for run in runs:
         z, count = run.z[warmup:-steps], len(run.z) - start
+        loads = run.load[warmup:-steps, f.columns[n_z:] - n_z]
         for k in range(warmup, start + 1):
-            after = kernels.advance(f, z, run.u[k : k + count])[0]
-            z = np.ascontiguousarray(after[:, :n_z])
+            after = kernels.advance(
+                f, np.ascontiguousarray(np.hstack([z, loads])), run.u[k : k + count]
+            )[0]
+            z = after[:, :n_z]
         predicted.append(np.vstack([np.full_like(run.measured[:start], np.nan), after[:, n_z:]]))
     measured = np.vstack([run.measured[start:] for run in runs])
     errors = errors_of(measured, np.vstack([y[start:] for y in predicted]), runs[0].model.y_names)
@@ -143,7 +166,7 @@ def residuals(runs: Sequence[Estimate], warmup: int) -> Residuals:
     _check_lengths(runs, whole_number("warmup", warmup, 0) + 2 * _LAGS)
     model, sizes = runs[0].model, [len(run.z) - warmup for run in runs]
     raw = np.vstack([run.innovations[warmup:] for run in runs])
-    measured = np.vstack([run.measured[warmup:] for run in runs])
+    measured = np.vstack([np.where(run.wild, np.nan, run.measured)[warmup:] for run in runs])
     seen = ~np.isnan(measured)
     counts = seen.sum(axis=0)
     if counts.min() < 2 * _LAGS:

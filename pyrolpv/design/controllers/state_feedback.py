@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pyrolpv.analysis import certificates
 from pyrolpv.analysis.box import far_apart, require_model, scheduling_box
 from pyrolpv.data.arrays import Array
-from pyrolpv.design.tracking import tracked
+from pyrolpv.design.controllers.tracking import tracked
 from pyrolpv.errors import OptionError, one_of, positive_number
 from pyrolpv.model.affine import spread
 from pyrolpv.model.model import Model
@@ -110,7 +110,7 @@ def state_feedback(
     if not len(vertices):
         raise OptionError("This model keeps no training values of p: use region='box'.")
     period = positive_number("time_scale", time_scale)
-    names = tracked(model, outputs)
+    names = tracked(model, outputs, model.n_inputs)
     rows = [model.y_names.index(name) for name in names]
     n_z, n_u, h = model.order, model.n_inputs, model.dt / period
     A, B = _augmented(model, vertices, rows)

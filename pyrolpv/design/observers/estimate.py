@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyrolpv import plotting
 from pyrolpv.data.arrays import Array
@@ -28,7 +29,9 @@ class Estimate:
     Attributes:
         model: Whose state it is.
         u, measured: (N, n_u) and (N, n_y), as given. A missing sample is NaN.
+        wild: (N, n_y) the measurements that were skipped as wild. Their innovations are NaN.
         z, covariance: (N, n_z) and (N, n_z, n_z).
+        load: (N, n_u) what adds to each input; zero where that is not estimated.
         innovations: (N, n_y) each measurement less what the samples before it led one to expect.
         innovation_std: (N, n_y) how large the filter expected those to be.
     """
@@ -36,8 +39,10 @@ class Estimate:
     model: Model
     u: Array
     measured: Array
+    wild: NDArray[np.bool_]
     z: Array
     covariance: Array
+    load: Array
     innovations: Array
     innovation_std: Array
 
@@ -53,20 +58,20 @@ class Estimate:
     @cached_property
     def p(self) -> Array:
         """(N, n_p) the fitted model's scheduling values."""
-        return self.model.scheduling_map(np.hstack([self.z, self.u]))
+        return self.model.scheduling_map(np.hstack([self.z, self._applied]))
 
     @cached_property
     def p_std(self) -> Array:
-        return self._std(self.model.scheduling_map.jacobian(np.hstack([self.z, self.u])))
+        return self._std(self.model.scheduling_map.jacobian(np.hstack([self.z, self._applied])))
 
     @cached_property
     def y(self) -> Array:
         """(N, n_y) the outputs without the sensors' noise."""
-        return systems.advance(self.model, self.z, self.u)[:, self.model.order :]
+        return systems.advance(self.model, self.z, self._applied)[:, self.model.order :]
 
     @cached_property
     def y_std(self) -> Array:
-        return self._std(systems.jacobian(self.model, self.z, self.u)[:, self.model.order :])
+        return self._std(systems.jacobian(self.model, self.z, self._applied)[:, self.model.order :])
 
     @cached_property
     def x(self) -> Array:
@@ -84,6 +89,10 @@ class Estimate:
             found.append((slope @ P * slope).sum(axis=1))
         return np.sqrt(np.maximum(found, 0))
 
+    @property
+    def _applied(self) -> Array:
+        return self.u + self.load
+
     def _std(self, slopes: Array) -> Array:
         by_z = slopes[..., : self.model.order]
         return np.sqrt(np.maximum((by_z @ self.covariance * by_z).sum(axis=2), 0))
@@ -99,9 +108,10 @@ class Estimate:
         signals = Signals.of(model, first if outputs is None else outputs)
         if len(signals.names) > plotting.MOST_PANELS:
             raise OptionError(f"At most {plotting.MOST_PANELS} signals are drawn at once.")
-        slopes = signals.system(systems.jacobian(model, self.z, self.u), self.z)[:, n_z:]
+        slopes = signals.system(systems.jacobian(model, self.z, self._applied), self.z)[:, n_z:]
+        believed = np.where(self.wild, np.nan, self.measured)
         measured = [
-            self.measured[:, model.y_names.index(name)] if name in model.y_names else None
+            believed[:, model.y_names.index(name)] if name in model.y_names else None
             for name in signals.names
         ]
         values = signals.values(self.z, self.y)
@@ -109,6 +119,8 @@ class Estimate:
         return plotting.estimates(self.t, model.time_unit, values, std, measured, signals.names)
 
     def __repr__(self) -> str:
-        missing = int(np.isnan(self.measured).sum())
-        remark = f", {counted(missing, 'measurement')} missing" * bool(missing)
-        return f"<Estimate: {counted(len(self.z), 'sample')}{remark}>"
+        parts = [counted(len(self.z), "sample")]
+        for word, marks in (("missing", np.isnan(self.measured)), ("wild", self.wild)):
+            if marks.any():
+                parts.append(f"{counted(int(marks.sum()), 'measurement')} {word}")
+        return f"<Estimate: {', '.join(parts)}>"

@@ -5,6 +5,7 @@ for all of a polytope. A solver only proposes the controller. What it achieves i
 eigenvalues.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -47,9 +48,9 @@ class Design(NamedTuple):
     bound: float
 
 
-def synthesise(plant: Plant, vertices: Array) -> Design | None:
+def synthesise(plant: Plant, vertices: Array, heed: Callable[[], object]) -> Design | None:
     """A controller for p anywhere among `vertices` (count, n_p), or None if none is found."""
-    proposal = _proposal(plant, vertices)
+    proposal = _proposal(plant, vertices, heed)
     if proposal is None:
         return None
     K, P = proposal
@@ -73,7 +74,9 @@ def closed_loop(plant: Plant, K: Array) -> Array:
     return terms
 
 
-def _proposal(plant: Plant, vertices: Array) -> tuple[Array, Array] | None:
+def _proposal(
+    plant: Plant, vertices: Array, heed: Callable[[], object]
+) -> tuple[Array, Array] | None:
     cp, (n, n_v), n_m = certificates.solver(), plant.B2.shape, len(plant.C2)
     h, _, _, B2, _, _, D12, C2, D21 = plant
     X, Y = (cp.Variable((n, n), symmetric=True) for _ in range(2))
@@ -99,7 +102,9 @@ def _proposal(plant: Plant, vertices: Array) -> tuple[Array, Array] | None:
         )
         constraints.append(inequality >> _MARGIN * np.eye(inequality.shape[0]))
     cost = gain + _SIZE_COST * (cp.trace(X) + cp.trace(Y))
-    if not certificates.solve(cp.Minimize(cost), constraints) or not certificates.definite(P.value):
+    if not certificates.solve(cp.Minimize(cost), constraints, heed) or not certificates.definite(
+        P.value
+    ):
         return None
     K, N = _recovered(plant, X.value, Y.value, np.array([term.value for term in terms]))
     return K, gain.value / h * np.block([[Y.value, N], [N, -N]])

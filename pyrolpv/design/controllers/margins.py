@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
-from pyrolpv.analysis.family import FrozenFamily
+from pyrolpv.analysis.box import far_apart
+from pyrolpv.analysis.family import COUNT, frozen_family
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
+from pyrolpv.errors import whole_number
+from pyrolpv.model.velocity import VelocityForm
 
 if TYPE_CHECKING:
     import control
@@ -23,8 +27,8 @@ class Margins:
     Attributes:
         p: (members, n_p) the velocity form's scheduling values.
         omega: (frequencies,) in rad/s.
-        S, T: (members, n_e, n_e, frequencies), complex: from the references to the errors, and
-            to the outputs.
+        S, T: (members, n_e, n_e, frequencies), complex: the share of a disturbance at the outputs
+            that remains there, and the share that the loop takes away.
         gain, phase: (members, n_e) the margins of each loop with the others closed. The gain's is
             the least factor, up or down, that makes it unstable, and the phase's is in degrees.
         stable: (members,) whether each closed loop is. Margins mean nothing if it is not.
@@ -60,7 +64,8 @@ class Margins:
     def __repr__(self) -> str:
         peaks = np.abs(np.einsum("miif->mif", self.S)).max(axis=(0, 2))
         lines = [f"The worst of {counted(len(self.p), 'frozen loop')}"]
-        lines += [f"  {np.count_nonzero(~self.stable)} are NOT STABLE"] * (not self.stable.all())
+        if not self.stable.all():
+            lines.append(f"  {np.count_nonzero(~self.stable)} are NOT STABLE")
         return "\n".join(
             lines
             + [
@@ -71,13 +76,35 @@ class Margins:
         )
 
 
+def frozen_plants(
+    form: VelocityForm, p: str | ArrayLike, count: int | None
+) -> tuple[Array, Sequence["control.StateSpace"]]:
+    """The members' p (members, n_p), and the plant at each."""
+    model = form.model
+    if not (isinstance(p, str) and p == "data" and model.n_scheduling):
+        family = frozen_family(form, p, count=count)
+        return family.p, family.systems
+    places = (
+        form.p_samples if form.n_scheduling else form.points / form.points.std(axis=0).clip(1e-300)
+    )
+    rows = far_apart(places, COUNT if count is None else whole_number("count", count, 1))
+    points = (np.split(point, [model.order]) for point in form.points[rows])
+    return form.p_samples[rows], [model.linearize(z, u, outputs=form.y_names) for z, u in points]
+
+
 def margins(
-    family: FrozenFamily, controllers: Sequence["control.StateSpace"], bandwidth: float
+    form: VelocityForm,
+    names: Sequence[str],
+    p: Array,
+    plants: Sequence["control.StateSpace"],
+    controllers: Sequence["control.StateSpace"],
+    bandwidth: float,
 ) -> Margins:
+    """Of the loops through the form's first outputs, which have those `names`."""
     import control
 
-    dt, identity = family.model.dt, np.eye(family.model.n_outputs)
-    loops = [control.series(K, G) for G, K in zip(family.systems, controllers, strict=True)]
+    dt, identity = form.dt, np.eye(form.n_outputs)
+    loops = [control.series(K, G) for G, K in zip(plants, controllers, strict=True)]
     closed = [control.feedback(loop, identity) for loop in loops]
     poles = np.array([system.poles() for system in closed])
     # The poles' own frequencies catch the resonances that are too sharp for the grid.
@@ -86,13 +113,14 @@ def margins(
         np.geomspace(bandwidth / 100, np.pi / dt, 600), sharp[sharp > bandwidth / 100]
     )
     T = np.array([system(np.exp(1j * omega * dt), squeeze=False) for system in closed])
-    S = identity[:, :, None] - T
+    T = T[:, : len(names), : len(names)]
+    S = np.eye(len(names))[:, :, None] - T
     found = np.array([[_of_loop(1 / own - 1) for own in np.einsum("iif->if", each)] for each in S])
     return Margins(
-        names=family.model.y_names,
+        names=names,
         bandwidth=bandwidth,
-        time_unit=family.model.time_unit,
-        p=family.p,
+        time_unit=form.time_unit,
+        p=p,
         omega=omega,
         S=S,
         T=T,

@@ -1,24 +1,36 @@
 """Making an observer: the noise levels from the data, and whether the outputs show the state."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv.analysis.box import require_model
+from pyrolpv.analysis.responses import places
 from pyrolpv.data.arrays import Array, as_numbers
 from pyrolpv.data.dataset import Dataset, Experiment, counted
-from pyrolpv.design import validation
-from pyrolpv.design.kalman import Observer
+from pyrolpv.design.observers import validation
+from pyrolpv.design.observers.kalman import Observer
 from pyrolpv.errors import DataError, FitWarning, OptionError, warn
 from pyrolpv.model import encoding, simulation, systems
 from pyrolpv.model.affine import spread
 from pyrolpv.model.model import Model
+from pyrolpv.model.record import SENSOR_NOISE
 
 _MOST_SAMPLES, _SETTLING, _ROUNDS = 5_000, 20, 5
 # The process noise is tried at these multiples of the encoded states' one-step errors, which
 # also hold the noise on x.
 _FACTORS = np.geomspace(1e-6, 10, 15)
+# A load's change in a step is tried at these shares of half its input's range.
+_LOAD_CHANGES = np.geomspace(1e-5, 0.1, 9)
+# With fewer measurements of an output, the levels are not tuned.
+_FEWEST_SAMPLES = 30
+# A wild sample counts as a miss of this square, over its variance.
+_WILD_SQUARE = 36.0
+# The search for a level ends once its cost is this far above the best.
+_HOPELESS = 0.2
 # A model is worse on new data than on its own. So it is trusted as little as costs this share of
 # the innovations' size.
 _DISTRUST = 0.01
@@ -37,6 +49,7 @@ def observer(
     *,
     process_noise: ArrayLike | None = None,
     sensor_noise: ArrayLike | None = None,
+    loads: bool | str | Sequence[str] | None = None,
 ) -> Observer:
     """An extended Kalman filter on the model. It warns if the outputs cannot reveal the state.
 
@@ -47,36 +60,66 @@ def observer(
         process_noise: Instead, the covariance (n_z, n_z) of z's error in a step, or its diagonal.
         sensor_noise: Instead, each output's variance (n_y,), or one for all. Give it if the real
             sensors are noisier than the data, as when that is from a simulation.
+        loads: The inputs on which to estimate an unmeasured load that is constant or slow, no
+            more than there are outputs. True is all of them. By default they are estimated if the
+            fit took a noise model and there are outputs enough.
     """
     require_model(model)
     if not model.n_outputs:
         raise OptionError("This model has no outputs, so nothing shows its state. Fit it with y.")
-    records = validation.records(model, data)
-    if max(map(len, records)) <= 2 * _SETTLING + model.lags:
-        raise DataError(
-            f"Estimating the noise needs a record of over {2 * _SETTLING + model.lags} samples."
-        )
+    records, loaded = validation.plausible(model, data), _loaded(model, loads)
     runs, misses = _motion(model, data)
     z = np.vstack(runs)[:, : model.order]
     floor = np.diag((_FLOOR * spread(model.z_range)) ** 2)
-    y_spread = spread(validation.bounds(np.vstack([record.y for record in records])))
+    y_spread = validation.y_spread(records)
+    load_squares = loaded * spread(model.u_range) ** 2
     found = Observer(
         model=model,
         process_noise=_squares(misses) + floor,
-        sensor_noise=(0.01 * y_spread) ** 2,
+        sensor_noise=_learned_noise(model, y_spread),
         z_mean=z.mean(axis=0),
         z_covariance=_squares(z - z.mean(axis=0)) + floor,
+        load_noise=np.median(_LOAD_CHANGES) ** 2 * load_squares,
+        y_spread=y_spread,
     )
     if process_noise is not None:
         found = replace(found, process_noise=_covariance(process_noise, model.order))
     if sensor_noise is not None:
         found = replace(found, sensor_noise=_variances(sensor_noise, model.n_outputs))
-    factors = _FACTORS if process_noise is None else np.ones(1)
-    found = _tuned(
-        found, _some(records, model), factors, y_spread if sensor_noise is None else None
-    )
+    if process_noise is None or sensor_noise is None or loaded.any():
+        tuned = _tuning(_some(records, model), with_sensors=sensor_noise is None)
+        factors = _FACTORS if process_noise is None else np.ones(1)
+        levels = [factor * found.process_noise for factor in factors]
+        found = tuned(found, "process_noise", levels)
+        if loaded.any():
+            found = tuned(found, "load_noise", [s**2 * load_squares for s in _LOAD_CHANGES])
+            found = tuned(found, "process_noise", levels)
     _warn_if_hidden(found, max(runs, key=len)[:_WINDOW], y_spread)
     return found
+
+
+def _loaded(model: Model, loads: bool | str | Sequence[str] | None) -> Array:
+    """(n_u,) 1 for each input whose load is estimated, and else 0."""
+    if loads is None:
+        has_noise_model = model.training.settings.get("noise", "white") != "white"
+        loads = has_noise_model and model.n_inputs <= model.n_outputs
+    if isinstance(loads, bool | np.bool_):
+        found = np.full(model.n_inputs, float(loads))
+    else:
+        found = np.isin(np.arange(model.n_inputs), places("input", model.u_names, loads)) * 1.0
+    if found.sum() > model.n_outputs:
+        raise OptionError(
+            f"{counted(model.n_outputs, 'output')} cannot tell {int(found.sum())} loads apart. "
+            f"Name at most {model.n_outputs} of the inputs, as in loads={model.u_names[0]!r}."
+        )
+    return found
+
+
+def _learned_noise(model: Model, y_spread: Array) -> Array:
+    """(n_y,) the variance of the white errors that the fit found, or else that of 1%."""
+    words = model.training.settings.get(SENSOR_NOISE, "").split()
+    sizes = np.array(words, dtype=float) if len(words) == len(y_spread) else 0.01 * y_spread
+    return np.fmax(sizes, _FLOOR * y_spread) ** 2
 
 
 def _motion(model: Model, data: Dataset) -> tuple[list[Array], Array]:
@@ -99,10 +142,16 @@ def _squares(rows: Array) -> Array:
     return rows.T @ rows / len(rows)
 
 
+def _settling(count: int) -> int:
+    """How many of a record's `count` samples only let the filter find the state."""
+    return min(_SETTLING, count // 4)
+
+
 def _some(records: list[Experiment], model: Model) -> list[tuple[Array, Array]]:
     """u and y of about `_MOST_SAMPLES`, from experiments all over the data."""
-    long = [record for record in records if len(record) > 2 * _SETTLING]
-    chosen = long[:: 1 + len(long) // 20]
+    longest = max(map(len, records))
+    long = [record for record in records if len(record) >= min(longest / 2, 2 * _SETTLING)]
+    chosen = long[:: 1 + len(long) // max(20, _MOST_SAMPLES // longest)]
     count, found = _MOST_SAMPLES // len(chosen), []
     for record in chosen:
         # From where the last sensor to be switched on has begun.
@@ -110,7 +159,7 @@ def _some(records: list[Experiment], model: Model) -> list[tuple[Array, Array]]:
         first = max(min(begun - _SETTLING, len(record) - count), 0)
         rows = slice(first, first + count)
         found.append((np.array(record.u[rows]), np.array(record.y[rows])))
-    unseen = np.isnan(np.vstack([y[_SETTLING:] for _, y in found])).all(axis=0)
+    unseen = np.isnan(np.vstack([y[_settling(len(y)) :] for _, y in found])).all(axis=0)
     if unseen.any():
         raise DataError(
             f"The output {model.y_names[int(unseen.argmax())]!r} has no sample in the part of the "
@@ -120,29 +169,52 @@ def _some(records: list[Experiment], model: Model) -> list[tuple[Array, Array]]:
     return found
 
 
-def _tuned(
-    first: Observer, records: list[tuple[Array, Array]], factors: Array, y_spread: Array | None
-) -> Observer:
-    """The likeliest of the `factors` on the process noise. With `y_spread`, the sensors' too."""
-    tried, costs, sensors = list[Observer](), [], first.sensor_noise
-    for factor in factors[::-1]:
-        for _ in range(1 if y_spread is None else _ROUNDS * (1 if tried else 3)):
-            trial = replace(first, process_noise=factor * first.process_noise, sensor_noise=sensors)
-            runs = [(y, *trial.start()._filtered(u, y)[2:]) for u, y in records]
-            y, expected, variances = (
-                np.vstack([v[_SETTLING:] for v in part]) for part in zip(*runs, strict=True)
+def _tuning(
+    records: list[tuple[Array, Array]], *, with_sensors: bool
+) -> Callable[[Observer, str, list[Array]], Observer]:
+    """A function that gives an observer the likeliest of some rising levels of one attribute."""
+
+    def tuned(trial: Observer, name: str, levels: list[Array]) -> Observer:
+        if sum(len(y) - _settling(len(y)) for _, y in records) < _FEWEST_SAMPLES:
+            return trial
+        tried, costs, least = list[Observer](), list[float](), (_FLOOR * trial.y_spread) ** 2
+        for level in levels[::-1]:
+            change: dict[str, Any] = {name: level}
+            for _ in range(_ROUNDS * (1 if tried else 3)):
+                trial = replace(trial, **change)
+                cost, sensors = _likelihood(trial, records)
+                sensors = np.clip(sensors, least, (10 * trial.y_spread) ** 2)
+                is_settled = np.allclose(sensors, trial.sensor_noise, rtol=0.02, atol=0)
+                if not with_sensors or cost == np.inf or is_settled:
+                    break
+                change = {"sensor_noise": sensors}
+            tried.append(trial)
+            costs.append(cost)
+            if cost > min(costs) + _HOPELESS:
+                break
+        if min(costs) == np.inf:
+            raise DataError("The filter diverges on this data. Is it what the model was fitted to?")
+        return tried[int(np.argmax(np.array(costs) <= min(costs) + _DISTRUST))]
+
+    return tuned
+
+
+def _likelihood(trial: Observer, records: list[tuple[Array, Array]]) -> tuple[float, Array]:
+    """Minus its logarithm, a sample, and the sensors' variances that would explain the misses."""
+    parts = []
+    with np.errstate(all="ignore"):
+        for u, y in records:
+            found = trial.start()._filtered(u, y)
+            squares = np.where(
+                found.wild, _WILD_SQUARE, (y - found.expected) ** 2 / found.variances
             )
-            with np.errstate(all="ignore"):
-                seen, squares = ~np.isnan(y), (y - expected) ** 2 / variances
-                ratios = squares.mean(axis=0, where=seen)
-                cost = np.mean(squares + np.log(variances), where=seen) / 2
-            if y_spread is not None and np.isfinite(cost):
-                sensors = np.clip(sensors * ratios, (_FLOOR * y_spread) ** 2, (10 * y_spread) ** 2)
-        tried.append(trial)
-        costs.append(cost if np.isfinite(cost) else np.inf)
-    if min(costs) == np.inf:
-        raise DataError("The filter diverges on this data. Is it what the model was fitted to?")
-    return tried[int(np.argmax(np.array(costs) <= min(costs) + _DISTRUST))]
+            parts.append(np.array([y, squares, found.variances])[:, _settling(len(y)) :])
+        y, squares, variances = np.concatenate(parts, axis=1)
+        cost = np.mean(squares + np.log(variances), where=~np.isnan(y)) / 2
+        ratios = squares.mean(axis=0, where=~np.isnan(y))
+        # A factor alone would take many rounds to raise a variance that is far too small.
+        raised = trial.sensor_noise + (ratios - 1) * np.median(variances, axis=0)
+        return cost if np.isfinite(cost) else np.inf, np.fmax(ratios * trial.sensor_noise, raised)
 
 
 def _warn_if_hidden(found: Observer, run: Array, y_spread: Array) -> None:

@@ -1,0 +1,1 @@
+"""Making outputs follow references."""

@@ -1,0 +1,141 @@
+"""The frozen loops of the data: a controller around the model's linearisation at each sample.
+
+All signals are increments of size one. A controller is one affine matrix, [K F] of `Controller`:
+
+    [s(k+1); v(k)] = gains(p) [s(k); e(k-1); e(k); Δy(k); Δu(k)]
+
+A loop's state holds what excites it too, as impulses that are gone after a step. So every
+response of interest is a free motion, and its cost a Lyapunov equation.
+"""
+
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.model.affine import at
+from pyrolpv.model.structure import split
+
+#: A step response lasts for so many times 1 / bandwidth, and is looked at in so many places.
+DURATION, _PLACES = 12, 120
+
+
+@dataclass(frozen=True, eq=False)
+class Plants:
+    """Linear systems [A B; C D] (samples, order+n_y, order+n_u), and the form's p at each.
+
+    Attributes:
+        moved: The places of the inputs that the controller may move.
+        n_e: How many of the first outputs follow references.
+        h: The bandwidth, in radians a sample.
+    """
+
+    systems: Array
+    p: Array
+    order: int
+    moved: Indices
+    n_e: int
+    h: float
+
+    def gains(self, angle: float) -> Array:
+        """(samples, n_e, moved) complex, from the moved inputs to the tracked outputs."""
+        A, B, C, D = split(self.systems, self.order)
+        states = np.linalg.solve(np.exp(1j * angle) * np.eye(self.order) - A, B)
+        return (C @ states + D)[:, : self.n_e, self.moved]
+
+
+class Law(NamedTuple):
+    """A controller: `gains` (n_p+1, n+n_u, n+2n_e+n_y+n_u), and `Controller.smoothing`."""
+
+    gains: Array
+    smoothing: float = 1.0
+
+
+class Places(NamedTuple):
+    """The parts of a loop's state. The last four are impulses: each is a step or a spike."""
+
+    z: slice
+    u: slice
+    last_error: slice
+    s: slice
+    reference: slice
+    load: slice
+    noise: slice
+    last_noise: slice
+
+
+class Loops:
+    """ξ(k+1) = (opened + steered gains(p) sensed) ξ(k), for controllers with `n` states.
+
+    Attributes:
+        error, output, change: Give e, the true Δy of the tracked outputs, and the moved Δu from ξ.
+    """
+
+    def __init__(self, plants: Plants, n: int, smoothing: float = 1.0) -> None:
+        A, B, C, D = split(plants.systems, plants.order)
+        (count, n_y, n_u), n_e, moved = D.shape, plants.n_e, plants.moved
+        ends = accumulate([0, plants.order, n_u, n_e, n, n_e, len(moved), n_y, n_y])
+        self.plants, self.places = plants, Places(*(slice(*pair) for pair in pairwise(ends)))
+        places, size = self.places, self.places.last_noise.stop
+        whole = np.tile(np.eye(size), (count, 1, 1))
+        z, u, last_error, s, reference, load, noise, last_noise = (whole[:, at] for at in places)
+
+        applied = u + np.eye(n_u)[:, moved] @ load
+        output = C @ z + D @ applied
+        measured = output + noise - last_noise
+        self.error = last_error + reference - measured[:, :n_e]
+        self.output, self.change = output[:, :n_e], u[:, moved]
+        self.sensed = np.concatenate([s, last_error, self.error, measured, u], axis=1)
+
+        is_moved = np.isin(np.arange(n_u), moved)[:, None]
+        self.opened = np.zeros_like(whole)
+        self.opened[:, places.z] = A @ z + B @ applied
+        self.opened[:, places.u] = (1 - smoothing) * is_moved * u
+        self.opened[:, places.last_error] = self.error
+        self.opened[:, places.last_noise] = noise
+        self.steered = np.vstack([s[0], smoothing * is_moved * u[0]]).T
+
+    def closed(self, gains: Array) -> Array:
+        """(samples, size, size) each loop's state matrix."""
+        own = at(gains, self.plants.p[:, : len(gains) - 1])
+        return self.opened + self.steered @ own @ self.sensed
+
+
+class Verdict(NamedTuple):
+    """For each frozen loop, in its worst reference.
+
+    Attributes:
+        lag: The integral of the error after a unit step, times the bandwidth. A first-order loop
+            has 1. It is at most `DURATION`, and has that value where the loop is not stable.
+        overshoot: As a share of the step.
+    """
+
+    stable: Array
+    lag: Array
+    overshoot: Array
+
+
+def judged(plants: Plants, law: Law) -> Verdict:
+    """How the loops follow a step of each reference."""
+    n_u = plants.systems.shape[2] - plants.order
+    loops = Loops(plants, law.gains.shape[1] - n_u, law.smoothing)
+    closed = loops.closed(law.gains)
+    stable = radii(closed) < 1
+    stride = max(round(DURATION / plants.h / _PLACES), 1)
+    leap = np.linalg.matrix_power(closed * stable[:, None, None], stride)
+    motion, errors = np.eye(closed.shape[1])[:, loops.places.reference], []
+    for _ in range(round(DURATION / plants.h / stride)):
+        errors.append(loops.error @ motion)
+        motion = leap @ motion
+    # The trapezoid rule, and half a sample for the hold.
+    areas = stride * np.linalg.norm(errors, axis=2).sum(axis=0) - (stride - 1) / 2
+    lag = np.where(stable, np.minimum(plants.h * areas.max(axis=1), DURATION), DURATION)
+    overshoot = -np.diagonal(errors, axis1=2, axis2=3).min(axis=(0, 2), initial=0)
+    return Verdict(stable, lag, overshoot)
+
+
+def radii(matrices: Array) -> Array:
+    """The size of each one's largest pole."""
+    return np.abs(np.linalg.eigvals(matrices)).max(axis=1)

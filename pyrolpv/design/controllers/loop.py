@@ -1,0 +1,213 @@
+"""A controller at work, one sample at a time. Its twins are `loop_step.m` and the exported C."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrolpv.data.arrays import Array, Indices, as_rows_with_gaps
+from pyrolpv.design.observers import warning_signs
+from pyrolpv.design.observers.kalman import Observer, Tracker
+from pyrolpv.errors import DataError
+from pyrolpv.model import systems
+from pyrolpv.model.affine import at
+from pyrolpv.model.immutable import Immutable
+from pyrolpv.model.velocity import VelocityForm
+
+#: For how many samples the observer watches the resting plant when the controller takes over.
+SETTLING = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Parameters(Immutable):
+    """What a loop needs of its `Controller`, which describes these."""
+
+    form: VelocityForm
+    observer: Observer
+    K: Array
+    F: Array = field(default_factory=lambda: np.empty(0))
+    smoothing: float
+    correction: Array
+    limits: Array
+    disturbances: Sequence[str] = ()
+    looks_ahead: bool = False
+
+    def __post_init__(self) -> None:
+        if not len(self.F):
+            columns = len(self.outputs) + self.form.n_outputs + self.form.n_inputs
+            self._set(F=np.zeros((*np.shape(self.K)[:2], columns)))
+        self._set(disturbances=tuple(self.disturbances))
+        self._freeze("K", "F", "correction", "limits")
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the n_e tracked outputs, in the order of the references."""
+        return tuple(self.form.y_names[: np.shape(self.K)[2] - len(self.correction)])
+
+    @cached_property
+    def _sensed(self) -> Indices:
+        """The places of the form's outputs among the model's."""
+        return np.array([self.form.model.y_names.index(name) for name in self.form.y_names])
+
+    @cached_property
+    def _disturbed(self) -> Indices:
+        """The places of the disturbances among the inputs."""
+        return np.array([self.form.u_names.index(name) for name in self.disturbances], dtype=int)
+
+
+class _Memory(NamedTuple):
+    """`seen` is the form's outputs, and `surprise` how far they were from their estimates."""
+
+    s: Array
+    change: Array
+    error: Array
+    surprise: Array
+    reference: Array
+    seen: Array
+
+
+@dataclass(eq=False, repr=False)
+class Loop:
+    """A running controller. `Controller.start` makes one.
+
+    Attributes:
+        tracker: Its observer.
+        u: (n_u,) the input that the next `step` will give, with the last disturbances.
+        p: (n_p,) the velocity form's scheduling at the last step, moved into the box.
+    """
+
+    controller: Parameters
+    tracker: Tracker
+    u: Array
+    p: Array
+    _memory: _Memory
+
+    def step(
+        self, *, reference: ArrayLike, y: ArrayLike, disturbances: ArrayLike | None = None
+    ) -> Array:
+        """All the model's inputs (n_u,), to hold until the next sample.
+
+        They are always finite and within the limits.
+
+        Args:
+            reference: (n_e,) for the tracked outputs.
+            y: (n_y,) all the model's outputs. For a NaN, an infinity or a wild value the estimate
+                stands in.
+            disturbances: The present values of the controller's `disturbances`, if it has any.
+                They come back in their places among the inputs. For a NaN the last value stands in.
+        """
+        own, old = self.controller, self._memory
+        wanted = systems.one_sample("reference", reference, len(own.outputs), own.outputs)
+        measured, u = _with_gaps("y", y, own.form.model.y_names), self._inputs(disturbances)
+        expected, measured = self._observed(u, measured)
+        with np.errstate(all="ignore"):
+            # A load can bias the estimate, so its last miss is added in a gap.
+            surprise = np.where(np.isnan(measured), old.surprise, measured - expected)
+            seen = np.where(np.isnan(measured), expected + surprise, measured)
+            error = wanted - seen[: len(wanted)]
+            after = at(own.K, self.p) @ np.r_[old.s, old.error]
+            after += at(own.F, self.p) @ np.r_[error, seen - old.seen, old.change + (u - self.u)]
+            s, v = np.split(after, [len(old.s)])
+            change = old.change + own.smoothing * (v - old.change)
+            self.u = (u + change).clip(*own.limits.T)
+            # The controller's state is an estimate of the plant's, so it is told what was cut off.
+            cut = self.u - (u + change)
+            share = self._kept(old.reference - seen[: len(wanted)], error) if cut.any() else 1.0
+            s, change = share * (s + own.correction @ cut), share * (change + cut)
+        self._memory = _Memory(s, change, error, surprise, wanted, seen)
+        if not np.isfinite(np.concatenate(self._memory)).all():
+            self.u, self._memory = u, _at_rest(own, old.seen)._replace(reference=wanted)
+        return u.copy()
+
+    def _inputs(self, disturbances: ArrayLike | None) -> Array:
+        names, places, u = self.controller.disturbances, self.controller._disturbed, self.u.copy()
+        if disturbances is None and names:
+            raise DataError(f"Give disturbances, the values of {', '.join(names)}.")
+        if disturbances is not None and not names and np.size(disturbances):
+            raise DataError(
+                "This controller takes no disturbances: name them in "
+                "output_feedback(..., disturbances=)."
+            )
+        if disturbances is not None and names:
+            given = _with_gaps("disturbances", disturbances, names)
+            u[places] = np.where(np.isnan(given), u[places], given)
+        return u
+
+    def _observed(self, u: Array, y: Array) -> tuple[Array, Array]:
+        """Move the observer and p. Gives the form's outputs as expected, and as believed."""
+        own, form = self.controller, self.controller.form
+        found = self.tracker._filtered(u[None], y[None])
+        z = found.states[0, : form.model.order]
+        warning_signs.of_wild_samples(form.model, y[None], found.wild)
+        warning_signs.of_straying(form.model, z)
+        if all(np.isfinite(part).all() for part in self.tracker._memory):
+            with np.errstate(all="ignore"):
+                p = form.schedule(self.tracker.z if own.looks_ahead else z, u + self.tracker.load)
+            self.p = p.clip(*form.p_range.T) if np.isfinite(p).all() else self.p
+        else:
+            self.tracker = own.observer.start()
+        return found.expected[0, own._sensed], np.where(found.wild[0], np.nan, y)[own._sensed]
+
+    def _kept(self, before: Array, after: Array) -> float:
+        """The share of the error that a new reference leaves, while u is at a limit.
+
+        The rest is forgotten. The limit cut off the answer to it, so taking that answer back
+        would kick u.
+        """
+        n = len(self._memory.s)
+        weights = np.square(self.controller.K[0, :n, n:]).sum(axis=0)
+        whole, kept = weights @ (before * before), weights @ (before * after)
+        return max(kept, 0) / whole if kept < whole else 1.0
+
+    @property
+    def state(self) -> Array:
+        """All that it remembers, in a row, as `Controller.to_nlsys` takes it."""
+        return np.concatenate([part.ravel() for part in self._parts])
+
+    @property
+    def _parts(self) -> list[Array]:
+        return [*self.tracker._memory, self.u, self.p, *self._memory]
+
+    def __repr__(self) -> str:
+        return f"<Loop at u = {np.array2string(self.u, precision=4)}>"
+
+
+def started(controller: Parameters, u: ArrayLike, y: ArrayLike) -> Loop:
+    """The loop that takes over a plant at rest."""
+    model = controller.form.model
+    held = systems.one_sample("u", u, model.n_inputs, model.u_names)
+    outputs = systems.one_sample("y", y, model.n_outputs, model.y_names)
+    if (held != held.clip(*controller.limits.T)).any():
+        raise DataError(f"u = {held} is outside the limits, so taking over would be a jump.")
+    tracker = controller.observer.start()
+    tracker._through(np.tile(held, (SETTLING, 1)), np.tile(outputs, (SETTLING, 1)))
+    p = controller.form.p_range.mean(axis=1)
+    return Loop(controller, tracker, held, p, _at_rest(controller, outputs[controller._sensed]))
+
+
+def resumed(controller: Parameters, state: Array | None = None) -> Loop:
+    """The loop whose `Loop.state` that is; without one, any loop."""
+    form = controller.form
+    u, p, y = (np.zeros(count) for count in (form.n_inputs, form.n_scheduling, form.n_outputs))
+    loop, first = Loop(controller, controller.observer.start(), u, p, _at_rest(controller, y)), 0
+    if state is not None:
+        for part in loop._parts:
+            part.flat[:] = state[first : first + part.size]
+            first += part.size
+    return loop
+
+
+def _at_rest(controller: Parameters, seen: Array) -> _Memory:
+    (n, n_u), n_e = controller.correction.shape, len(controller.outputs)
+    s, change, error, surprise = (np.zeros(count) for count in (n, n_u, n_e, len(seen)))
+    return _Memory(s, change, error, surprise, seen[:n_e].copy(), seen.copy())
+
+
+def _with_gaps(name: str, values: ArrayLike, names: Sequence[str]) -> Array:
+    rows = as_rows_with_gaps(name, values, len(names), names)
+    if len(rows) != 1:
+        raise DataError(f"{name} must be one sample of {len(names)} values.")
+    return rows[0]

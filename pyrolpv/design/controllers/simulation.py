@@ -1,0 +1,183 @@
+"""A controller's loop, closed around the fitted model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice, repeat
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrolpv import plotting
+from pyrolpv.analysis.steady import Demand
+from pyrolpv.data.arrays import Array, as_rows
+from pyrolpv.data.dataset import counted
+from pyrolpv.design.controllers.frozen import DURATION
+from pyrolpv.design.controllers.loop import Parameters, started
+from pyrolpv.errors import DataError, DivergenceWarning, warn
+from pyrolpv.model import systems
+from pyrolpv.model.model import Model
+from pyrolpv.model.signals import Signals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHORT_TEST = 40
+#: The long test goes on until an input has moved by this share of its range, or for so many steps.
+_MOVED, _LONGEST_TEST = 0.02, 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ClosedLoop:
+    """N samples of a controller around its fitted model, in the units of the data.
+
+    Attributes:
+        outputs: The names of the n_e tracked outputs.
+        reference, u, y: (N, n_e), and all the model's inputs (N, n_u) and outputs (N, n_y).
+        limits: (n_u, 2) those of the controller.
+    """
+
+    model: Model
+    outputs: Sequence[str]
+    reference: Array
+    u: Array
+    y: Array
+    limits: Array
+
+    @property
+    def t(self) -> Array:
+        """(N,) in seconds."""
+        return np.arange(len(self.u)) * self.model.dt
+
+    def plot(self) -> "Figure":
+        """The tracked outputs beside their references, and the inputs within their limits."""
+        model = self.model
+        y = self.y[:, [model.y_names.index(name) for name in self.outputs]]
+        return plotting.closed_loop(
+            self.t, model.time_unit, y, self.reference, self.outputs, self.u, self.limits,
+            model.u_names,
+        )  # fmt: skip
+
+    def __repr__(self) -> str:
+        lines = [f"Closed loop on the fitted model, {counted(len(self.u), 'sample')}"]
+        for name, wanted in zip(self.outputs, self.reference[-1], strict=True):
+            found = self.y[-1, self.model.y_names.index(name)]
+            lines.append(f"  {name} ends at {found:.6g}, for a reference of {wanted:.6g}")
+        return "\n".join(lines)
+
+
+def simulated(
+    controller: Parameters, bandwidth: float, reference: ArrayLike, disturbances: ArrayLike | None
+) -> ClosedLoop:
+    """As `Controller.simulate`."""
+    model, names, outputs = controller.form.model, controller.disturbances, controller.outputs
+    wanted = as_rows("reference", reference, len(outputs), outputs)[0]
+    if disturbances is None:
+        given = model.u_range.mean(axis=1)[None, controller._disturbed]
+    elif names:
+        given = as_rows("disturbances", disturbances, len(names), names)[0]
+    else:
+        raise DataError("This controller takes no disturbances.")
+    count = max(len(wanted), len(given))
+    if not {len(wanted), len(given)} <= {1, max(count, 1)}:
+        raise DataError(
+            f"reference has {len(wanted)} rows and disturbances has {len(given)}: each needs one "
+            "row, or as many as the other."
+        )
+    start = _rest(controller, wanted[0] if count > 1 else None, given[0])
+    count = count if count > 1 else round(DURATION / bandwidth / model.dt)
+    wanted, given = (np.array(np.broadcast_to(v, (count, v.shape[1]))) for v in (wanted, given))
+    u, y = np.full((count, model.n_inputs), np.nan), np.full((count, model.n_outputs), np.nan)
+    for k, sample in enumerate(_samples(controller, start, iter(wanted), iter(given))):
+        u[k], y[k] = sample
+    if np.isnan(y).any():
+        warn("The loop diverged. From there on its signals are NaN.", DivergenceWarning)
+    return ClosedLoop(
+        model=model, outputs=outputs, reference=wanted, u=u, y=y, limits=controller.limits
+    )
+
+
+def _rest(controller: Parameters, levels: Array | None, disturbances: Array) -> Array:
+    """[z; u] at rest with the tracked outputs at `levels`, or failing that in the data's middle."""
+    model, places = controller.form.model, controller._disturbed
+    middle = model.u_range.clip(*controller.limits.T[:, :, None]).mean(axis=1)
+    free, signals = np.full(model.n_inputs, np.nan), Signals.of(model, controller.outputs)
+    free[places] = middle[places] = disturbances
+    guess = np.r_[controller.observer.z_mean, middle]
+    demands = [Demand(model, middle), Demand(model, free, signals, _tracked(controller, guess))]
+    if levels is not None:
+        demands.insert(0, Demand(model, free, signals, levels))
+    for demand in demands:
+        found = demand.solve(guess)
+        if (
+            found is not None
+            and (found[model.order :] == found[model.order :].clip(*controller.limits.T)).all()
+        ):
+            return found
+    return guess
+
+
+def _outputs(model: Model, point: Array) -> Array:
+    return systems.advance(model, *np.split(point, [model.order]))[model.order :]
+
+
+def _tracked(controller: Parameters, point: Array) -> Array:
+    return _outputs(controller.form.model, point)[controller._sensed[: len(controller.outputs)]]
+
+
+def _samples(
+    controller: Parameters,
+    start: Array,
+    references: Iterator[Array],
+    disturbances: Iterator[Array],
+    missing: int | None = None,
+) -> Iterator[tuple[Array, Array]]:
+    """u and y from [z; u] at `start`, until the model diverges. Sample `missing` gets no y."""
+    model = controller.form.model
+    z, u = np.split(start, [model.order])
+    loop = started(controller, u, _outputs(model, start))
+    for k, (reference, given) in enumerate(zip(references, disturbances, strict=False)):
+        u = loop.u.copy()
+        u[controller._disturbed] = given
+        with np.errstate(all="ignore"):
+            z, y = np.split(systems.advance(model, z, u), [model.order])
+        if not np.isfinite(np.r_[z, y]).all():
+            return
+        y = y * np.nan if k == missing else y
+        yield loop.step(reference=reference, y=y, disturbances=given), y
+
+
+def _test_step(controller: Parameters) -> tuple[Array, dict[str, Array]]:
+    """A rest point, and the start and the reference of a step from there."""
+    model = controller.form.model
+    start = _rest(controller, None, model.u_range.mean(axis=1)[controller._disturbed])
+    now = _tracked(controller, start)
+    seen = np.array([_tracked(controller, point) for point in controller.form.points[:100]])
+    ends = {"u0": start[model.order :], "y0": _outputs(model, start)}
+    return start, ends | {"reference": now + seen.std(axis=0) / 2}
+
+
+def short_test(controller: Parameters) -> dict[str, Array]:
+    """A step of the references and then of any disturbances, in which one sample is missing."""
+    (start, test), model, places = (
+        _test_step(controller),
+        controller.form.model,
+        controller._disturbed,
+    )
+    is_late = np.arange(_SHORT_TEST)[:, None] >= _SHORT_TEST / 2
+    given = test["u0"][places] + is_late * np.ptp(model.u_range, axis=1)[places] / 10
+    u, y = zip(*_samples(controller, start, repeat(test["reference"]), iter(given), 7), strict=True)
+    return test | {"y": np.array(y), "u": np.array(u)}
+
+
+def long_test(controller: Parameters) -> dict[str, Array]:
+    """That step of the references, until the inputs have clearly moved: how far, and when."""
+    (start, test), model = _test_step(controller), controller.form.model
+    given, enough = test["u0"][controller._disturbed], _MOVED * np.ptp(model.u_range, axis=1)
+    samples = _samples(controller, start, repeat(test["reference"]), repeat(given))
+    count, u = 0, test["u0"]
+    for u, _ in islice(samples, _LONGEST_TEST):
+        count += 1
+        if (np.abs(u - test["u0"]) > enough).any():
+            break
+    return {"z0": start[: model.order], "u": u, "steps": np.array(count)}

@@ -1,0 +1,1 @@
+"""Estimating a model's state from measured outputs."""
