@@ -21,6 +21,7 @@ import real_records
 import responses
 import rivals
 import speed
+import steps
 
 import pyrolpv
 
@@ -50,6 +51,8 @@ def main() -> None:
         "local": lambda: local_models.main(seeds),
         "design": chain_design.main,
         "loops": lambda: loops.main(options.data, seeds[:3]),
+        "steps": lambda: steps.main(seeds[:3]),
+        "arm": lambda: steps.table({"Soft arm": lambda: steps.soft_arm(options.data)}, seeds[:3]),
         "large": large.main,
     }
     which = parser.add_mutually_exclusive_group()

@@ -22,7 +22,7 @@
 % Analysis
 %   frozen           * The LTI model with p held.
 %   linearize        - The Jacobian linearisation.
-%   vertices         * The corners of the scheduling box.
+%   vertices         * The corners of the scheduling box, or of a polytope round the data.
 %   operating_points - Equilibria on a grid, with their linearisations.
 %
 % Saved observers and controllers
