@@ -69,7 +69,8 @@ class Affine(Immutable):
 
 def at(terms: Array, p: Array) -> Array:
     """terms[0] + p_1 terms[1] + ..., for p (..., n_p)."""
-    return terms[0] + np.tensordot(p, terms[1:], axes=1)
+    varying = p @ terms[1:].reshape(len(terms) - 1, terms[0].size)
+    return terms[0] + varying.reshape(varying.shape[:-1] + terms.shape[1:])
 
 
 def nearest_terms(matrices: Array, p: Array) -> Array:

@@ -4,6 +4,7 @@ import _thread
 import threading
 import warnings
 from dataclasses import replace
+from unittest import mock
 
 import control
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.testing import assert_allclose
 
 from pyrolpv import DataError, Dataset, FitWarning, OptionError, analysis, design
 from pyrolpv.analysis import certificates, steady
-from pyrolpv.design.controllers import frozen, tuning
+from pyrolpv.design.controllers import choice, frozen, tuning
 from pyrolpv.model.network import Network
 
 
@@ -117,6 +118,20 @@ def test_scheduling_beats_the_fixed_controller_where_the_gain_changes():
         for each in (scheduled, fixed)
     ]
     assert lags[0] < 0.75 * lags[1]
+
+
+def test_a_fixed_controller_is_damped_until_its_large_steps_hardly_overshoot():
+    """The output is steep in the middle of the range, and flat at both ends."""
+    mu = Network.plain((4 * np.eye(1, 2), np.eye(1)), (np.zeros(1),) * 2, ("tanh", "linear"))
+    terms = {"B": [[0.1]], "C": [[[0.3]], [[0]]], "D": [[[0]], [[0.1]]]}
+    model = affine_model([[[0.9]], [[0]]], **terms, scheduling_map=mu, u_offset=[-10.0])
+    model = replace(model, z_offset=[-1.0], u_range=[[-1.0, 1.0]], z_range=[[-1.0, 1.0]])
+    data = recorded(model, np.random.default_rng(0).uniform(-1, 1, 30))
+    with mock.patch.object(choice, "_RETUNINGS", 0):
+        first = tuned(model, data, bandwidth=1.5, n_scheduling=0)
+    damped = tuned(model, data, bandwidth=1.5, n_scheduling=0)
+    before, after = (lag_and_overshoot(each, -1.1, 0)[1] for each in (first, damped))
+    assert after < before / 2 > 0.05
 
 
 def test_saturation_is_named_and_limits_mend_it():
@@ -244,16 +259,18 @@ def test_the_tuners_cost_is_python_controls_h2_norm_and_its_gradient_that_by_dif
     M = np.array([[[0.8, 0.1, 0.2], [0, 0.7, 0.3], [1, 0.5, 0]], 0.05 * rng.normal(size=(3, 3))])
     p = np.array([[-1.0], [0.5]])
     plants = frozen.Plants(M[0] + p[:, :, None] * M[1], p, 2, np.arange(1), 1, 0.1)
-    gains, directions = tuning.lqg(M, replace(plants, systems=M[:1], p=p[:1]))
+    gains, directions = tuning.lqg(M, replace(plants, systems=M[:1], p=p[:1]), 0.7)
     loops = frozen.Loops(plants, 3)
-    weight, excitation = tuning._weights(loops)
+    weight, excitation = tuning._weights(loops, 0.7)
     here = tuning._Neighbourhood(loops, gains, weight, excitation)
     for A, Q, X, cost in zip(loops.closed(gains), weight, excitation, here.costs, strict=True):
         assert cost == pytest.approx(np.trace(control.dlyap(A.T, (Q + Q.T) / 2) @ X), rel=1e-6)
     for step in directions.reshape(len(directions), -1):
         slope = (here.change(1e-6 * step) - here.change(-1e-6 * step)) / 2e-6
         assert slope == pytest.approx(here.gradient @ step, rel=1e-4, abs=1e-7)
-    assert here.change((tuning.tuned(loops, gains, directions, lambda: None) - gains).ravel()) < 0
+    assert (
+        here.change((tuning.tuned(loops, gains, directions, 0.7, lambda: None) - gains).ravel()) < 0
+    )
 
 
 def test_rest_points_near_the_data_are_those_of_the_equations():

@@ -17,7 +17,7 @@ from pyrolpv.design.controllers.frozen import Law, Loops, Plants, Verdict, judge
 from pyrolpv.design.controllers.obstacles import Obstacles, obstacles
 from pyrolpv.errors import OptionError
 from pyrolpv.model.affine import Affine, at, spread
-from pyrolpv.model.velocity import VelocityForm
+from pyrolpv.model.velocity import VelocityForm, jacobians
 
 #: A model up to this order keeps it. A larger one's form is tried at these.
 _KEPT_ORDER, _ORDERS = 6, (2, 4, 6, 8)
@@ -99,6 +99,12 @@ class Brief:
         counts = range(min(MOST_CHOSEN, self.forms.most_variables) + 1)
         return _first_good({count: self.forms.error(self.order, count) for count in counts})
 
+    def gains_at(self, points: Array) -> Array:
+        """The size of the response at the bandwidth, at each row of [z; u]."""
+        model = self.source.model
+        plants = self._plants(model, jacobians(model, self.source.y_names, points))
+        return np.linalg.norm(plants.gains(plants.h), axis=(1, 2)).clip(1e-300)
+
     def form(self, n_p: int) -> VelocityForm:
         return self.forms.form(self.order, n_p)
 
@@ -118,24 +124,24 @@ class Brief:
             free, n = np.zeros(law.gains.shape, dtype=bool), law.gains.shape[1] - form.n_inputs
             is_measured = ~np.isin(np.arange(form.n_inputs), self.moved)
             free[:, np.r_[np.arange(n), n + self.moved], -form.n_inputs :] = is_measured
-            law = self._tuned(form, law, tuning.entries(free))
+            law = self._tuned(form, law, tuning.entries(free), tuning.DAMPING)
         return Candidate(form, law, judged(self._checked(form), law), found)
 
-    def tuned(self, form: VelocityForm) -> Candidate:
+    def tuned(self, form: VelocityForm, damping: float) -> Candidate:
         """The controller that is tuned on the frozen loops, with an estimator on that form."""
         centre = self._plants(form, at(form.M, form.p_samples.mean(axis=0))[None])
         try:
-            gains, directions = tuning.lqg(self._plants(form, form.M).systems, centre)
+            gains, directions = tuning.lqg(self._plants(form, form.M).systems, centre, damping)
         except (np.linalg.LinAlgError, ValueError) as error:
             raise OptionError(
                 "No controller was found: the Riccati solver broke down. A mode that the inputs "
                 "cannot move, or the outputs do not show, must be stable. Else the bandwidth is "
                 "too far from the plant's own for the numbers."
             ) from error
-        law = self._tuned(form, Law(gains), directions)
+        law = self._tuned(form, Law(gains), directions, damping)
         return Candidate(form, law, judged(self._checked(form), law))
 
-    def _tuned(self, form: VelocityForm, law: Law, directions: Array) -> Law:
+    def _tuned(self, form: VelocityForm, law: Law, directions: Array, damping: float) -> Law:
         plants, n = self._checked(form), law.gains.shape[1] - form.n_inputs
         hopeful = np.flatnonzero(~self.obstacles.hopeless)
         features = self.forms.features[hopeful, :MOST_CHOSEN]
@@ -143,7 +149,7 @@ class Brief:
         rows = rows if features.size else rows[:1]
         chosen = replace(plants, systems=plants.systems[rows], p=plants.p[rows])
         loops = Loops(chosen, n, law.smoothing)
-        gains = tuning.tuned(loops, law.gains, directions, lambda: self.heed("tuning"))
+        gains = tuning.tuned(loops, law.gains, directions, damping, lambda: self.heed("tuning"))
         return law._replace(gains=gains)
 
     def _checked(self, form: VelocityForm) -> Plants:

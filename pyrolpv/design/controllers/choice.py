@@ -8,18 +8,24 @@ import numpy as np
 from pyrolpv.analysis import certificates
 from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES
 from pyrolpv.analysis.velocity import POOR_FORM
-from pyrolpv.design.controllers import hinf
-from pyrolpv.design.controllers.candidates import Brief, Candidate
+from pyrolpv.design.controllers import hinf, tuning
+from pyrolpv.design.controllers.candidates import Candidate
 from pyrolpv.design.controllers.frozen import Verdict
+from pyrolpv.design.controllers.rehearsal import Rehearsal
 from pyrolpv.errors import FitWarning, OptionError, warn
 from pyrolpv.model.velocity import VelocityForm
 
-#: A certified design is good up to this bound, and this lag and overshoot in the frozen loops.
+#: A certified design is good up to this bound, lag and overshoot.
 _POOR_BOUND, _POOR_LAG, _POOR_OVERSHOOT = 3.0, 2.0, 0.1
+#: Up to this overshoot is free. Beyond it, and for unstable frozen loops, a share costs so many
+#: times that share of the lag.
+_FREE_OVERSHOOT, _PENALTY = 0.05, 10.0
+#: Costs that differ by less than this factor are as good as each other.
+_AS_GOOD = 1.03
+#: The damping is changed by this factor, at most so many times, but not to cut a lag below _BRISK.
+_DAMPING_FACTOR, _RETUNINGS, _BRISK = 1.8, 3, 1.3
 #: From this lag on, the plant is said not to allow the bandwidth.
 _SLOW_LAG = 4.0
-#: Lags that differ by less than this factor are as good as each other.
-_AS_GOOD = 1.03
 #: Beyond this `hinf.Problem.work`, the LMIs take more than some ten seconds.
 _MOST_WORK = 5e9
 #: With fewer stable loops than this share, a controller is not returned.
@@ -28,23 +34,25 @@ _DEFAULTS = {"error_weight": hinf.ERROR_WEIGHT, "noise_weight": hinf.NOISE_WEIGH
 
 
 def best(
-    brief: Brief, n_scheduling: int | None, weights: Mapping[str, Any]
+    rehearsal: Rehearsal, n_scheduling: int | None, weights: Mapping[str, Any]
 ) -> tuple[Candidate, str]:
     """The controller to return, and if it has no certificate, why."""
+    brief = rehearsal.brief
     form = brief.form(brief.n_scheduling(n_scheduling))
-    certified, why = _certified(brief, form, weights)
+    certified, why = _certified(rehearsal, form, weights)
     if certified is not None and (are_given(weights) or not form.n_scheduling):
         return certified, ""
     if not form.n_scheduling:
-        return brief.tuned(form), why
+        return _tuned(rehearsal, form), why
 
     mean = brief.form(0)
-    fixed = _certified(brief, mean, _DEFAULTS)[0] or brief.tuned(mean)
-    if certified is not None and _lag(certified.verdict) <= _AS_GOOD * _lag(fixed.verdict):
+    fixed = _certified(rehearsal, mean, _DEFAULTS)[0] or _tuned(rehearsal, mean)
+    enough = _AS_GOOD * _cost(rehearsal, fixed)
+    if certified is not None and _cost(rehearsal, certified) <= enough:
         return certified, ""
-    why = why or "the H∞ design follows steps more slowly than a fixed controller"
-    scheduled = brief.tuned(form)
-    if _lag(scheduled.verdict) <= _AS_GOOD * _lag(fixed.verdict):
+    why = why or "the H∞ design follows steps less well than a fixed controller"
+    scheduled = _tuned(rehearsal, form)
+    if _cost(rehearsal, scheduled) <= enough:
         return scheduled, why
     if n_scheduling is None and not are_given(weights):
         return fixed, "" if fixed.certified else why
@@ -61,10 +69,39 @@ def are_given(weights: Mapping[str, Any]) -> bool:
     )
 
 
+def _cost(rehearsal: Rehearsal, candidate: Candidate) -> float:
+    """What controllers are compared by. One that is faster than asked gains nothing by that."""
+    lag, overshoot = rehearsal.figures(candidate)
+    faults = max(overshoot - _FREE_OVERSHOOT, 0) + float(np.mean(~candidate.verdict.stable))
+    return max(lag, 1) * (1 + _PENALTY * faults)
+
+
+def _tuned(rehearsal: Rehearsal, form: VelocityForm) -> Candidate:
+    """Tuned again with more damping while it overshoots, or else with less while it is slow."""
+    damping = tuning.DAMPING
+    tried = [rehearsal.brief.tuned(form, damping)]
+    overshoots = rehearsal.figures(tried[0]).overshoot > _FREE_OVERSHOOT
+    for _ in range(_RETUNINGS):
+        lag, overshoot = rehearsal.figures(tried[-1])
+        if overshoots and overshoot > _FREE_OVERSHOOT:
+            damping *= _DAMPING_FACTOR
+        elif not overshoots and lag > _BRISK and overshoot <= _FREE_OVERSHOOT:
+            damping /= _DAMPING_FACTOR
+        else:
+            break
+        tried.append(rehearsal.brief.tuned(form, damping))
+        # Less damping costs margin, so it has to gain.
+        if not overshoots and _AS_GOOD * rehearsal.figures(tried[-1]).lag > lag:
+            tried.pop()
+            break
+    return min(tried, key=lambda candidate: _cost(rehearsal, candidate))
+
+
 def _certified(
-    brief: Brief, form: VelocityForm, weights: Mapping[str, Any]
+    rehearsal: Rehearsal, form: VelocityForm, weights: Mapping[str, Any]
 ) -> tuple[Candidate | None, str]:
     """The H∞ design if it is good, or if weights ask for it. Else None, and why."""
+    brief = rehearsal.brief
     if form.n_outputs > brief.n_e:
         return None, "the H∞ design takes only the tracked outputs"
     problem, is_asked_for = brief.problem(form, weights), are_given(weights)
@@ -87,26 +124,22 @@ def _certified(
         return found, ""
     if found.certified.bound > _POOR_BOUND:
         return None, f"the H∞ design's bound is {found.certified.bound:.3g}"
-    lag, overshoot = _figures(found.verdict)
+    lag, overshoot = _most(found.verdict)
+    overshoot = max(overshoot, rehearsal.figures(found).overshoot)
     if lag > _POOR_LAG or overshoot > _POOR_OVERSHOOT or not found.verdict.stable.all():
         return None, f"the H∞ design has a lag of {lag:.1f} and overshoots by {overshoot:.0%}"
     return found, ""
 
 
-def _figures(verdict: Verdict) -> tuple[float, float]:
-    """The lag and the overshoot that nine in ten loops stay within."""
+def _most(verdict: Verdict) -> tuple[float, float]:
+    """The lag and the overshoot that nine in ten frozen loops stay within."""
     lag, overshoot = np.quantile([verdict.lag, verdict.overshoot], SHARE_OF_SAMPLES, axis=1)
     return float(lag), float(overshoot)
 
 
-def _lag(verdict: Verdict) -> float:
-    """What controllers are compared by: the slow loops count most, but all do."""
-    return (_figures(verdict)[0] + float(verdict.lag.mean())) / 2
-
-
-def warn_or_refuse(brief: Brief, best: Candidate, why: str) -> None:
+def warn_or_refuse(rehearsal: Rehearsal, best: Candidate, why: str) -> None:
     """Say what is known of the controller, unless it has a good certificate."""
-    stable, (lag, overshoot) = best.verdict.stable, _figures(best.verdict)
+    brief, stable = rehearsal.brief, best.verdict.stable
     if not why and best.certified is not None:
         if best.certified.bound > _POOR_BOUND or not stable.all():
             warn(
@@ -123,20 +156,23 @@ def warn_or_refuse(brief: Brief, best: Candidate, why: str) -> None:
             "stable. If the plant changes greatly over the data, give data from a narrower range."
         )
     where = "its rest points near the data" if brief.is_at_rest else "samples of the data"
-    text = (
-        f"This controller has no certificate, since {why}. It was checked on the model's "
-        f"frozen loops instead: {stable.sum()} of {len(stable)} at {where} are stable. "
-    )
-    if stable.mean() > SHARE_OF_SAMPLES:
-        text += (
-            f"Nine in ten overshoot by at most {overshoot:.0%}, and lag by at most {lag:.1f} / "
-            "bandwidth. "
+    sentences = [
+        f"This controller has no certificate, since {why}. It was checked on the model's frozen "
+        f"loops instead: {stable.sum()} of {len(stable)} at {where} are stable."
+    ]
+    lag, overshoot = rehearsal.figures(best)
+    if np.isfinite(lag):
+        steps = "In large steps on the model it" if rehearsal.has_steps else "In those it"
+        sentences.append(
+            f"{steps} lags by {lag:.1f} / bandwidth, and overshoots by {overshoot:.0%}."
         )
+    else:
+        sentences.append("In large steps on the model it diverges.")
     if brief.obstacles.are_notable:
-        text += f"{brief.obstacles} "
+        sentences.append(str(brief.obstacles))
     elif np.median(best.verdict.lag) > _SLOW_LAG:
-        text += (
+        sentences.append(
             "That is far slower than asked, as with a dead time or an inverse response: the plant "
-            "allows only a lower bandwidth. "
+            "allows only a lower bandwidth."
         )
-    warn(f"{text}A p that moves was not checked: try controller.simulate.", FitWarning)
+    warn(" ".join(sentences), FitWarning)

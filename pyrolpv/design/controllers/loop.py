@@ -47,6 +47,15 @@ class Parameters(Immutable):
         """The names of the n_e tracked outputs, in the order of the references."""
         return tuple(self.form.y_names[: np.shape(self.K)[2] - len(self.correction)])
 
+    def _schedule(self, z: Array, u: Array) -> Array:
+        """`form.schedule` of one sample, without the checks that would cost most of a step."""
+        form = self.form
+        if not form.n_scheduling:
+            return form.p_offset
+        J = systems.jacobian(form.model, z, u)
+        rows = np.concatenate([J[: len(z)], J[len(z) + self._sensed]])
+        return (form.p_weights * rows).sum(axis=(1, 2)) + form.p_offset
+
     @cached_property
     def _sensed(self) -> Indices:
         """The places of the form's outputs among the model's."""
@@ -145,7 +154,7 @@ class Loop:
         warning_signs.of_straying(form.model, z)
         if all(np.isfinite(part).all() for part in self.tracker._memory):
             with np.errstate(all="ignore"):
-                p = form.schedule(self.tracker.z if own.looks_ahead else z, u + self.tracker.load)
+                p = own._schedule(self.tracker.z if own.looks_ahead else z, u + self.tracker.load)
             self.p = p.clip(*form.p_range.T) if np.isfinite(p).all() else self.p
         else:
             self.tracker = own.observer.start()

@@ -81,7 +81,7 @@ def obstacles(plants: Plants, outputs: tuple[str, ...], inputs: list[str]) -> Ob
         np.quantile(np.min(others, axis=0), 0.9),
     )
     positive, is_strong = _signs(plants) > 0, gains >= _RIPPLE * large
-    rarer = ~positive if positive[is_strong].sum() >= (~positive[is_strong]).sum() else positive
+    rarer = ~positive if gains[positive].sum() >= gains[~positive].sum() else positive
     return Obstacles((gains < _WEAK * large) | (rarer & ~is_strong), rarer & is_strong)
 
 

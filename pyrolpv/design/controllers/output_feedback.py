@@ -15,13 +15,13 @@ from pyrolpv.analysis.velocity import POOR_FORM
 from pyrolpv.data.arrays import Array, Indices, as_numbers
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.design.controllers import choice, hinf
-from pyrolpv.design.controllers.candidates import Brief, Candidate
+from pyrolpv.design.controllers.candidates import Brief
 from pyrolpv.design.controllers.controller import Controller
+from pyrolpv.design.controllers.rehearsal import Rehearsal
 from pyrolpv.design.controllers.tracking import tracked
 from pyrolpv.design.observers import noise, validation
 from pyrolpv.design.observers.kalman import Observer
 from pyrolpv.errors import OptionError, flag, positive_number, whole_number
-from pyrolpv.model.affine import spread
 from pyrolpv.model.model import Model
 from pyrolpv.model.signals import Chosen
 from pyrolpv.progress import progress_bar
@@ -111,11 +111,17 @@ def output_feedback(
         if others and brief.is_unstable and not choice.are_given(weights):
             # The tracked outputs may show an unstable mode too faintly to hold it by.
             brief = brief_for(names + others)
-        best, why = choice.best(brief, n_scheduling, weights)
-        heed("the observer")
-        choice.warn_or_refuse(brief, best, why)
-        observer = observer or noise.observer(model, data)
-    return _in_units(brief, best, observer=observer, limits=bounds, disturbances=measured)
+
+        def make_observer() -> Observer:
+            heed("the observer")
+            return observer or noise.observer(model, data)
+
+        rehearsal = Rehearsal(
+            brief=brief, make_observer=make_observer, limits=bounds, disturbances=measured
+        )
+        best, why = choice.best(rehearsal, n_scheduling, weights)
+        choice.warn_or_refuse(rehearsal, best, why)
+        return rehearsal.controller(best)
 
 
 def _brief(
@@ -137,28 +143,6 @@ def _brief(
         brief = other if other.least_error < brief.least_error else brief
     brief.obstacles.refuse()
     return brief
-
-
-def _in_units(brief: Brief, best: Candidate, **others: Any) -> Controller:
-    """The controller for signals in the user's units."""
-    y, u, n_e = brief.y_scale, spread(best.form.u_range), brief.n_e
-    n = best.law.gains.shape[1] - len(u)
-    gains = (
-        best.law.gains * np.r_[np.ones(n), u][:, None] / np.r_[np.ones(n), y[:n_e], y[:n_e], y, u]
-    )
-    certified = best.certified or hinf.Certified(best.law, np.inf, np.zeros((n, len(u))), {})
-    return Controller(
-        form=best.form,
-        bandwidth=brief.bandwidth,
-        bound=certified.bound,
-        K=gains[..., : n + n_e],
-        F=gains[..., n + n_e :],
-        smoothing=best.law.smoothing,
-        correction=certified.correction / u,
-        looks_ahead=best.certified is None,
-        weights=certified.weights,
-        **others,
-    )
 
 
 def _inputs(model: Model, disturbances: Chosen) -> tuple[Indices, Sequence[str]]:

@@ -88,7 +88,7 @@ def simulated(
     count = count if count > 1 else round(DURATION / bandwidth / model.dt)
     wanted, given = (np.array(np.broadcast_to(v, (count, v.shape[1]))) for v in (wanted, given))
     u, y = np.full((count, model.n_inputs), np.nan), np.full((count, model.n_outputs), np.nan)
-    for k, sample in enumerate(_samples(controller, start, iter(wanted), iter(given))):
+    for k, sample in enumerate(samples(controller, start, iter(wanted), iter(given))):
         u[k], y[k] = sample
     if np.isnan(y).any():
         warn("The loop diverged. From there on its signals are NaN.", DivergenceWarning)
@@ -125,7 +125,7 @@ def _tracked(controller: Parameters, point: Array) -> Array:
     return _outputs(controller.form.model, point)[controller._sensed[: len(controller.outputs)]]
 
 
-def _samples(
+def samples(
     controller: Parameters,
     start: Array,
     references: Iterator[Array],
@@ -166,7 +166,7 @@ def short_test(controller: Parameters) -> dict[str, Array]:
     )
     is_late = np.arange(_SHORT_TEST)[:, None] >= _SHORT_TEST / 2
     given = test["u0"][places] + is_late * np.ptp(model.u_range, axis=1)[places] / 10
-    u, y = zip(*_samples(controller, start, repeat(test["reference"]), iter(given), 7), strict=True)
+    u, y = zip(*samples(controller, start, repeat(test["reference"]), iter(given), 7), strict=True)
     return test | {"y": np.array(y), "u": np.array(u)}
 
 
@@ -174,9 +174,9 @@ def long_test(controller: Parameters) -> dict[str, Array]:
     """That step of the references, until the inputs have clearly moved: how far, and when."""
     (start, test), model = _test_step(controller), controller.form.model
     given, enough = test["u0"][controller._disturbed], _MOVED * np.ptp(model.u_range, axis=1)
-    samples = _samples(controller, start, repeat(test["reference"]), repeat(given))
+    run = samples(controller, start, repeat(test["reference"]), repeat(given))
     count, u = 0, test["u0"]
-    for u, _ in islice(samples, _LONGEST_TEST):
+    for u, _ in islice(run, _LONGEST_TEST):
         count += 1
         if (np.abs(u - test["u0"]) > enough).any():
             break

@@ -24,8 +24,8 @@ from pyrolpv.model.structure import split
 
 #: The cost of moving the inputs. With less the lag is nearer to 1, and the margins are smaller.
 _EFFORT = 0.03
-#: The weight on Δy. Less than 1 makes up for the loop's delay and for the effort.
-_DAMPING = 0.7
+#: The first weight on Δy. Less than 1 makes up for the loop's delay and for the effort.
+DAMPING = 0.7
 #: The sizes of a load, in its effect at the bandwidth, and of a step in a measurement.
 _LOAD, _OFFSET = 0.5, 1.0
 #: The noise is as large as a reference's step at the bandwidth over this.
@@ -55,7 +55,7 @@ def _costs(plants: Plants) -> _Costs:
     return _Costs(effort, (_LOAD / greatest) ** 2 * identity)
 
 
-def lqg(M: Array, centre: Plants) -> tuple[Array, Array]:
+def lqg(M: Array, centre: Plants, damping: float) -> tuple[Array, Array]:
     """First gains for the terms M, from the LQG design on the lone plant `centre`.
 
     s estimates Δz and the last noise, by the scheduled M. So it keeps its meaning while p moves.
@@ -92,7 +92,7 @@ def lqg(M: Array, centre: Plants) -> tuple[Array, Array]:
     output = (C @ z + D @ moved @ change)[:n_e]
     after = np.vstack([A @ z + B @ moved @ change, error - output])
     cost = h * after[n:].T @ after[n:] + 1e-8 * z.T @ z / h
-    cost += (_DAMPING * output.T @ output + change.T @ costs.effort[0] @ change) / h
+    cost += (damping * output.T @ output + change.T @ costs.effort[0] @ change) / h
     Q, S, _, R = split(cost, n + n_e)
     K = _riccati_gain(after[:, : n + n_e], after[:, n + n_e :], Q, R, S)
     gains = np.hstack([estimate, -moved @ K @ np.hstack([estimate[:, :n], this_error])])
@@ -115,23 +115,26 @@ def _riccati_gain(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
     return np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + S.T)
 
 
-def tuned(loops: Loops, gains: Array, directions: Array, heed: Callable[[], object]) -> Array:
+def tuned(
+    loops: Loops, gains: Array, directions: Array, damping: float, heed: Callable[[], object]
+) -> Array:
     """`gains` after tuning along `directions` (count, *gains.shape). Each step calls `heed`.
 
-    The steps are those of Anderson and Moore for static output feedback, with damping.
+    The steps are those of Anderson and Moore for static output feedback, kept short as
+    Levenberg and Marquardt's are.
     """
-    weight, excitation = _weights(loops)
-    basis, damping = directions.reshape(len(directions), -1), 1e-3
+    weight, excitation = _weights(loops, damping)
+    basis, caution = directions.reshape(len(directions), -1), 1e-3
     for _ in range(_STEPS):
         heed()
         here = _Neighbourhood(loops, gains, weight, excitation)
         gradient, hessian = basis @ here.gradient, basis @ here.hessian @ basis.T
         diagonal = np.diag(np.diag(hessian) + 1e-12 * np.diag(hessian).max() + 1e-300)
         for _ in range(_ATTEMPTS):
-            step = -np.linalg.solve(hessian + damping * diagonal, gradient) @ basis
+            step = -np.linalg.solve(hessian + caution * diagonal, gradient) @ basis
             if (change := here.change(step)) < 0:
                 break
-            damping *= 8
+            caution *= 8
         else:
             break
         # These steps leave out how the loop's own motion changes, and are often too short.
@@ -139,7 +142,7 @@ def tuned(loops: Loops, gains: Array, directions: Array, heed: Callable[[], obje
             if not (further := here.change(2 * step)) < change:
                 break
             change, step = further, 2 * step
-        gains, damping = gains + step.reshape(gains.shape), max(damping / 4, 1e-7)
+        gains, caution = gains + step.reshape(gains.shape), max(caution / 4, 1e-7)
         if change > -_PROGRESS:
             break
     return gains
@@ -170,10 +173,10 @@ class _Neighbourhood:
         return float(np.log(costs / self.costs).mean()) if (costs > 0).all() else np.inf
 
 
-def _weights(loops: Loops) -> tuple[Array, Array]:
+def _weights(loops: Loops, damping: float) -> tuple[Array, Array]:
     """(samples, size, size) the cost of a loop's state, and the covariance of its first one."""
     plants, places, costs = loops.plants, loops.places, _costs(loops.plants)
-    moving = _DAMPING * loops.output.mT @ loops.output
+    moving = damping * loops.output.mT @ loops.output
     moving += loops.change.mT @ costs.effort @ loops.change
     weight = plants.h * loops.error.mT @ loops.error + moving / plants.h
     variances = np.zeros(weight.shape[1])

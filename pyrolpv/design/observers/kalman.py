@@ -1,6 +1,5 @@
 """The observer: an extended Kalman filter on the fitted model."""
 
-import copy
 import os
 import warnings
 from dataclasses import dataclass, field
@@ -280,7 +279,7 @@ class Tracker:
 
     def _renew(self) -> None:
         """Before a change in place, since the caller may hold the arrays of the last step."""
-        self._memory = copy.deepcopy(self._memory)
+        self._memory = type(self._memory)(*(part.copy() for part in self._memory))
 
     def _loads(self, states: Array) -> Array:
         """(..., n_u) from the filter's states."""
