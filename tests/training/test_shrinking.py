@@ -57,9 +57,15 @@ def test_a_variable_that_repeats_another_is_cut_at_no_loss():
     np.testing.assert_allclose(run(smaller), run(model), atol=1e-4)
 
 
-def test_the_network_widens_with_the_model_unless_it_is_given():
+def test_the_network_widens_with_the_model_and_the_record_unless_it_is_given(monkeypatch):
     rng = np.random.default_rng(0)
-    assert len(random_model(rng, 4, 12).scheduling[0]) == 24
+    short = random_model(rng, 4, 12)
+    assert len(short.scheduling[0]) == 20
+    for times, width in ((2, 24), (1, 48), (0.1, 48)):
+        monkeypatch.setattr(
+            starts.settings, "WIDE_SAMPLES", times * len(short.samples.task.samples.steps)
+        )
+        assert len(random_model(rng, 4, 12).scheduling[0]) == width
     assert len(random_model(rng, 4, 12, network=pyrolpv.Layers(widths=(5,))).scheduling[0]) == 5
 
 

@@ -12,7 +12,10 @@ function loop = loop_start(c, u, y)
         error('pyrolpv:argument', 'u is outside the limits, so taking over would be a jump.');
     end
     settling = 200;
+    % A sample that is skipped while the filter settles is no news. If that lasts, loop_step warns.
+    before = warning('off', 'pyrolpv:wild');
     [~, tracker] = pyrolpv.observe(c, repmat(u', settling, 1), repmat(y', settling, 1));
+    warning(before);
     c = pyrolpv.internal.upgraded(c);
     [~, sensed] = ismember(c.velocity.y_names(:), c.model.y_names);
     disturbed = cellfun(@(name) find(strcmp(name, c.model.u_names)), c.disturbances(:));

@@ -192,7 +192,9 @@ def started(controller: Parameters, u: ArrayLike, y: ArrayLike) -> Loop:
     if (held != held.clip(*controller.limits.T)).any():
         raise DataError(f"u = {held} is outside the limits, so taking over would be a jump.")
     tracker = controller.observer.start()
-    tracker._through(np.tile(held, (SETTLING, 1)), np.tile(outputs, (SETTLING, 1)))
+    # A sample that is skipped while the filter settles is no news. If that lasts, `step` warns.
+    found = tracker._filtered(np.tile(held, (SETTLING, 1)), np.tile(outputs, (SETTLING, 1)))
+    warning_signs.of_straying(model, found.states[:, : model.order])
     p = controller.form.p_range.mean(axis=1)
     return Loop(controller, tracker, held, p, _at_rest(controller, outputs[controller._sensed]))
 
