@@ -153,6 +153,15 @@ def test_a_change_of_sign_is_refused_and_one_side_works():
     assert controller.margins().stable.all()
 
 
+def test_a_spare_slow_mode_that_crosses_one_is_no_change_of_sign():
+    A = [np.diag([0.8, 1.0]), np.diag([0, 1e-4])]
+    mu = Network.plain((np.eye(1, 3),), (np.zeros(1),), ("linear",))
+    model = affine_model(A, B=[[0.2], [1e-6]], C=[[1, 1e-3]], scheduling_map=mu)
+    run = model.simulate(np.repeat([1, -1, 0.5, -0.5], 30), z0=[0, 0])
+    controller = tuned(model, Dataset(x=run.x, u=run.u, y=run.y, dt=0.1), bandwidth=1)
+    assert lag_and_overshoot(controller, 0, 0.5)[0] < 1.5
+
+
 @pytest.mark.parametrize(
     ("matrices", "options", "message"),
     [

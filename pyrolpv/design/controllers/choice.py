@@ -10,7 +10,6 @@ from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES
 from pyrolpv.analysis.velocity import POOR_FORM
 from pyrolpv.design.controllers import hinf, tuning
 from pyrolpv.design.controllers.candidates import Candidate
-from pyrolpv.design.controllers.frozen import Verdict
 from pyrolpv.design.controllers.rehearsal import Rehearsal
 from pyrolpv.errors import FitWarning, OptionError, warn
 from pyrolpv.model.velocity import VelocityForm
@@ -124,17 +123,12 @@ def _certified(
         return found, ""
     if found.certified.bound > _POOR_BOUND:
         return None, f"the H∞ design's bound is {found.certified.bound:.3g}"
-    lag, overshoot = _most(found.verdict)
-    overshoot = max(overshoot, rehearsal.figures(found).overshoot)
-    if lag > _POOR_LAG or overshoot > _POOR_OVERSHOOT or not found.verdict.stable.all():
+    lag = float(np.quantile(found.verdict.lag, SHARE_OF_SAMPLES))
+    overshoot = rehearsal.figures(found).overshoot
+    is_stable = found.verdict.stable.all() and not found.verdict.creeps.any()
+    if lag > _POOR_LAG or overshoot > _POOR_OVERSHOOT or not is_stable:
         return None, f"the H∞ design has a lag of {lag:.1f} and overshoots by {overshoot:.0%}"
     return found, ""
-
-
-def _most(verdict: Verdict) -> tuple[float, float]:
-    """The lag and the overshoot that nine in ten frozen loops stay within."""
-    lag, overshoot = np.quantile([verdict.lag, verdict.overshoot], SHARE_OF_SAMPLES, axis=1)
-    return float(lag), float(overshoot)
 
 
 def warn_or_refuse(rehearsal: Rehearsal, best: Candidate, why: str) -> None:
@@ -160,17 +154,22 @@ def warn_or_refuse(rehearsal: Rehearsal, best: Candidate, why: str) -> None:
         f"This controller has no certificate, since {why}. It was checked on the model's frozen "
         f"loops instead: {stable.sum()} of {len(stable)} at {where} are stable."
     ]
+    if best.verdict.creeps.any():
+        sentences.append(
+            "That is but for a mode that grows at under 1% of the bandwidth, in "
+            f"{best.verdict.creeps.sum()} of them."
+        )
     lag, overshoot = rehearsal.figures(best)
     if np.isfinite(lag):
-        steps = "In large steps on the model it" if rehearsal.has_steps else "In those it"
+        steps = "those and in large steps on the model" if rehearsal.has_steps else "those loops"
         sentences.append(
-            f"{steps} lags by {lag:.1f} / bandwidth, and overshoots by {overshoot:.0%}."
+            f"In {steps} it lags by {lag:.1f} / bandwidth, and overshoots by {overshoot:.0%}."
         )
     else:
         sentences.append("In large steps on the model it diverges.")
     if brief.obstacles.are_notable:
         sentences.append(str(brief.obstacles))
-    elif np.median(best.verdict.lag) > _SLOW_LAG:
+    elif min(lag, np.median(best.verdict.lag)) > _SLOW_LAG:
         sentences.append(
             "That is far slower than asked, as with a dead time or an inverse response: the plant "
             "allows only a lower bandwidth."

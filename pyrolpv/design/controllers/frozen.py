@@ -20,6 +20,7 @@ from pyrolpv.model.structure import split
 
 #: A step response lasts for so many times 1 / bandwidth, and is looked at in so many places.
 DURATION, _PLACES = 12, 120
+_CREEP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +108,15 @@ class Verdict(NamedTuple):
     """For each frozen loop, in its worst reference.
 
     Attributes:
+        stable, creeps: Whether no mode grows, or none faster than a hundredth of the bandwidth;
+            and whether one grows that slowly. A large model has such spare modes.
         lag: The integral of the error after a unit step, times the bandwidth. A first-order loop
             has 1. It is at most `DURATION`, and has that value where the loop is not stable.
         overshoot: As a share of the step.
     """
 
     stable: Array
+    creeps: Array
     lag: Array
     overshoot: Array
 
@@ -122,7 +126,8 @@ def judged(plants: Plants, law: Law) -> Verdict:
     n_u = plants.systems.shape[2] - plants.order
     loops = Loops(plants, law.gains.shape[1] - n_u, law.smoothing)
     closed = loops.closed(law.gains)
-    stable = radii(closed) < 1
+    radius = radii(closed)
+    stable = radius < 1 + _CREEP * plants.h
     stride = max(round(DURATION / plants.h / _PLACES), 1)
     leap = np.linalg.matrix_power(closed * stable[:, None, None], stride)
     motion, errors = np.eye(closed.shape[1])[:, loops.places.reference], []
@@ -133,7 +138,7 @@ def judged(plants: Plants, law: Law) -> Verdict:
     areas = stride * np.linalg.norm(errors, axis=2).sum(axis=0) - (stride - 1) / 2
     lag = np.where(stable, np.minimum(plants.h * areas.max(axis=1), DURATION), DURATION)
     overshoot = -np.diagonal(errors, axis1=2, axis2=3).min(axis=(0, 2), initial=0)
-    return Verdict(stable, lag, overshoot)
+    return Verdict(stable, stable & (radius >= 1), lag, overshoot)
 
 
 def radii(matrices: Array) -> Array:

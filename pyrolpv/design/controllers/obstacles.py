@@ -13,6 +13,9 @@ from pyrolpv.errors import OptionError
 _WEAK, _ROUNDING = 0.03, 1e-9
 #: A fitted gain of zero ripples. Up to this share of a large gain, the wrong sign is that ripple.
 _RIPPLE = 0.2
+#: The sign is taken at this share of the bandwidth. A large model has spare slow modes, whose poles
+#: and zeros cross 1 together and change no gain.
+_SLOW = 0.05
 #: An obstacle is named from this share of the samples on.
 _NOTABLE = 0.05
 #: From these shares on, no controller is returned.
@@ -90,9 +93,10 @@ def _least_gain(G: Array) -> Array:
 
 
 def _signs(plants: Plants) -> Array:
-    """Where this changes, a zero passes through 1. With spare inputs none has to."""
+    """Where this changes, a zero passes through the point near 1. With spare inputs none has to."""
     n, n_e = plants.order, plants.n_e
     if len(plants.moved) > n_e:
         return np.ones(len(plants.systems))
     square = plants.systems[:, : n + n_e, np.r_[np.arange(n), n + plants.moved]]
-    return np.linalg.slogdet(square - np.diag(np.r_[np.ones(n), np.zeros(n_e)])).sign
+    point = np.diag(np.r_[np.full(n, 1 + _SLOW * plants.h), np.zeros(n_e)])
+    return np.linalg.slogdet(square - point).sign

@@ -69,16 +69,18 @@ class Rehearsal:
         )
 
     def figures(self, candidate: Candidate) -> Figures:
-        """Of the large steps, or where there are none, of the frozen loops."""
+        """The lag of the large steps, or else of the frozen loops, and the overshoot of both."""
         verdict, key = candidate.verdict, candidate.law.gains.tobytes()
+        lag, overshoot = np.quantile([verdict.lag, verdict.overshoot], SHARE_OF_SAMPLES, axis=1)
         if not self.has_steps:
-            lag, overshoot = np.quantile([verdict.lag, verdict.overshoot], SHARE_OF_SAMPLES, axis=1)
             return Figures(float(lag + verdict.lag.mean()) / 2, float(overshoot))
         if key not in self._known:
             self.brief.heed("steps on the model")
             with warnings.catch_warnings(action="ignore"):
                 self._known[key] = self._stepped(self.controller(candidate))
-        return self._known[key]
+        found = self._known[key]
+        # The limits soften a large step, so a small one can overshoot more.
+        return found._replace(overshoot=max(found.overshoot, float(overshoot)))
 
     @property
     def has_steps(self) -> bool:
