@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import cases
@@ -94,7 +95,9 @@ def speed_table() -> None:
     data = sensed(data, NOISE)
     model = pyrolpv.fit(data, order=order, n_scheduling=n_p, progress=False)
     controller = design.output_feedback(model, data, bandwidth=0.7)
-    observer, (u, y) = controller.observer, (np.tile(v, (20, 1)) for v in (test.u, test.y))
+    # The plain filter believes every sample, even where the copies of the record meet.
+    observer = replace(controller.observer, y_spread=[np.inf])
+    u, y = (np.tile(v, (20, 1)) for v in (test.u, test.y))
     expected, plain = timed(plain_filter, observer, u, y)
     np.testing.assert_allclose(observer.run(u, y).z, expected, atol=1e-8)
     times = {"Filter in a NumPy loop": plain / len(u)}
