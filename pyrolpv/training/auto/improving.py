@@ -15,7 +15,7 @@ from pyrolpv.training.auto.scoring import score, training_error
 from pyrolpv.training.auto.soap import STEPS_A_REPORT, descend
 from pyrolpv.training.auto.workers import Workers
 
-_ATTEMPTS, _FEWEST_STEPS = 4, 40
+_FEWEST_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,20 +99,11 @@ class Trial:
 
 
 def improve(trial: Trial, worker: Workers) -> Trial:
-    """Train as `trial` says. If the optimiser loses the model, it starts again more gently."""
+    """Train as `trial` says."""
     start, (steps, rate), losses = trial.candidate, trial.budget, list[float]()
-    for attempt in range(_ATTEMPTS):
-        cost, least = Cost(start, trial.horizon, trial.ridge, worker.rng, trial.close), np.inf
-        path = descend(
-            cost.gradient, start.theta, trial.layout, cost.scales, steps, rate / 3**attempt
-        )
-        for theta in path:  # noqa: B007
-            worker.heed(STEPS_A_REPORT)
-            losses.append(cost.loss)
-            least = min(least, cost.loss)
-            if cost.loss > settings.LOST + 3 * least:
-                break
-        else:
-            break
+    cost = Cost(start, trial.horizon, trial.ridge, worker.rng, trial.close)
+    for theta in descend(cost.gradient, start.theta, trial.layout, cost.scales, steps, rate):  # noqa: B007
+        worker.heed(STEPS_A_REPORT)
+        losses.append(cost.loss)
     found = start.with_theta(cost.anchored(theta))
     return replace(trial, candidate=found, error=score(found), losses=tuple(losses))

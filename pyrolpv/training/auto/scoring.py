@@ -105,6 +105,11 @@ def white_errors(candidate: Candidate) -> tuple[float, Array]:
     return float(np.sqrt(max(whole**2 - coloured * lost**2, 0))), _output_errors(samples, in_y)
 
 
+def white_error(candidate: Candidate) -> float:
+    """The part of the `score` that is unrelated from one step to the next."""
+    return _combined(candidate.samples, *white_errors(candidate))
+
+
 def sensor_noise(candidate: Candidate) -> Array:
     """The size of the white errors in each of the user's outputs, in their units; else zero."""
     samples, scaling = candidate.samples, candidate.samples.y_scaling

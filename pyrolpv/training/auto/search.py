@@ -11,7 +11,7 @@ from pyrolpv.training.auto.improving import Trial, improve
 from pyrolpv.training.auto.reduced import Reduced, stretches
 from pyrolpv.training.auto.scoring import has_blocks, persistence, score, share
 from pyrolpv.training.auto.shrinking import shrunk
-from pyrolpv.training.auto.starts import first_models, tamed, widened
+from pyrolpv.training.auto.starts import first_models, widened
 from pyrolpv.training.auto.workers import Workers
 
 #: Single precision cannot tell a smaller error from none.
@@ -87,7 +87,7 @@ def _race(
     """Least squares, and then ever fewer lines of training. A linear model goes along."""
 
     def opened(first: Trial, n_p: int) -> Trial:
-        return replace(first, candidate=widened(tamed(first.candidate), n_p, workers.rng))
+        return replace(first, candidate=widened(first.candidate, n_p, workers.rng))
 
     firsts = record.add(_least_squares(views, record.order))
     if firsts[0].error < _EXACT:
@@ -153,7 +153,7 @@ def _least_squares(views: Sequence[Reduced], order: int) -> list[Trial]:
     ridge = settings.PREDICTOR_RIDGE
     if not views[0].task.predicts:
         # Errors that last are fewer pieces of evidence than there are samples.
-        ridge = max(settings.RIDGE, persistence(tamed(firsts[0].candidate)) / settings.LASTING)
+        ridge = max(settings.RIDGE, persistence(firsts[0].candidate) / settings.LASTING)
     return [replace(first, ridge=ridge) for first in firsts]
 
 

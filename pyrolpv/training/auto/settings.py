@@ -116,8 +116,6 @@ STIFFNESS = 2.0
 MAP_SCALE = 0.2
 #: The most parameters that a close fit takes as one. A step costs the square of their number.
 MOST_JOINT = 600
-#: The optimiser has lost the model when the mean square error has tripled and grown by this.
-LOST = 0.2
 
 # The search
 
@@ -156,6 +154,8 @@ HEIR_PACE, HEIR_EFFORT = 0.5, 0.5
 SMALL = 8
 #: A larger model has to cut the error to this share, and none is sought below GOOD_ENOUGH.
 AS_WELL, GOOD_ENOUGH = 0.95, 1e-3
+#: Sizes are compared without this share of the white noise's variance. With all, chance would pick.
+NOISE_LEFT_OUT = 0.8
 #: A model of another kind, as with more lags, has to cut it to this share.
 WORTH_IT = 0.8
 #: From this error in the state on, two successive states are tried as the full state.

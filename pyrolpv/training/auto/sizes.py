@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from pyrolpv.training import capacity
-from pyrolpv.training.auto import reduction, settings
+from pyrolpv.training.auto import reduction, scoring, settings
 from pyrolpv.training.auto.improving import Trial
 from pyrolpv.training.auto.reduced import Reduced
 from pyrolpv.training.auto.search import Record, probe
@@ -119,4 +121,10 @@ def _chosen(done: Sequence[Record]) -> Record:
     price = settings.STATE_COST if task.predicts and not task.counts_states else 1.0
     by_size = sorted(done, key=lambda record: (record.sizes, record.best.outlook))
     errors = {record: record.best.outlook * price**record.order for record in by_size}
+    if not task.predicts:
+        # Sensor noise adds the same to each, and would hide what a larger model gains.
+        best = min(errors, key=errors.__getitem__)
+        noise = min(scoring.white_error(best.best.candidate), errors[best])
+        shared = settings.NOISE_LEFT_OUT * noise**2 if np.isfinite(noise) else 0
+        errors = {record: np.sqrt(error**2 - shared) for record, error in errors.items()}
     return smallest_good(errors, task.predicts, settings.AS_WELL)

@@ -165,21 +165,6 @@ def feeds(samples: Reduced, n_z: int) -> Array:
     return used[np.r_[np.ones(n_z, dtype=bool), samples.u_scaling.live]]
 
 
-def tamed(linear: Candidate) -> Candidate:
-    """The model with its unstable poles mirrored into the unit circle.
-
-    Least squares gives such poles to stable plants too. Simulations from them run away, and leave
-    training nothing to learn from. Where they are real, training brings them back.
-    """
-    if linear.noise:
-        return linear
-    A, M = linear.state_matrices(np.empty((1, 0)))[0], linear.M.copy()
-    poles, modes = np.linalg.eig(A)
-    change = modes * (poles / np.maximum(np.abs(poles), 1) ** 2 - poles) @ np.linalg.pinv(modes)
-    M[: linear.n_z, : linear.n_z] += change.real / linear.step[:, None]
-    return replace(linear, M=M)
-
-
 def widened(linear: Candidate, n_p: int, rng: np.random.Generator) -> Candidate:
     """The same linear model, with new random networks that as yet have no effect."""
     task, n_z, n_c = linear.samples.task, linear.n_z, linear.n_c
