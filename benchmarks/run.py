@@ -11,6 +11,7 @@ from pathlib import Path
 
 import ablation
 import accuracy
+import bands
 import baseline
 import chain_design
 import fresh
@@ -53,6 +54,7 @@ def main() -> None:
         "loops": lambda: loops.main(options.data, seeds[:3]),
         "steps": lambda: steps.main(seeds[:3]),
         "arm": lambda: steps.table({"Soft arm": lambda: steps.soft_arm(options.data)}, seeds[:3]),
+        "bands": lambda: bands.main(options.data, seeds),
         "large": large.main,
     }
     which = parser.add_mutually_exclusive_group()

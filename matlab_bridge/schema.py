@@ -178,6 +178,11 @@ def _velocity_form(file: Struct, model: Fields) -> Fields:
     table = None
     if not file.absent("order_errors"):
         table = file.array("order_errors", n_z, len(errors), finite=False)
+    weight = None
+    if "weight_terms" in file.values and not file.absent("weight_terms"):
+        weight = file.array("weight_terms", 2, None)
+        if weight[1, 0] != 1:
+            raise file.fault("weight_terms", "must have a denominator that starts with 1")
     if model["n_y"] and not n_y:
         raise file.fault("n_y", "is 0, but the model has outputs")
     return {
@@ -193,6 +198,7 @@ def _velocity_form(file: Struct, model: Fields) -> Fields:
         "errors": errors,
         "order_errors": table,
         "bandwidth": bandwidth,
+        "weight_terms": weight,
         "selftest": _run(file.struct("selftest"), order, n_p, n_u, n_y),
     }
 

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from matlab_bridge import ModelFileError as ModelFileError
     from pyrolpv.data.dataset import Dataset as Dataset
     from pyrolpv.data.files.reading import read as read
+    from pyrolpv.ensembling import uncertainty as uncertainty
     from pyrolpv.errors import DataError as DataError
     from pyrolpv.errors import DataWarning as DataWarning
     from pyrolpv.errors import DivergenceWarning as DivergenceWarning
@@ -46,6 +47,7 @@ _HOMES = {
     "fit": "pyrolpv.training.fitting",
     "fit_projection": "pyrolpv.training.fitting",
     "sweep": "pyrolpv.training.sweeping",
+    "uncertainty": "pyrolpv.ensembling",
     "Adam": "pyrolpv.training.options",
     "Autoencoder": "pyrolpv.training.options",
     "Layers": "pyrolpv.training.options",

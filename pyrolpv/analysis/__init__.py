@@ -3,6 +3,7 @@
 import importlib
 from typing import Any
 
+from pyrolpv.analysis.bands import BandedResponse, BandedSimulation, Uncertainty
 from pyrolpv.analysis.box import SchedulingBox, scheduling_box
 from pyrolpv.analysis.checking import DesignCheck, check
 from pyrolpv.analysis.continuous import ContinuousForm, to_continuous
@@ -14,6 +15,8 @@ from pyrolpv.analysis.velocity import velocity_form
 from pyrolpv.model.velocity import VelocityForm
 
 __all__ = [
+    "BandedResponse",
+    "BandedSimulation",
     "ContinuousForm",
     "DesignCheck",
     "Equilibrium",
@@ -24,6 +27,7 @@ __all__ = [
     "SchedulingBox",
     "StateFeedback",
     "StepResponse",
+    "Uncertainty",
     "VelocityForm",
     "check",
     "equilibrium",

@@ -133,9 +133,13 @@ class FrequencyResponse(_Channels):
         curves = self.magnitude_db[index][..., shown], self.phase_deg[index][..., shown]
         key = self._shades(color_by) or self.labels or None
         frequency = self.omega[shown] / (2 * np.pi if hertz else 1.0)
-        return plotting.bode(
-            frequency, unit, *curves, y_names, u_names, key, title, time_unit=self.time_unit
-        )
+        if limits := self._limits():
+            limits = plotting.Limits(*(edge[index][..., shown] for edge in limits))
+        style: dict[str, Any] = {"time_unit": self.time_unit, "limits": limits}
+        return plotting.bode(frequency, unit, *curves, y_names, u_names, key, title, **style)
+
+    def _limits(self) -> plotting.Limits | None:
+        return None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -174,6 +174,8 @@ def _data_options(parser: argparse.ArgumentParser, remark: str = "") -> None:
 def _fit_options(parser: argparse.ArgumentParser) -> None:
     _output(parser, "the model file to write", required=True)
     _report(parser)
+    purpose = "add confidence bands to the report, which takes about as long as the fit"
+    parser.add_argument("--bands", action="store_true", help=purpose)
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     _data_options(parser)
 

@@ -12,6 +12,7 @@ import numpy as np
 import matlab_bridge
 import pyrolpv
 from pyrolpv import plotting
+from pyrolpv.analysis import Uncertainty
 from pyrolpv.cli import report
 from pyrolpv.cli.inputs import Source, picks_for, picks_of, read_source
 from pyrolpv.cli.messages import explanation, say
@@ -56,11 +57,15 @@ def fit(options: Namespace) -> None:
         feedthrough=options.feedthrough,
         schedule_on=options.schedule_on or ("z", "u"),
     )
+    if options.bands and not options.report:
+        raise OptionError("--bands adds to the report, so give --report too.")
     sources = _sources(options)
     files = [file for source in sources.values() for file in source.files]
     check_outputs([options.output, options.report], files)
     check_outputs([output, options.report], files)
     data = sources["training"].data
+    if options.bands and not data.n_outputs:
+        raise OptionError("--bands are for outputs: give --y.")
     if not options.quiet:
         for role, source in sources.items():
             say(f"{role} data: {source}")
@@ -84,7 +89,13 @@ def fit(options: Namespace) -> None:
     results = [_scored(model, role, source, options) for role, source in reversed(sources.items())]
     for result in results:
         print(f"\n{result.title}: {result.source}\n{result.score}")
-    _write_report(options.report, output, model, results)
+    bands = None
+    try:
+        if options.bands:
+            bands = pyrolpv.uncertainty(model, data, seed=options.seed, progress=not options.quiet)
+            print(f"\n{bands}")
+    finally:
+        _write_report(options.report, output, model, results, bands)
 
 
 def _scored(model: Model, role: str, source: Source, options: Namespace) -> report.Result:
@@ -309,10 +320,14 @@ def _mention_samples(model: Affine) -> None:
 
 
 def _write_report(
-    path: Path | None, file: Path, model: Model, results: list[report.Result]
+    path: Path | None,
+    file: Path,
+    model: Model,
+    results: list[report.Result],
+    bands: Uncertainty | None = None,
 ) -> None:
     if path:
-        page = report.page(file.name, model, results)
+        page = report.page(file.name, model, results, bands)
         with replacing(path) as draft:
             draft.write_text(page, encoding="utf-8")
         say(f"wrote {path}")

@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -12,9 +13,11 @@ import numpy as np
 
 import pyrolpv
 from pyrolpv import plotting
+from pyrolpv.analysis import Uncertainty
 from pyrolpv.analysis.velocity import POOR_FORM
 from pyrolpv.cli.messages import explanation
 from pyrolpv.data.dataset import counted
+from pyrolpv.errors import DivergenceWarning
 from pyrolpv.model.model import Model
 from pyrolpv.model.replay import in_words
 from pyrolpv.model.scoring import Errors, Score
@@ -85,12 +88,13 @@ def time_outside(runs: Sequence[Simulation]) -> str:
     return f"p is outside the scheduling box at {outside:,} of {total:,} samples{before}"
 
 
-def page(name: str, model: Model, results: Sequence[Result]) -> str:
+def page(name: str, model: Model, results: Sequence[Result], bands: Uncertainty | None) -> str:
     """The report. The first of `results` is drawn, and the last gives the velocity form."""
     sections = [
         *_overview(name, model, results),
         *_scores(results),
         *_simulation(model, results[0]),
+        *(_bands(bands, results[0]) if bands else ()),
         *_singular_values(model),
         *_box(model, results[0]),
         *_bode(model, results[-1]),
@@ -206,6 +210,40 @@ def _simulation(model: Model, result: Result) -> Iterator[str]:
         first = len(score.data.experiments[0]) - length + (length - _DETAIL_SAMPLES) // 2
         figure.axes[0].set_xlim(first * model.dt, (first + _DETAIL_SAMPLES) * model.dt)
         yield _figure(figure, f"{_DETAIL_SAMPLES} samples from the middle of the same run.")
+
+
+def _bands(bands: Uncertainty, result: Result) -> Iterator[str]:
+    yield _tag("h2", "Confidence bands")
+    yield _tag(
+        "p",
+        f"From {len(bands.models)} refits, each without a quarter of the data. The bands are for "
+        "the plant's noiseless output, at 95%. They leave out sensor noise, disturbances, and "
+        "whatever the plant does that the data does not show.",
+        "quiet",
+    )
+    model, whole = bands.model, result.score.runs[0]
+    # A plant that cannot run free is followed only as far as it was scored.
+    count = int(min(len(whole.u), _DETAIL_SAMPLES, result.score.steps))
+    measured = result.score.data.experiments[0].y[-len(whole.u) :][:count]
+    u, steps = (whole.u[:count], None) if model.n_inputs else (None, count)
+    with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
+        run = bands.simulate(u, z0=whole.z[0], steps=steps)
+    figure = plotting.time_series(
+        run.t,
+        run.y,
+        measured if measured.size else None,
+        model.y_names,
+        run.u,
+        model.u_names,
+        time_unit=model.time_unit,
+        band=(run.y_low, run.y_high),
+    )
+    caption = f"A free run through the first {counted(count, 'sample')} of the {result.role} data."
+    if not np.isfinite(run.y_high).all():
+        caption += " A member diverged, so the band is unbounded from there."
+    yield _figure(figure, caption)
+    if model.n_inputs:
+        yield _figure(bands.plot(), "The response to small signals at some points of the data.")
 
 
 def _singular_values(model: Model) -> Iterator[str]:

@@ -101,6 +101,10 @@ class Simulation:
         return "model"
 
     @property
+    def _band(self) -> tuple[Array, Array] | None:
+        return None
+
+    @property
     def _skipped(self) -> np.ndarray:
         """(N,) the steps that were never tried, unlike those after a divergence."""
         return np.zeros(len(self.u), dtype=bool)
@@ -127,9 +131,10 @@ class Simulation:
                 raise DataError(f"The data must have this run's {count} rows and {width} channels.")
             measured = np.asarray(source[:count, : len(names)], dtype=np.float64)
         inputs = self.u, model.u_names, self.p
-        return plotting.time_series(
-            self.t, shown, measured, names, *inputs, time_unit=model.time_unit, legend=self._legend
+        style: dict[str, Any] = dict(
+            time_unit=model.time_unit, legend=self._legend, band=self._band
         )
+        return plotting.time_series(self.t, shown, measured, names, *inputs, **style)
 
     def __repr__(self) -> str:
         end = "" if self.diverged_at is None else f", diverged at step {self.diverged_at}"
@@ -204,14 +209,19 @@ def initial_state(model: Parameters, x0: Any, past: Any, z0: Any) -> Array:
         raise OptionError("Give only one of x0, past and z0.")
     if z0 is not None:
         return one_sample("z0", z0, model.order)
+    return model.projection.encode(full_state(model, x0, past))
+
+
+def full_state(model: Parameters, x0: Any, past: Any) -> Array:
+    """s(0), (n_s,), from whichever of the two is given; else zero."""
     if past is not None:
-        return model.projection.encode(_past_state(model, past))
+        return _past_state(model, past)
     if x0 is not None:
-        return model.projection.encode(_full_state(model, x0))
-    return model.projection.encode(np.zeros(len(model.projection.Q)))
+        return _given_state(model, x0)
+    return np.zeros(len(model.projection.Q))
 
 
-def _full_state(model: Parameters, x0: ArrayLike) -> Array:
+def _given_state(model: Parameters, x0: ArrayLike) -> Array:
     width = len(model.projection.Q)
     if model.projection.from_past:
         if np.size(x0) != width:

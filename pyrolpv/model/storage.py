@@ -30,7 +30,7 @@ _MOST_CHECKED_VARIABLES = 8
 _PAGES = ("M", "p_weights")
 _FORM = (
     "y_names", "p_offset", "p_range", "p_rate", "p_samples", "p_vertices", "points", "errors",
-    "order_errors", "bandwidth",
+    "order_errors", "bandwidth", "weight_terms",
 )  # fmt: skip
 _Model = TypeVar("_Model", bound=Parameters)
 

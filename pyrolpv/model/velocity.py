@@ -48,6 +48,7 @@ class VelocityForm(Affine):
         order_errors: (n_z, counts) the like at the orders 1, 2, ...; None if the form was made
             without `order` and `bandwidth`. In both, NaN marks the sizes that were not tried.
         bandwidth: In rad/s, near which `error` is measured; None for all frequencies.
+        weight_terms: (2, order+1) the numerator and the denominator of `error_weight`, or None.
     """
 
     model: Model
@@ -58,12 +59,14 @@ class VelocityForm(Affine):
     p_vertices: Array = field(default_factory=lambda: np.empty((0, 0)))
     order_errors: Array | None = None
     bandwidth: float | None = None
+    weight_terms: Array | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not len(self.p_vertices):
             self._set(p_vertices=polytope.around(self.p_samples))
         self._freeze("points", "p_weights", "p_offset", "errors", "p_vertices", "order_errors")
+        self._freeze("weight_terms")
 
     @classmethod
     def _of(cls, model: Model, **own: Any) -> Self:
@@ -88,6 +91,13 @@ class VelocityForm(Affine):
         the response at each frequency from 0.3 to 3 times that.
         """
         return float(self.errors[self.n_scheduling])
+
+    @property
+    def error_weight(self) -> "control.TransferFunction | None":
+        """The multiplicative error weight that `Uncertainty.cover` gave it; else None."""
+        import control
+
+        return None if self.weight_terms is None else control.tf(*self.weight_terms, self.dt)
 
     def schedule(self, z: ArrayLike, u: ArrayLike | None = None) -> Array:
         """p at the model's own z and u, not their increments. Shapes are as in `Model.schedule`."""
@@ -152,6 +162,8 @@ class VelocityForm(Affine):
             "error": f"{self.error:.1%} of {self._measure}, at nine in ten samples",
             "with others": ", ".join(others),
         }
+        if (weight := self.error_weight) is not None:
+            rows["weight"] = f"{abs(weight(1)):.1%} at rest, {abs(weight(-1)):.1%} at Nyquist"
         lines = [
             f"Velocity form of order {self.order} with {sizes}, dt = {self.dt:g} {self.time_unit}"
         ]

@@ -11,10 +11,11 @@ from pyrolpv.plotting.fitting import (
     time_series,
     training_loss,
 )
-from pyrolpv.plotting.frozen import Shades, bode, pole_map, step_responses
+from pyrolpv.plotting.frozen import Limits, Shades, bode, pole_map, step_responses
 
 __all__ = [
     "MOST_PANELS",
+    "Limits",
     "Shades",
     "bode",
     "closed_loop",

@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -19,6 +22,18 @@ def panels(
     for panel in axes.flat:
         panel.grid(alpha=0.3)
     return figure, axes
+
+
+def shade(
+    panel: Any, x: NDArray, lows: NDArray, highs: NDArray, colours: list[Any], label: str = ""
+) -> None:
+    """Fill bands (bands, points). One far wider than the curves runs off the panel."""
+    bottom, top = panel.get_ylim()
+    floor, ceiling = bottom - (top - bottom) / 4, top + (top - bottom) / 4
+    lows, highs = np.maximum(lows, floor), np.minimum(highs, ceiling)
+    for low, high, colour in zip(lows, highs, colours, strict=True):
+        panel.fill_between(x, low, high, color=colour, alpha=0.25, lw=0, label=label)
+    panel.set_ylim(np.nanmin(lows, initial=bottom), np.nanmax(highs, initial=top))
 
 
 def time_label(time_unit: str) -> str:

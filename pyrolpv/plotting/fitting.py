@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyrolpv.errors import DataError
-from pyrolpv.plotting.canvas import literal, panels, time_label
+from pyrolpv.plotting.canvas import literal, panels, shade, time_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,10 +96,12 @@ def time_series(
     *,
     time_unit: str = "s",
     legend: str = "model",
+    band: tuple[NDArray, NDArray] | None = None,
 ) -> "Figure":
     """A panel for each column of `simulated` (N, channels), then the inputs, and then p.
 
-    `legend` is what to call `simulated`. It and `measured` may have gaps of NaN.
+    `legend` is what to call `simulated`. It and `measured` may have gaps of NaN. `band` is a
+    lower and an upper limit for it, which may be infinite.
     """
     groups: list[tuple[str, NDArray, Sequence[str]]] = []
     if p is not None and p.size:
@@ -122,6 +124,8 @@ def time_series(
             if high > low and (np.abs(simulated[:, i] - low) > 10 * (high - low)).any():
                 panel.set_ylim(2 * low - high, 2 * high - low)
         panel.plot(t, simulated[:, i], c="C0", lw=1.2, label=legend, **_dots(simulated[:, i], 1.5))
+        if band is not None:
+            shade(panel, t, band[0].T[[i]], band[1].T[[i]], ["C0"], "95% band")
         panel.set_ylabel(literal(name))
     axes[0, 0].legend(loc="upper left", bbox_to_anchor=(1, 1))
     if len(names) < len(all_names):

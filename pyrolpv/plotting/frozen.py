@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyrolpv.plotting.canvas import frequency_label, literal, panels, time_label
+from pyrolpv.plotting.canvas import frequency_label, literal, panels, shade, time_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +22,15 @@ class Shades:
 
     name: str
     values: NDArray
+
+
+class Limits(NamedTuple):
+    """The edges of a Bode plot's bands, each in the shape of its curves."""
+
+    lowest_db: NDArray
+    highest_db: NDArray
+    lowest_deg: NDArray
+    highest_deg: NDArray
 
 
 #: A colour scale, a legend entry for each member, or nothing.
@@ -39,6 +48,7 @@ def bode(
     title: str,
     *,
     time_unit: str = "s",
+    limits: Limits | None = None,
 ) -> "Figure":
     """Magnitude above phase, each (members, outputs, inputs, frequencies), for every channel."""
     single = len(outputs) == len(inputs) == 1
@@ -58,6 +68,10 @@ def bode(
             upper.text(0.5, 0.5, "no response", ha="center", va="center", transform=upper.transAxes)
         elif np.ptp(finite) > _DEEPEST_DB:
             upper.set_ylim(finite.max() - _DEEPEST_DB, finite.max() + 10)
+        if limits is not None:
+            edges, colours = Limits(*(v[:, i, j] for v in limits)), [s["color"] for s in styles]
+            shade(upper, frequency, edges.lowest_db, edges.highest_db, colours)
+            shade(lower, frequency, edges.lowest_deg, edges.highest_deg, colours)
     for row, panel in enumerate(axes[:, 0]):
         panel.set_ylabel("phase (deg)" if row % 2 else "magnitude (dB)")
     for panel in axes[-1]:

@@ -338,3 +338,15 @@ def test_refusals(octave, tmp_path, call, message):
 def test_a_point_with_no_equilibrium_is_named(bare, tmp_path):
     code = LOAD + "pyrolpv.operating_points(m, 'u1', [-1, 0]);"
     assert "at u1 = -1." in bare.error(code, file=logistic_model().save(tmp_path / "m"))
+
+
+def test_the_manuals_robust_design_runs_on_a_saved_weight(octave, tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "uncertainty.md").read_text(encoding="utf-8")
+    code = page.partition("```matlab\n")[2].partition("```")[0].replace("'form.mat'", "file")
+    model = affine_model([[[0.9]]], [[0.1]])
+    form = analysis.velocity_form(model, random_data(model))
+    form = replace(form, weight_terms=[[1.0, -0.99], [1.0, -0.8]])
+    code += "r.W = bode(W, 2 / m.dt * tan(0.15)); r.peak = norm(W * feedback(G * K), Inf);"
+    r = octave(code, file=form.save(tmp_path / "form.mat"))
+    assert pytest.approx(abs(form.error_weight(np.exp(0.3j)))) == r.W
+    assert 0 < r.peak < 1

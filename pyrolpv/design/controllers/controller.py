@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv import c_code
+from pyrolpv.analysis.bands import Uncertainty
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
 from pyrolpv.design.controllers import simulation
@@ -140,12 +141,19 @@ class Controller(Parameters):
             name=name,
         )
 
-    def margins(self, p: str | ArrayLike = "data", *, count: int | None = None) -> Margins:
+    def margins(
+        self,
+        p: str | ArrayLike = "data",
+        *,
+        count: int | None = None,
+        uncertainty: Uncertainty | None = None,
+    ) -> Margins:
         """The frozen loops' sensitivities and margins. `p` and `count` are as in a family.
 
         On the data the plants are the model's own linearisations, and elsewhere the form's.
+        With the result of `pyrolpv.uncertainty`, the loop is closed round each of its models too.
         """
-        points, plants = frozen_plants(self.form, p, count)
+        points, plants = frozen_plants(self.form, p, count, uncertainty)
         controllers = [self.frozen(point) for point in points]
         return margins(self.form, self.outputs, points, plants, controllers, self.bandwidth)
 

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
+from pyrolpv.analysis.bands import Uncertainty, same_points
 from pyrolpv.analysis.box import far_apart
 from pyrolpv.analysis.family import COUNT, frozen_family
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
-from pyrolpv.errors import whole_number
+from pyrolpv.errors import OptionError, whole_number
+from pyrolpv.model.model import Model
 from pyrolpv.model.velocity import VelocityForm
 
 if TYPE_CHECKING:
@@ -32,6 +35,8 @@ class Margins:
         gain, phase: (members, n_e) the margins of each loop with the others closed. The gain's is
             the least factor, up or down, that makes it unstable, and the phase's is in degrees.
         stable: (members,) whether each closed loop is. Margins mean nothing if it is not.
+        stable_with: For each of an `Uncertainty`'s models, whether all its loops are stable; None
+            if none was given. Their loops follow the fitted model's in the arrays above.
     """
 
     names: Sequence[str]
@@ -44,6 +49,7 @@ class Margins:
     gain: Array
     phase: Array
     stable: Array
+    stable_with: Array | None = None
 
     def plot(self) -> "Figure":
         """Each loop's sensitivities, and its margins against the first scheduling variable."""
@@ -66,6 +72,11 @@ class Margins:
         lines = [f"The worst of {counted(len(self.p), 'frozen loop')}"]
         if not self.stable.all():
             lines.append(f"  {np.count_nonzero(~self.stable)} are NOT STABLE")
+        if self.stable_with is not None and self.stable_with.all():
+            lines.append(f"  stable with all {len(self.stable_with)} members of the uncertainty")
+        elif self.stable_with is not None:
+            failed, count = np.count_nonzero(~self.stable_with), len(self.stable_with)
+            lines.append(f"  NOT STABLE with {failed} of the uncertainty's {count} members")
         return "\n".join(
             lines
             + [
@@ -77,19 +88,32 @@ class Margins:
 
 
 def frozen_plants(
-    form: VelocityForm, p: str | ArrayLike, count: int | None
+    form: VelocityForm, p: str | ArrayLike, count: int | None, uncertainty: Uncertainty | None
 ) -> tuple[Array, Sequence["control.StateSpace"]]:
-    """The members' p (members, n_p), and the plant at each."""
-    model = form.model
-    if not (isinstance(p, str) and p == "data" and model.n_scheduling):
+    """The frozen p (points, n_p), and the plant at each; then those of each uncertain model."""
+    model, on_data = form.model, isinstance(p, str) and p == "data"
+    if uncertainty is not None:
+        if not isinstance(uncertainty, Uncertainty):
+            raise OptionError("uncertainty must be what pyrolpv.uncertainty returned.")
+        uncertainty._check_form(form)
+        if not on_data:
+            raise OptionError('The members have no p of the form, so they need p="data".')
+    elif not (on_data and model.n_scheduling):
         family = frozen_family(form, p, count=count)
         return family.p, family.systems
     places = (
         form.p_samples if form.n_scheduling else form.points / form.points.std(axis=0).clip(1e-300)
     )
     rows = far_apart(places, COUNT if count is None else whole_number("count", count, 1))
-    points = (np.split(point, [model.order]) for point in form.points[rows])
-    return form.p_samples[rows], [model.linearize(z, u, outputs=form.y_names) for z, u in points]
+
+    def linearised(plant: Model, points: Array) -> list["control.StateSpace"]:
+        pairs = zip(*np.hsplit(points, [plant.order]), strict=True)
+        return [plant.linearize(z, u, outputs=form.y_names) for z, u in pairs]
+
+    plants = linearised(model, form.points[rows])
+    for member in uncertainty.models if uncertainty else ():
+        plants += linearised(member, same_points(model, member, form.points[rows]))
+    return form.p_samples[rows], plants
 
 
 def margins(
@@ -100,11 +124,14 @@ def margins(
     controllers: Sequence["control.StateSpace"],
     bandwidth: float,
 ) -> Margins:
-    """Of the loops through the form's first outputs, which have those `names`."""
+    """Of the loops through the form's first outputs, which have those `names`.
+
+    There is a controller for each row of `p`, and as many `plants` for each model.
+    """
     import control
 
-    dt, identity = form.dt, np.eye(form.n_outputs)
-    loops = [control.series(K, G) for G, K in zip(plants, controllers, strict=True)]
+    dt, identity, n_models = form.dt, np.eye(form.n_outputs), len(plants) // len(p)
+    loops = [control.series(K, G) for G, K in zip(plants, cycle(controllers))]
     closed = [control.feedback(loop, identity) for loop in loops]
     poles = np.array([system.poles() for system in closed])
     # The poles' own frequencies catch the resonances that are too sharp for the grid.
@@ -116,17 +143,19 @@ def margins(
     T = T[:, : len(names), : len(names)]
     S = np.eye(len(names))[:, :, None] - T
     found = np.array([[_of_loop(1 / own - 1) for own in np.einsum("iif->if", each)] for each in S])
+    stable = np.abs(poles).max(axis=1) < 1
     return Margins(
         names=names,
         bandwidth=bandwidth,
         time_unit=form.time_unit,
-        p=p,
+        p=np.tile(p, (n_models, 1)),
         omega=omega,
         S=S,
         T=T,
         gain=found[..., 0],
         phase=found[..., 1],
-        stable=np.abs(poles).max(axis=1) < 1,
+        stable=stable,
+        stable_with=stable.reshape(n_models, -1)[1:].all(axis=1) if n_models > 1 else None,
     )
 
 

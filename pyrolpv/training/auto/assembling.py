@@ -20,10 +20,17 @@ def assemble(candidate: Candidate, n_p: int, training: Training) -> Model:
     candidate = predictors.plant(candidate)
     candidate = starts.widened(candidate, n_p, np.random.default_rng(candidate.samples.task.seed))
     task, way_back = candidate.samples.task, candidate.samples.coordinates
-    z_scale = np.ones(candidate.n_z) if task.given is None else 1 / way_back.weights
     projection = task.given or way_back.lifted(small_projection(candidate))
-    z = candidate.encode(candidate.samples.c[: len(task.samples.u)]) * z_scale
-    return assembly.assemble(task, projection, z, _dynamics(candidate, z_scale), training)
+    scale = z_scale(candidate)
+    z = candidate.encode(candidate.samples.c[: len(task.samples.u)]) * scale
+    return assembly.assemble(task, projection, z, _dynamics(candidate, scale), training)
+
+
+def z_scale(candidate: Candidate) -> Array:
+    """(n_z,) the model's z over the candidate's."""
+    if candidate.samples.task.given is None:
+        return np.ones(candidate.n_z)
+    return 1 / candidate.samples.coordinates.weights
 
 
 def small_projection(candidate: Candidate) -> Projection:

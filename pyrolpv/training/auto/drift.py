@@ -35,6 +35,8 @@ _BY_HEART = 2.0
 #: With the trend taken out, damping the slow poles may raise the error by this factor.
 _DAMPED = 3.0
 _MOST_NAMES = 5
+#: How the note on a drift begins.
+FOUND = "Found a drift"
 
 
 def without_drift(models: Sequence[Candidate]) -> Task | None:
@@ -178,7 +180,7 @@ def _less(task: Task, in_x: Array | None, in_y: Array) -> Task:
     moved = [f"{name} by {size:.3g}" for name, size in zip(names, sizes, strict=True) if size]
     listed = ", ".join(moved[:_MOST_NAMES]) + " and more" * (len(moved) > _MOST_NAMES)
     note = (
-        f"Found a drift that the inputs do not explain, which moves {listed}. It was taken out, so "
+        f"{FOUND} that the inputs do not explain, which moves {listed}. It was taken out, so "
         'the model describes the plant as it was at the first sample. noise="white" leaves it in.'
     )
     found = checked_task(data._with(records), {**task.options, "lags": task.samples.lags})

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pyrolpv.training.auto.scoring import score, training_error
 from pyrolpv.training.auto.soap import STEPS_A_REPORT, descend
 from pyrolpv.training.auto.workers import Workers
 
-_FEWEST_STEPS = 40
+_FEWEST_STEPS, _OVERHEAD = 40, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +80,23 @@ class Trial:
         return max(round(steps), _FEWEST_STEPS), rate
 
     @property
+    def work_a_step(self) -> int:
+        """The time of an optimiser's step, in that of simulating one sample."""
+        return self.horizon + _OVERHEAD
+
+    @property
     def layout(self) -> Indices:
         """(blocks, 3) the first entry, the rows and the columns of the optimiser's matrices."""
         layout = self.candidate.form[0]
         maps = layout[layout[:, 3] >= ENCODER, :3]
         as_one = self.close and maps[0, 0] <= settings.MOST_JOINT
         return np.vstack([[0, maps[0, 0], 1], maps]) if as_one else layout[:, :3]
+
+    def as_in(self, stage: str) -> Self:
+        """With the horizon, the ridge and the closeness that the name of a `stage` gives."""
+        words = dict(part.partition(" ")[::2] for part in stage.split(", "))
+        ridge = float(words.get("ridge", self.ridge))
+        return replace(self, horizon=int(words["horizon"]), ridge=ridge, close="close" in words)
 
     def stage(self, *, kept: bool, purpose: str = "") -> Stage:
         """What the model's record says of this trial."""

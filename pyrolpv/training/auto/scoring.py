@@ -194,9 +194,13 @@ def _output_errors(samples: Reduced, in_y: Array) -> Array:
 
 def _held_runs(samples: Reduced, horizon: int) -> Indices:
     """(runs, 2) the unbroken stretches of held-out steps, in pieces of at most `horizon`."""
-    held = stretches(samples.held)
-    held = held[:: 1 + len(held) // _MOST_RUNS]
-    runs = np.array([(a + k, min(horizon, n - k)) for a, n in held for k in range(0, n, horizon)])
+    return in_pieces(stretches(samples.held), horizon)
+
+
+def in_pieces(whole: Indices, horizon: int) -> Indices:
+    """The runs `whole` (runs, 2) in pieces of at most `horizon` steps; of very many, only some."""
+    whole = whole[:: 1 + len(whole) // _MOST_RUNS]
+    runs = np.array([(a + k, min(horizon, n - k)) for a, n in whole for k in range(0, n, horizon)])
     return runs[:: 1 + max(runs[:, 1].sum() // _MOST_STEPS, len(runs) // _MOST_RUNS)]
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, cycle, islice, repeat
 
+import numpy as np
+
 from pyrolpv.model.record import Stage
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.improving import Trial, improve
@@ -62,7 +64,7 @@ def search(
     rounds = round(settings.RIDGE_ROUNDS * effort)
     if _is_trained(record, parent):
         effort *= settings.HEIR_EFFORT
-    _race(views, record, _horizons(views[0]), effort, workers, parent)
+    _race(views, record, horizons_for(views[0]), effort, workers, parent)
     _vary_ridge(views[0], record, rounds, effort, workers)
     return record
 
@@ -72,7 +74,7 @@ def probe(
 ) -> Record:
     """A brief `search`, which is enough to compare sizes."""
     effort = settings.PROBE * views[0].task.effort * views[0].wealth
-    _race(views, record, _horizons(views[0])[:2], effort, workers, parent)
+    _race(views, record, horizons_for(views[0])[:2], effort, workers, parent)
     return record
 
 
@@ -85,11 +87,7 @@ def _race(
     parent: Trial | None,
 ) -> None:
     """Least squares, and then ever fewer lines of training. A linear model goes along."""
-
-    def opened(first: Trial, n_p: int) -> Trial:
-        return replace(first, candidate=widened(first.candidate, n_p, workers.rng))
-
-    firsts = record.add(_least_squares(views, record.order))
+    firsts = record.add(least_squares(views, record.order))
     if firsts[0].error < _EXACT:
         return
     counts, lines = [math.ceil(count * effort) for count in settings.LINES], []
@@ -99,11 +97,11 @@ def _race(
         horizons = horizons[1:] or horizons
     else:
         starts = islice(cycle(firsts), max(len(firsts), counts[0]))
-        lines = [opened(first, record.n_p) for first in starts]
+        lines = [opened(first, record.n_p, workers.rng) for first in starts]
     if heir is not None:
         model = shrunk(heir, record.order, record.n_p, workers.rng)
         lines.append(replace(firsts[0], candidate=model, pace=settings.HEIR_PACE))
-    linear = [opened(firsts[0], 0)] if record.n_p else []
+    linear = [opened(firsts[0], 0, workers.rng)] if record.n_p else []
     # Each line goes on from its last model, which may be worse for a while.
     for count in islice(chain(counts, repeat(counts[-1])), len(horizons)):
         found = _train(record, lines + linear, horizons[0], effort, workers)
@@ -113,6 +111,11 @@ def _race(
             horizons = horizons[1:]
         elif is_trained:
             break
+
+
+def opened(first: Trial, n_p: int, rng: np.random.Generator) -> Trial:
+    """A least-squares model, ready to be trained with `n_p` scheduling variables."""
+    return replace(first, candidate=widened(first.candidate, n_p, rng))
 
 
 def _is_trained(record: Record, parent: Trial | None) -> bool:
@@ -147,7 +150,7 @@ def _needs_longer_runs(trial: Trial) -> bool:
     return drifts(trial.training_error, trial.error_at_its_horizon, trial)
 
 
-def _least_squares(views: Sequence[Reduced], order: int) -> list[Trial]:
+def least_squares(views: Sequence[Reduced], order: int) -> list[Trial]:
     """The first models, from the best on, with the ridge to train them with."""
     firsts = sorted((Trial(m, score(m), 0.0) for m in first_models(views, order)), key=_error)
     ridge = settings.PREDICTOR_RIDGE
@@ -203,7 +206,7 @@ def _error(trial: Trial) -> float:
     return trial.error
 
 
-def _horizons(samples: Reduced) -> list[int]:
+def horizons_for(samples: Reduced) -> list[int]:
     """Growing numbers of steps in a simulated segment, up to the longest unbroken stretch."""
     longest = min(int(stretches(samples.trained)[:, 1].max()), settings.LONGEST_HORIZON)
     if samples.task.predicts:

@@ -160,3 +160,16 @@ NOISE_LEFT_OUT = 0.8
 WORTH_IT = 0.8
 #: From this error in the state on, two successive states are tried as the full state.
 POOR = 0.1
+
+# Refits, for `uncertainty`
+
+#: Their efforts at first, and then with the model's ridge. With less they are worse than the
+#: model, and the bands too wide.
+REFIT_OPENING, REFIT = 0.6, 1.8
+#: Their effort at each longer horizon, where a step costs the most.
+REFIT_LONG = 0.3
+#: Together they get so many times the fit's work at most. A model's record leaves out the probes
+#: that chose its sizes, which make that work WITH_PROBES times as large at least.
+REFIT_BUDGET, WITH_PROBES = 1.7, 1.4
+#: An error of this many times the refits' distance from each other is within a band anyway.
+EXPLAINED_BY_SPREAD = 1.2

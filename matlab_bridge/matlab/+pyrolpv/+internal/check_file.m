@@ -133,6 +133,12 @@ function m = velocity_form(m, fitted)
             field(m, '', name{1});
         end
     end
+    if isfield(m, 'weight_terms') && ~isempty(m.weight_terms)
+        m = arrays(m, '', {'weight_terms', [2, size(m.weight_terms, 2)]}, true);
+        if m.weight_terms(2, 1) ~= 1
+            refuse('weight_terms must have a denominator that starts with 1');
+        end
+    end
     if m.n_y > 0
         pyrolpv.internal.signals(m.model, m.y_names);
     elseif m.model.n_y > 0

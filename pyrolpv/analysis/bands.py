@@ -1,0 +1,236 @@
+"""Confidence bands from an ensemble of models: round a run, and round a frequency response."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrolpv import plotting
+from pyrolpv.analysis import error_weight
+from pyrolpv.analysis.box import far_apart
+from pyrolpv.analysis.responses import FrequencyResponse, frequency_response
+from pyrolpv.data.arrays import Array
+from pyrolpv.errors import (
+    DataError,
+    DataWarning,
+    DivergenceWarning,
+    OptionError,
+    warn,
+    whole_number,
+)
+from pyrolpv.model import simulation, systems
+from pyrolpv.model.affine import spread
+from pyrolpv.model.immutable import Immutable
+from pyrolpv.model.model import Model
+from pyrolpv.model.velocity import VelocityForm, jacobians
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The half-width of a band, in the members' mean distance from the model and in the bias. The
+#: first was set on simulated plants, and allows for the members' sharing most of their data.
+_OF_SPREAD, _OF_BIAS = 3.3, 2.0
+_POINTS_DRAWN, _ENTRIES_AT_ONCE = 5, 2**22
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BandedSimulation(simulation.Simulation):
+    """The model's own run, with a 95% band for the plant's noiseless output.
+
+    Attributes:
+        y_low, y_high: (N, n_y). They are infinite from where the model or a member diverged.
+    """
+
+    y_low: Array
+    y_high: Array
+
+    @property
+    def _band(self) -> tuple[Array, Array]:
+        return self.y_low, self.y_high
+
+    def __repr__(self) -> str:
+        widths = np.median(self.y_high - self.y_low, axis=0) / 2
+        pairs = ", ".join(f"{n} ± {w:.3g}" for n, w in zip(self.model.y_names, widths, strict=True))
+        return f"{super().__repr__()[:-1]}, median band {pairs}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BandedResponse(FrequencyResponse):
+    """The model's linearisations at some points, each with a 95% band for the plant's.
+
+    Attributes:
+        radius: In the shape of `response`: how far from it the plant's response may lie in the
+            complex plane. Where it exceeds the magnitude, nothing is known of the phase.
+        p: (points, n_y) the outputs at each point, which tell the curves apart.
+    """
+
+    radius: Array
+
+    def _limits(self) -> plotting.Limits:
+        size, phase = np.abs(self.response), self.phase_deg
+        with np.errstate(divide="ignore", invalid="ignore"):
+            low, high = 20 * np.log10([np.maximum(size - self.radius, 0), size + self.radius])
+            turn = np.where(self.radius < size, np.degrees(np.arcsin(self.radius / size)), 180)
+        return plotting.Limits(low, high, phase - turn, phase + turn)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Uncertainty(Immutable):
+    """How far a model can be trusted. `pyrolpv.uncertainty` makes one.
+
+    Attributes:
+        model: The fitted model, round which the bands lie.
+        models: The members: refits that explain the data about as well. Each has its own z and p.
+        bias: (n_y,) the error that the members share on data that they did not see, in the
+            outputs' units. It widens every band. It is None for a model with coloured noise or
+            feedback and for unordered transitions, where no free run can show it.
+        y_spread: (n_y,) the outputs' standard deviations in the data.
+        points: (samples, n_z+n_u) some of the data, as the model's [z, u].
+    """
+
+    model: Model
+    models: tuple[Model, ...]
+    bias: Array | None
+    y_spread: Array
+    points: Array
+
+    def __post_init__(self) -> None:
+        self._freeze("bias", "y_spread", "points")
+
+    def simulate(
+        self,
+        u: ArrayLike | None = None,
+        x0: ArrayLike | None = None,
+        *,
+        past: tuple[ArrayLike | None, ArrayLike] | None = None,
+        z0: ArrayLike | None = None,
+        steps: int | None = None,
+    ) -> BandedSimulation:
+        """`model.simulate`, with `y_low` and `y_high`. `z0` is the model's own z."""
+        run = self.model.simulate(u, x0, past=past, z0=z0, steps=steps)
+        # The model's own run has warned of any gaps in `past`.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            state = simulation.full_state(self.model, x0, past)
+        if z0 is not None:
+            state = self.model.projection.decode(run.z[0])
+        runs = [simulation.run(each, run.u, each.projection.encode(state)) for each in self.models]
+        if ends := [other.diverged_at for other in runs if other.diverged_at is not None]:
+            warn(
+                f"{len(ends)} of the {len(runs)} members diverged, so the band is unbounded from "
+                f"step {min(ends)} on. The data does not settle what the plant does in this run.",
+                DivergenceWarning,
+            )
+        half = _half_width(np.array([other.y for other in runs]) - run.y, self._bias)
+        low = np.where(np.isfinite(half), run.y - half, -np.inf)
+        high = np.where(np.isfinite(half), run.y + half, np.inf)
+        return BandedSimulation(**vars(run), y_low=low, y_high=high)
+
+    def bode(
+        self,
+        z: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+        *,
+        omega: ArrayLike | None = None,
+    ) -> BandedResponse:
+        """The response of the outputs to small signals, with bands.
+
+        Each member is linearised at the state x and the input u that the model's point stands for.
+
+        Args:
+            z, u: The model's (n_z,) and (n_u,), as of an `Equilibrium`, or rows of each. Left out,
+                five points of the data that lie far apart.
+            omega: (frequencies,) in rad/s; by default they suit the model's poles.
+        """
+        model = self.model
+        if (z is None) != (u is None) and model.n_inputs:
+            raise DataError("Give both z and u, or neither for some points of the data.")
+        if z is None:
+            sizes = spread(np.vstack([model.z_range, model.u_range]))
+            points, title = (
+                self.points[far_apart(self.points / sizes, _POINTS_DRAWN)],
+                "over the data",
+            )
+        else:
+            points = systems.points(model, z, u)[0]
+            title = "at an operating point" if len(points) == 1 else "at operating points"
+        z, u = np.hsplit(points, [model.order])
+        y = systems.advance(model, z, u)[:, model.order :]
+        linear = [model.linearize(*pair) for pair in zip(z, u, strict=True)]
+        own = frequency_response(model, linear, None, omega, y, f"95% bands {title}")
+        others = [
+            error_weight.responses(J, model.order, own.omega * model.dt)
+            for J in self._jacobians(model.y_names, points)
+        ]
+        misses = np.moveaxis(np.array(others), 2, -1) - own.response
+        bias = (self._bias / self.y_spread)[:, None, None] * np.abs(own.response)
+        own = replace(own, p_names=tuple(model.y_names))
+        return BandedResponse(**vars(own), radius=_half_width(misses, bias))
+
+    def cover(self, form: VelocityForm, *, order: int = 2) -> VelocityForm:
+        """The velocity form with an `error_weight` W of that order, which its file keeps.
+
+        At each of `form.points`, the linearisations of the model and of every member are
+        (I + W Δ) G, with G the frozen form and a Δ of gain at most one. If the form has more
+        inputs than outputs, they are G (I + W Δ). W allows for `bias` too.
+        """
+        self._check_form(form)
+        exact = jacobians(self.model, form.y_names, form.points)
+        members = self._jacobians(form.y_names, form.points)
+        bias = _OF_BIAS * float(np.max(self._bias / self.y_spread))
+        terms = error_weight.covering(
+            form, [exact, *members], bias, whole_number("order", order, 0)
+        )
+        return replace(form, weight_terms=terms)
+
+    def plot(self) -> "Figure":
+        """`bode().plot()`."""
+        return self.bode().plot()
+
+    @property
+    def _bias(self) -> Array:
+        return np.zeros(self.model.n_outputs) if self.bias is None else self.bias
+
+    def _jacobians(self, y_names: Sequence[str], points: Array) -> list[Array]:
+        """Each member's (samples, n_z+outputs, n_z+n_u) at the model's `points`."""
+        return [jacobians(m, y_names, same_points(self.model, m, points)) for m in self.models]
+
+    def _check_form(self, form: object) -> None:
+        if not isinstance(form, VelocityForm):
+            raise OptionError(
+                f"This takes what analysis.velocity_form returned, not {type(form).__name__}."
+            )
+        if not np.array_equal(form.model.M, self.model.M):
+            raise OptionError("The form and this uncertainty are of different fitted models.")
+        for name in form.y_names:
+            if name not in self.model.y_names and name not in self.model.x_names:
+                raise OptionError(
+                    f"The form has the output {name}, but each member has a z of its own. Name "
+                    "outputs or states in velocity_form(..., outputs=)."
+                )
+
+    def __repr__(self) -> str:
+        shared = "not measured: no free run can show it on this data"
+        if self.bias is not None:
+            shares = zip(self.model.y_names, self.bias / self.y_spread, strict=True)
+            shared = ", ".join(f"{name} {share:.1%}" for name, share in shares) + " of the spread"
+        return (
+            f"Uncertainty of a model of order {self.model.order}, from {len(self.models)} refits\n"
+            f"  shared error  {shared}"
+        )
+
+
+def same_points(source: Model, target: Model, points: Array) -> Array:
+    """The rows [z, u] of `source` as those of `target` that stand for the same full states."""
+    z, u = np.hsplit(points, [source.order])
+    count = 1 + len(z) * len(source.projection.Q) // _ENTRIES_AT_ONCE
+    parts = (source.projection.decode(part) for part in np.array_split(z, count))
+    return np.hstack([np.vstack([target.projection.encode(part) for part in parts]), u])
+
+
+def _half_width(misses: Array, bias: Array) -> Array:
+    """From each member's difference to the model, along the first axis. NaN gives infinity."""
+    half = np.hypot(_OF_SPREAD * np.abs(misses).mean(axis=0), _OF_BIAS * bias)
+    return np.where(np.isnan(half), np.inf, half)
