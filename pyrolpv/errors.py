@@ -6,7 +6,8 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -40,6 +41,24 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("pyrolpv."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def blaming(path: object) -> Iterator[None]:
+    """Turn what goes wrong in reading a file into a `DataError` that names it."""
+    try:
+        yield
+    except (ImportError, MemoryError, OptionError):
+        raise
+    except DataError as error:
+        named = str(error) if " cannot be read" in str(error) else f"{path} cannot be read. {error}"
+        raise DataError(named) from error.__cause__
+    except Exception as error:
+        # Each library has errors of its own for a damaged file.
+        raise DataError(
+            f"{path} cannot be read: it seems to be damaged or cut short ({error}). "
+            "Copy or save it again."
+        ) from error
 
 
 def whole_number(name: str, value: object, minimum: int) -> int:

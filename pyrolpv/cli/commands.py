@@ -18,8 +18,7 @@ from pyrolpv.cli.inputs import Source, picks_for, picks_of, read_source
 from pyrolpv.cli.messages import explanation, say
 from pyrolpv.cli.outputs import check_outputs, replacing, write_csv
 from pyrolpv.data.dataset import Dataset
-from pyrolpv.data.files.formats import contents
-from pyrolpv.data.files.paths import file_groups
+from pyrolpv.data.files.opening import file_groups, opened
 from pyrolpv.data.files.signals import listing
 from pyrolpv.data.matching import Layout, check_matches
 from pyrolpv.data.names import numbered
@@ -35,11 +34,12 @@ _BLOCK_ENTRIES = 2**20
 
 
 def info(options: Namespace) -> None:
-    for path in (group[""] for group in file_groups(options.files)):
+    for files in (group[""] for group in file_groups(options.files)):
+        path = files[0]
         try:
             model = pyrolpv.load(path)
         except matlab_bridge.ModelFileError:
-            signals = contents(path, "", options.decimal, options.encoding)
+            signals = opened(files, "", options.decimal, options.encoding)
             if {"format_version", "written_by"} <= {signal.place.path for signal in signals}:
                 raise
             print(f"{path}\n{listing(signals)}")
@@ -157,9 +157,9 @@ def simulate(options: Namespace) -> None:
     starter = "x" if model.n_states else "y"
     picks = picks_for(model, options, "u" if model.n_inputs else starter)
     started = bool(picks[starter])
-    # A data set cannot be inputs alone, so lone inputs are read as its outputs.
-    picks = {"u": picks["u"], starter: picks[starter]} if started else {"y": picks["u"]}
-    source = read_source(options, picks, options.data, options.rows, whole_y=not started)
+    # A data set cannot be inputs alone, so lone inputs are read as its states.
+    picks = {"u": picks["u"], starter: picks[starter]} if started else {"x": picks["u"]}
+    source = read_source(options, picks, options.data, options.rows)
     check_outputs([options.output], [path, *source.files])
     data, steps = source.data, options.steps or math.inf
     if started:
@@ -174,8 +174,8 @@ def simulate(options: Namespace) -> None:
     elif options.warmup:
         raise OptionError(f"--warmup needs --{starter}, to set the state from.")
     else:
-        inputs = [record.y for record in data.experiments]
-        lone = Dataset(u=inputs, y=inputs, dt=data.dt, u_names=data.y_names)
+        inputs = [np.asarray(record.x) for record in data.experiments]
+        lone = Dataset(u=inputs, y=inputs, dt=data.dt, u_names=data.x_names)
         check_matches(lone, model._layout._replace(x_names=(), y_names=()), "the model")
         say(f"there is no --{starter} to start from, so the run starts from a zero state")
         runs = tuple(model.simulate(u) for u in inputs)

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 from pyrolpv.data.dataset import Dataset, counted
-from pyrolpv.data.files.formats import contents
-from pyrolpv.data.files.paths import Paths, file_groups
+from pyrolpv.data.files.opening import Paths, file_groups, opened
 from pyrolpv.data.files.picking import Picks, choose
-from pyrolpv.data.files.reading import Origin, read_with_origins
-from pyrolpv.data.files.records import Treatment
+from pyrolpv.data.files.reading import Origin, read
 from pyrolpv.data.files.signals import Signal
 from pyrolpv.errors import DataError, OptionError
 from pyrolpv.model.model import Model
@@ -70,16 +69,12 @@ def picks_of(options: Namespace) -> dict[str, Picks]:
 
 
 def read_source(
-    options: Namespace,
-    picks: dict[str, Picks],
-    words: Sequence[str],
-    rows: list[str] | None,
-    *,
-    whole_y: bool = False,
+    options: Namespace, picks: dict[str, Picks], words: Sequence[str], rows: list[str] | None
 ) -> Source:
-    how = Treatment(None, rows, options.resample, options.split, whole_y=whole_y)
-    settings = options.time, options.dt, how, options.decimal, options.encoding
-    return Source(*read_with_origins(paths_of(words), picks, *settings))
+    names = "time", "dt", "resample", "split", "decimal", "encoding"
+    settings: dict[str, Any] = picks | {name: getattr(options, name) for name in names}
+    data = read(paths_of(words), rows=rows, **settings)
+    return Source(data, list(data._origins))
 
 
 def picks_for(model: Model, options: Namespace, needed: str) -> dict[str, Picks]:
@@ -91,8 +86,8 @@ def picks_for(model: Model, options: Namespace, needed: str) -> dict[str, Picks]
     group = file_groups(paths_of(options.data))[0]
     signals = [
         signal
-        for label, path in group.items()
-        for signal in contents(path, label, options.decimal, options.encoding)
+        for label, files in group.items()
+        for signal in opened(files, label, options.decimal, options.encoding)
     ]
     for role in missing:
         names = getattr(model, f"{role}_names")

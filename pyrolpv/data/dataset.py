@@ -8,9 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from pyrolpv.data import indexes
-from pyrolpv.data.arrays import Array, Snapshots, as_signal, as_snapshots, readonly
+from pyrolpv.data import labelled
+from pyrolpv.data.arrays import Array, Snapshots, as_rows, as_signal, as_snapshots, readonly
 from pyrolpv.data.experiments import by_experiment, check_axes
+from pyrolpv.data.fields import Field, side_by_side
+from pyrolpv.data.files.formats import netcdf
+from pyrolpv.data.files.tracks import names_of
 from pyrolpv.data.names import checked_names, column_names
 from pyrolpv.errors import DataError, DataWarning, positive_number, warn
 
@@ -48,7 +51,8 @@ class Dataset:
 
     Each signal is a (time, channels) array, or a list of them with one for each experiment. One
     axis is one channel. DataFrames bring their column names, and an index of times gives `dt`;
-    its gaps and disorder give a `DataWarning`. The arrays are never changed.
+    its gaps and disorder give a `DataWarning`. So do xarray's objects, whose dimension of time may
+    be any: the others are flattened, and `on_grid` is the way back. The arrays are never changed.
 
     Args:
         x: States, N or N+1 rows. Without them `fit` builds a state from past samples (`lags`).
@@ -66,6 +70,9 @@ class Dataset:
     _dt: float | None
     #: Whether `dt` was only inferred, so that another one elsewhere is a doubt and not an error.
     _inferred = False
+    _fields: Sequence[Field] = ()
+    #: From `read`: the files and the rows of each experiment.
+    _origins: Sequence[Any] = ()
 
     def __init__(
         self,
@@ -78,8 +85,15 @@ class Dataset:
         u_names: Names = None,
         y_names: Names = None,
     ) -> None:
-        records = self._take(dict(x=x, u=u, y=y), dt, dict(x=x_names, u=u_names, y=y_names))
-        self._dt = indexes.sample_time(records, self._dt)
+        signals, names = dict(x=x, u=u, y=y), dict(x=x_names, u=u_names, y=y_names)
+        tracks = {key: own for key in signals if (own := netcdf.tracks_in(key, signals[key]))}
+        for key, experiments in tracks.items():
+            signals[key] = [side_by_side([track.values for track in own]) for own in experiments]
+            if names[key] is None:
+                names[key] = names_of(experiments[0])
+        records = self._take(signals, dt, names)
+        self._take_fields([[track.field for track in own] for own in tracks.get("x", ())])
+        self._dt = labelled.sample_time(records, tracks, self._dt)
         self._inferred = dt is None
         self._check_missing()
 
@@ -198,6 +212,32 @@ class Dataset:
     def n_samples(self) -> int:
         """The sum of N over the experiments."""
         return sum(map(len, self._experiments))
+
+    def on_grid(self, x: Any) -> dict[str, Array]:
+        """States (n_x,) or (samples, n_x) in the shapes of the fields that x was read from.
+
+        It gives an array for each field's name, with NaN in the cells that were left out.
+        """
+        if not self._fields:
+            raise DataError("on_grid needs an x that came from pyrolpv.read, or from xarray.")
+        rows, lone = as_rows("x", x, self.n_states, gaps=True)
+        ends = np.cumsum([len(field.cells) for field in self._fields])
+        grids: dict[str, Array] = {}
+        for field, states in zip(self._fields, np.hsplit(rows, ends[:-1]), strict=True):
+            name = field.name if field.name not in grids else f"{field.name}_{len(grids) + 1}"
+            grids[name] = field.on_grid(states)[0] if lone else field.on_grid(states)
+        return grids
+
+    def _take_fields(self, experiments: Sequence[Sequence[Field]]) -> None:
+        """Keep how x lies on its grids, which must be the same in all experiments."""
+        self._fields = experiments[0] if experiments else ()
+        for index, fields in enumerate(experiments):
+            for field, first in zip(fields, self._fields, strict=False):
+                if field.name == first.name and not np.array_equal(field.cells, first.cells):
+                    raise DataError(
+                        f"{field.name!r} has other cells in experiment {index} than in "
+                        "experiment 0, so they do not hold the same states."
+                    )
 
     def __repr__(self) -> str:
         size = counted(self.n_samples, "unordered transition")

@@ -20,7 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyrolpv
 from pyrolpv import DataError
-from pyrolpv.data.files import hdf5
+from pyrolpv.data import disk
 
 RNG = np.random.default_rng(0)
 X, U, Y = RNG.normal(size=(13, 4)), RNG.normal(size=(12, 2)), RNG.normal(size=(12, 1))
@@ -221,12 +221,15 @@ def test_hdf5_and_numpy(tmp_path):
     assert data.dt == 0.25
 
 
-def test_a_large_array_of_three_axes_is_refused_unread(tmp_path, monkeypatch):
-    matio.save_to_mat(str(tmp_path / "cube.mat"), {"X": np.ones((2, 3, 4))}, version="v7.3")
-    monkeypatch.setattr(hdf5, "LARGE_BYTES", 8)
-    monkeypatch.setattr(hdf5, "stored_array", None)
-    with pytest.raises(DataError, match=r"'X' has shape \(2, 3, 4\): save it as a matrix"):
-        pyrolpv.read(tmp_path / "cube.mat", x="X")
+@pytest.mark.parametrize("largest", [8, 10**6])
+def test_an_array_of_three_axes_is_flattened_as_matlab_does(tmp_path, monkeypatch, largest):
+    cube = RNG.normal(size=(2, 3, 4))
+    matio.save_to_mat(str(tmp_path / "cube.mat"), {"X": cube}, version="v7.3")
+    monkeypatch.setattr(disk, "LARGE_BYTES", largest)
+    data = pyrolpv.read(tmp_path / "cube.mat", x="X.T")
+    assert isinstance(data.x, disk.DiskArray) == (largest == 8)
+    assert_array_equal(data.x[1], cube[..., 1].ravel(order="F"))
+    assert_array_equal(data.on_grid(data.x[1])["X"], cube[..., 1])
 
 
 def test_nothing_is_unpickled(tmp_path):
@@ -242,7 +245,7 @@ def test_nothing_is_unpickled(tmp_path):
 @pytest.mark.parametrize("kind", ["h5", "npy", "mat", "mat struct"])
 @pytest.mark.parametrize("flipped", [False, True])
 def test_a_large_x_stays_on_disk(tmp_path, monkeypatch, kind, flipped):
-    monkeypatch.setattr(hdf5, "LARGE_BYTES", 300)
+    monkeypatch.setattr(disk, "LARGE_BYTES", 300)
     stored, path = X.T if flipped else X, tmp_path / f"x.{kind.split()[0]}"
     if kind == "h5":
         with h5py.File(path, "w") as file:
@@ -255,24 +258,16 @@ def test_a_large_x_stays_on_disk(tmp_path, monkeypatch, kind, flipped):
     np.savez(tmp_path / "rest.npz", u=U, y=Y)
     files = {"big": path, "rest": tmp_path / "rest.npz"}
     data = pyrolpv.read(files, x="big", u="u", y="y", rows=slice(2, 11))
-    assert isinstance(data.x, np.memmap | hdf5.DiskArray)
+    assert isinstance(data.x, np.memmap | disk.DiskArray)
     assert_array_equal(copy.deepcopy(data.x), X[2:12])
     model, loaded = random_model(n_x=4, n_u=2), pyrolpv.Dataset(x=X[2:12], u=U[2:11], y=Y[2:11])
     assert model.score(data).x.rmse == pytest.approx(model.score(loaded).x.rmse, rel=1e-12)
-
-
-@pytest.fixture(scope="module")
-def on_disk(tmp_path_factory):
-    path = tmp_path_factory.mktemp("disk") / "x.h5"
-    with h5py.File(path, "w") as file:
-        file["x"] = X
-    return hdf5.DiskArray(path, "x", X.dtype, (range(13), range(4)), None)
 
 
 @given(
     rows=st.slices(3) | st.integers(-3, 2) | st.lists(st.integers(-3, 2), min_size=1),
     columns=st.slices(5) | st.integers(-5, 4),
 )
-def test_a_disk_array_indexes_like_numpy(on_disk, rows, columns):
-    view = on_disk.window(slice(2, 12, 2), slice(1, 4)).T
+def test_a_disk_array_indexes_like_numpy(rows, columns):
+    view = disk.window(disk.DiskArray.of(X.T), slice(1, 4), slice(2, 12, 2))
     assert_array_equal(view[rows, columns], X[2:12:2, 1:4].T[rows, columns], strict=True)

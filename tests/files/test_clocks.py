@@ -1,5 +1,7 @@
 """Which column is the time, and in what unit."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -155,3 +157,55 @@ def test_fields_are_not_taken_for_experiments_in_silence():
         Dataset(x=field)
     runs = np.random.default_rng(0).normal(size=(60, 1, 16)) * 0.9 ** np.arange(20)[:, None]
     assert len(Dataset(x=runs).experiments) == len(Dataset(x=list(field)).experiments) == 60
+
+
+@pytest.mark.parametrize("step", [1, 100, 250])
+def test_whole_nanoseconds_keep_their_digits(tmp_path, step):
+    stamps, y = 1_900_000_000_000_000_000 + step * K, K % 3
+    dates = pd.to_datetime(stamps)
+    pd.DataFrame({"time_ns": stamps, "y": y}).to_csv(tmp_path / "a.csv", index=False)
+    pd.DataFrame({"time": dates, "y": y}).to_csv(tmp_path / "b.csv", index=False)
+    pd.DataFrame({"time": dates, "y": y}).to_parquet(tmp_path / "c.parquet")
+    np.savez(tmp_path / "d.npz", time_ns=stamps.astype(np.uint64), y=y)
+    found = [pyrolpv.read(path, y="y").dt for path in tmp_path.iterdir()]
+    found += [Dataset(y=pd.Series(y, index)).dt for index in (dates, pd.Index(stamps, name="t_ns"))]
+    assert found == pytest.approx([step * 1e-9] * 6, rel=1e-5)
+    assert pyrolpv.read({"u": tmp_path / "a.csv", "y": tmp_path / "b.csv"}).n_samples == 20
+
+
+@pytest.mark.parametrize("wall", [K / 250, K // 5], ids=["fast", "whole seconds"])
+def test_a_simulations_clock_wins_over_the_wall_clock(tmp_path, wall):
+    path, dates = tmp_path / "log.csv", pd.to_datetime(1.9e9 + wall, unit="s").round("ms")
+    pd.DataFrame({"timestamp": dates, "sim_time": K / 50, "y": K % 3}).to_csv(path, index=False)
+    assert pyrolpv.read(path, y="y").dt == 0.02
+    table = {"timestamp": 1.9e9 + K / 4, "Elapsed (s)": K / 50, "y": K % 3}
+    pd.DataFrame(table).to_csv(path, index=False)
+    with pytest.warns(DataWarning, match=r"Both 'timestamp' and 'Elapsed \(s\)'"):
+        assert pyrolpv.read(path, y="y").dt == 0.25
+
+
+def test_serial_days_are_not_taken_for_seconds_in_silence(tmp_path):
+    def read(name, t):
+        pd.DataFrame({name: t, "y": K % 3}).to_csv(tmp_path / "log.csv", index=False)
+        return pyrolpv.read(tmp_path / "log.csv", y="y").dt
+
+    for start, seconds in ((46_000.5, 1), (46_000, 600), (46_000, 21_600), (740_000, 60)):
+        with pytest.warns(DataWarning, match="serial days"):
+            read("Time", start + seconds / 86_400 * K)
+        assert read("time_days", start + seconds / 86_400 * K) == pytest.approx(seconds)
+    assert read("Time", 46_000 + K / 100) == 0.01
+
+
+def test_a_column_of_times_is_compared_with_a_signals_own_clock(tmp_path):
+    (tmp_path / "scope.csv").write_text("CH1,t0 = 0, tInc = 0.1\n" + "1.5\n" * 20)
+    pd.DataFrame({"time": K / 5, "drive": K % 3}).to_csv(tmp_path / "log.csv", index=False)
+    with pytest.raises(DataError, match="logged at different times"):
+        pyrolpv.read({"y": tmp_path / "scope.csv", "u": tmp_path / "log.csv"})
+
+
+def test_a_file_is_opened_once_even_if_its_guessed_time_is_dropped(read, monkeypatch):
+    opened, real = [], Path.open
+    monkeypatch.setattr(Path, "open", lambda *a, **k: opened.append(a[1:]) or real(*a, **k))
+    with pytest.warns(DataWarning, match="seems to be the time"):
+        read("sim_time", GAP)
+    assert opened.count(("rb",)) == 1

@@ -292,3 +292,21 @@ def test_snapshots_of_a_field(tmp_path):
     assert_array_equal(pyrolpv.read(tmp_path / "a.npz", x="X[:, :]").x, field.reshape(12, -1))
     by_columns = np.array([snapshot.ravel(order="F") for snapshot in field])
     assert_array_equal(pyrolpv.read(tmp_path / "a.mat", x="X.T").x, by_columns)
+
+
+@pytest.mark.parametrize(
+    ("segments", "message"),
+    [
+        ([[(0.1, 0), (1.0, 0)]], "differ in their index or their times"),
+        ([[(1.0, 0), (1.0, 10)]], "differ in their index or their times"),
+        ([[(0.01, 0)] * 2, [(0.1, 0)] * 2], "changes between the file's segments"),
+    ],
+)
+def test_tdms_waveforms_on_other_clocks_are_not_paired_in_silence(tmp_path, segments, message):
+    with nptdms.TdmsWriter(tmp_path / "a.tdms") as writer:
+        for clocks in segments:
+            stated = [{"wf_increment": a, "wf_start_offset": float(b)} for a, b in clocks]
+            channels = zip("uy", (U, Y), stated, strict=True)
+            writer.write_segment([nptdms.ChannelObject("rig", *each) for each in channels])
+    with pytest.warns(DataWarning, match=message):
+        pyrolpv.read(tmp_path / "a.tdms", u="u", y="y")

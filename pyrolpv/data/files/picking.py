@@ -1,13 +1,13 @@
-"""Finding the signals that the user means by a name, a path, a pattern or a column number."""
+"""Pick: the signals that the user means by a name, a path, a pattern or a column number."""
 
 import difflib
 import numbers
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from pyrolpv.data.files.clocks import looks_like_time
+from pyrolpv.data.files.clocks import is_named_time
 from pyrolpv.data.files.signals import Signal, folded, listing, without_unit
 from pyrolpv.errors import DataError, OptionError
 
@@ -55,6 +55,39 @@ def as_texts(option: str, picks: Picks) -> list[str]:
                 " For arrays that are already in memory, use pyrolpv.Dataset."
             )
     return texts
+
+
+def evident(signals: Sequence[Signal], labels: list[str]) -> dict[str, list[str]]:
+    """The picks that go without saying: files labelled x, u and y, or a lone iddata."""
+    if set(labels) <= {"x", "u", "y"}:
+        return {label: [label] for label in labels}
+    marked = {(s.role, s.place.family) for s in signals if s.role in ("u", "y")}
+    if len({family.rpartition(".")[0] for _, family in marked}) == 1:
+        return {role: [family] for role, family in marked}
+    raise DataError(f"Say which signals are x, u and y. There is:\n{listing(signals, 30)}")
+
+
+def by_experiment(
+    signals: Sequence[Signal], picks: dict[str, list[str]], doubts: list[str]
+) -> Iterator[tuple[tuple[int, ...], dict[str, list[Choice]]]]:
+    """Each entry of the cell or struct arrays, with its choices. One time may serve them all."""
+    if not picks.get("x") and not picks.get("y"):
+        raise DataError(f"Say which signals are x or y. There is:\n{listing(signals, 30)}")
+    found = [(role, pick, choose(signals, pick)) for role in picks for pick in picks[role]]
+    runs = {(role, pick): sorted({c.signal.place.run for c in own}) for role, pick, own in found}
+    longest = max(runs.values(), key=len)
+    for (role, _), own in runs.items():
+        if own != longest and (len(own) > 1 or (len(longest) > 1 and role != "time")):
+            counts = ", ".join(f"{pick!r} has {len(own)}" for (_, pick), own in runs.items())
+            raise DataError(f"The signals differ in their experiments: {counts}.")
+    for run in longest:
+        choices: dict[str, list[Choice]] = {}
+        for role, pick, options in found:
+            own_run = run if len(runs[role, pick]) > 1 else runs[role, pick][0]
+            choices.setdefault(role, []).extend(c for c in options if c.signal.place.run == own_run)
+        yield run, choices
+    if len(longest) > 1:
+        doubts += [c.signal.caution for *_, options in found for c in options]
 
 
 def choose(signals: Sequence[Signal], pick: str) -> list[Choice]:
@@ -124,7 +157,8 @@ def _called(signal: Signal, pick: str) -> str:
 def _by_pattern(signals: Sequence[Signal], key: str, *, inside: bool) -> list[Choice]:
     """What a pattern matches, or all in a struct or table. Neither takes in the time."""
     body = re.escape(key).replace(r"\*", ".*").replace(r"\?", ".")
-    for pattern in (body, rf"{body}\..+", rf".+\.{body}")[inside:]:
+    patterns = [rf"{body}\..+", rf".+\.{body}"]
+    for pattern in patterns if inside else [body, *patterns]:
         matched = [
             signal
             for signal in signals
@@ -135,7 +169,7 @@ def _by_pattern(signals: Sequence[Signal], key: str, *, inside: bool) -> list[Ch
         ]
         # A faulty column of a table must be reported; a struct's notes and settings are left out.
         kept = [s for s in matched if s.is_series or s.column is not None]
-        kept = [s for s in kept if not looks_like_time(s)] or [s for s in matched if s.problem]
+        kept = [s for s in kept if not is_named_time(s)] or [s for s in matched if s.problem]
         if kept:
             return [Choice(signal, signal.place.name) for signal in kept]
     return []

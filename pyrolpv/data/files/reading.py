@@ -1,27 +1,24 @@
-"""`read`: from files to a `Dataset`."""
+"""`read`: from files to a `Dataset`, in three steps: open, pick and align."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from pyrolpv.data.dataset import Dataset
-from pyrolpv.data.files.clocks import time_unit, unit_doubt
-from pyrolpv.data.files.formats import contents
-from pyrolpv.data.files.paths import Paths, file_groups
-from pyrolpv.data.files.picking import Choice, Picks, as_texts, choose
-from pyrolpv.data.files.records import Rows, Stretch, Treatment, stretches
-from pyrolpv.data.files.signals import Signal, folded, listing
-from pyrolpv.data.files.timekeeping import timed_tracks
-from pyrolpv.data.files.timing import same_step
-from pyrolpv.data.files.tracks import Track
+from pyrolpv.data.fields import side_by_side
+from pyrolpv.data.files import aligning, clocks
+from pyrolpv.data.files.aligning import Rows, Stretch, Timing
+from pyrolpv.data.files.opening import Paths, file_groups, opened
+from pyrolpv.data.files.picking import Picks, as_texts, by_experiment, choose, evident
+from pyrolpv.data.files.sampling import same_step
+from pyrolpv.data.files.signals import Signal, Track, folded
+from pyrolpv.data.files.tracks import Names, names_of, tracks_of
 from pyrolpv.errors import DataError, DataWarning, OptionError, flag, one_of, positive_number, warn
 
-_MOST_NAMES = 10_000
 _RATE = re.compile(r"^f_?s$|freq|hz\b", re.I)
 
 
@@ -30,14 +27,24 @@ class Origin(NamedTuple):
 
     files: tuple[Path, ...]
     run: tuple[int, ...]
-    rows: range
+    rows: range = range(0)
+
+    def __str__(self) -> str:
+        text = " and ".join(map(str, self.files))
+        if self.run:
+            text += f", experiment {list(self.run)}"
+        return f"{text} (rows {self.rows.start}:{self.rows.stop})" if self.rows else text
 
 
-@dataclass(frozen=True, eq=False)
-class _Record:
-    stretch: Stretch
-    names: dict[str, Sequence[str] | None]
+class _Picked(NamedTuple):
+    """One experiment in a file. Its clock is the user's `time`, or is sought in what is `near`."""
+
     origin: Origin
+    tracks: list[Track]
+    time: Signal | None
+    near: list[Signal] | None
+    how: Timing
+    doubts: list[str]
 
 
 def read(
@@ -54,7 +61,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Dataset:
-    """Read records from text tables, spreadsheets, MAT, HDF5, NumPy, Parquet or TDMS files.
+    """Read records from tables, MAT, HDF5, NumPy, TDMS or MDF files, or from fields' snapshots.
 
     What was read but is in doubt, such as a time without a unit, gives a `DataWarning`. So do NaN
     and empty cells in y, which are kept as missing measurements. In x and u they are refused.
@@ -62,9 +69,11 @@ def read(
     Args:
         paths: A file, a pattern like "run*.csv", or a list; each file is an experiment. Signals in
             separate files are given by label: {"x": "states*.csv", "u": "inputs*.csv"}.
+            Numbered VTK files, such as "flow_*.vtu", are the steps of one experiment.
         x, u, y: States, inputs and outputs. Each is a name, a dotted path, a pattern with * or ?,
             a column number from 0, a slice, columns of a matrix ("X[:, 0:3]"), or a list of these.
-            A cell or struct array gives an experiment an entry. A large x stays on disk.
+            A cell or struct array gives an experiment an entry. A field in netCDF, XDMF or
+            ParaView's files is picked by its name. A large x stays on disk.
         time: The times, in seconds unless the file gives a unit. By default those of a timeseries
             or the like, or else a signal that its name or unit shows to be one. False ignores all.
         dt: The sample time in seconds, or the name of the variable that holds it. By default it
@@ -80,81 +89,45 @@ def read(
         DataError: The file cannot be read or is ambiguous, or a name is not in it. The message
             gives the remedy or lists what the file holds.
     """
-    how = Treatment(None, rows, flag("resample", resample), flag("split", split))
+    how = Timing(None, rows, flag("resample", resample), flag("split", split))
     picks = {"x": x, "u": u, "y": y}
-    return read_with_origins(paths, picks, time, dt, how, decimal, encoding)[0]
-
-
-def read_with_origins(
-    paths: Paths,
-    picks: dict[str, Picks],
-    time: str | int | None,
-    dt: float | str | None,
-    how: Treatment,
-    decimal: str | None,
-    encoding: str | None,
-) -> tuple[Dataset, list[Origin]]:
-    """`read`, and where each experiment came from."""
     texts = {role: as_texts(role, pick) for role, pick in picks.items()}
-    times = None if time is None else [] if time is False else as_texts("time", time)
+    if time is not None:
+        texts["time"] = [] if time is False else as_texts("time", time)
     if dt is not None and not isinstance(dt, str):
-        how = replace(how, dt=positive_number("dt", dt))
+        how = how._replace(dt=positive_number("dt", dt))
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
 
-    def attempt(guesses: list[str] | None) -> tuple[Dataset, list[Origin]]:
-        records: list[_Record] = []
-        doubts = []
-        for group in file_groups(paths):
-            signals = [s for key, at in group.items() for s in contents(at, key, decimal, encoding)]
-            if time is False or guesses is None:
-                signals = [_unclocked(s) if time is False or s.tentative else s for s in signals]
-            source, own = " and ".join(map(str, group.values())), replace(how, doubts=[])
-            try:
-                wanted = texts if any(texts.values()) else _evident(signals, list(group))
-                own = replace(own, dt=_stated_step(signals, dt)) if isinstance(dt, str) else own
-                records += _records(signals, wanted, times, own, tuple(group.values()), guesses)
-            except DataError as error:
-                raise DataError(f"{source}: {error}") from None
-            doubts += [(doubt, source) for doubt in own.doubts]
-        data = _dataset(records)
-        data._inferred = bool(guesses) and dt is None
-        for doubt, source in dict(reversed(doubts)).items():
-            warn(f"{source}: {doubt}", DataWarning)
-        return data, [record.origin for record in records]
+    picked: list[_Picked] = []
+    for group in file_groups(paths):
+        signals = [s for key, files in group.items() for s in opened(files, key, decimal, encoding)]
+        origin = Origin(tuple(files[0] for files in group.values()), ())
+        try:
+            wanted = texts if any(map(texts.get, picks)) else texts | evident(signals, list(group))
+            own = how._replace(dt=_stated_step(signals, dt)) if isinstance(dt, str) else how
+            picked += _picked(origin, signals, wanted, own)
+        except DataError as error:
+            raise DataError(f"{origin}: {error}") from None
 
-    # A time that was only inferred must not stand between the user and the data.
-    guesses: list[str] = []
+    # A time that was only guessed must not stand between the user and the data.
+    guesses: list[Signal] = []
     try:
-        return attempt(guesses)
+        return _aligned(picked, guesses)
     except DataError as error:
-        if not guesses:
-            raise
         obstacle = error
     try:
-        result = attempt(None)
+        result = _aligned(picked, None) if guesses else None
     except DataError:
-        raise obstacle from None
+        result = None
+    if result is None:
+        raise obstacle
     warn(
-        f"{guesses[-1]} seems to be the time, but does not suit, so it was ignored and the rows "
-        f"were taken as evenly spaced. {obstacle}",
+        f"{guesses[-1].label} seems to be the time, but does not suit, so it was ignored and the "
+        f"rows were taken as evenly spaced. {obstacle}",
         DataWarning,
     )
     return result
-
-
-def _unclocked(signal: Signal) -> Signal:
-    return replace(signal, clock=None)
-
-
-def _evident(signals: list[Signal], labels: list[str]) -> dict[str, list[str]]:
-    """The picks that go without saying: files labelled x, u and y, or a lone iddata."""
-    if set(labels) <= {"x", "u", "y"}:
-        return {label: [label] for label in labels}
-    marked = {(s.role, s.place.family) for s in signals if s.role in ("u", "y")}
-    if len({family.rpartition(".")[0] for _, family in marked}) == 1:
-        return {role: [family] for role, family in marked}
-    raise DataError(f"Say which signals are x, u and y. There is:\n{listing(signals, 30)}")
 
 
 def _stated_step(signals: list[Signal], name: str) -> float:
@@ -162,122 +135,106 @@ def _stated_step(signals: list[Signal], name: str) -> float:
     for signal in found:
         if _RATE.search(signal.place.name):
             raise DataError(f"{signal.label} seems to be a rate. For dt, give 1 / that number.")
-        if doubt := unit_doubt(signal):
-            raise DataError(f"{doubt}. For dt, give a number of seconds.")
-    values = np.concatenate(
-        [np.ravel(s.values).astype(np.float64) * (time_unit(s) or 1.0) for s in found]
-    )
+        if clocks.unit_doubt(signal):
+            raise DataError(f"{clocks.unit_doubt(signal)}. For dt, give a number of seconds.")
+    values = np.concatenate([s.counts(clocks.stated_unit(s) or 1.0)[1] for s in found])
     distinct = np.unique(values[np.isfinite(values)])
     if len(distinct) != 1 or distinct[0] <= 0:
         raise DataError(f"For dt, {name!r} must hold one positive number. Did you mean time=?")
     return float(distinct[0])
 
 
-def _records(
-    signals: list[Signal],
-    picks: dict[str, list[str]],
-    times: list[str] | None,
-    how: Treatment,
-    files: tuple[Path, ...],
-    guesses: list[str] | None,
-) -> Iterator[_Record]:
-    if not picks.get("x") and not picks.get("y"):
-        raise DataError(f"Say which signals are x or y. There is:\n{listing(signals, 30)}")
-    found = [(role, pick, choose(signals, pick)) for role in picks for pick in picks[role]]
-    found += [("time", pick, choose(signals, pick)) for pick in times or []]
-    how.doubts.extend(c.signal.caution for *_, own in found for c in own[1:] if c.signal.caution)
-    for run, choices in _by_experiment(found):
-        if len(choices.get("time", ())) > 1:
-            raise OptionError("time must be a single signal.")
+def _picked(
+    origin: Origin, signals: list[Signal], picks: dict[str, list[str]], how: Timing
+) -> Iterator[_Picked]:
+    doubts: list[str] = []
+    for run, choices in by_experiment(signals, picks, doubts):
+        chosen = [choice.signal for own in choices.values() for choice in own]
+        near = None if "time" in picks else clocks.neighbours(chosen, signals, run)
+        lengths = [s.values.size for s in near or () if s.is_vector and clocks.is_named_time(s)]
+        tracks = tracks_of(choices, lengths, doubts)
+        time = _given_time([track for track in tracks if track.role == "time"])
+        tracks = [track for track in tracks if track.role != "time"]
+        if picks.get("time") == []:
+            tracks = [replace(track, clock=None) for track in tracks]
+        yield _Picked(origin._replace(run=run), tracks, time, near, how, doubts)
+
+
+def _given_time(times: list[Track]) -> Signal | None:
+    if len(times) > 1:
+        raise OptionError("time must be a single signal.")
+    for time in times:
+        if time.values.shape[1] > 1:
+            raise DataError(f"The time, {time.signal.label}, has {time.values.shape[1]} columns.")
+        return replace(time.signal, values=time.values[:, 0], tentative=False)
+    return None
+
+
+def _aligned(picked: list[_Picked], guesses: list[Signal] | None) -> Dataset:
+    """`guesses` gets the clocks that are only tentative. With None, none of those is used."""
+    parts, sources = list[tuple[Origin, Stretch]](), dict[str, Origin]()
+    for origin, tracks, time, near, how, earlier in picked:
+        doubts = list(earlier)
         try:
-            tracks = timed_tracks(choices, signals if times is None else [], run, how, guesses)
-            names = {role: _names([t for t in tracks if t.role == role]) for role in picks}
-            parts = list(stretches(tracks, how))
-            if not parts:
+            tracks = clocks.with_clocks(tracks, near or [], doubts, guess=guesses is not None)
+            if near is not None and guesses is not None and not any(t.clock for t in tracks):
+                doubts += clocks.overlooked(tracks, near, bool(how.dt), how.rows is not None)
+            if guesses is not None:
+                guesses += [t.clock for t in tracks if t.clock and t.clock.tentative]
+            tracks = [replace(track, clock=track.clock or time) for track in tracks]
+            found = list(aligning.stretches(tracks, time, how, doubts))
+            if not found:
                 raise DataError("No two successive samples are without a missing value.")
         except DataError as error:
-            raise DataError(f"In experiment {list(run)}: {error}" if run else error) from None
-        yield from (_Record(part, names, Origin(files, run, part.rows)) for part in parts)
+            raise DataError(f"{origin}: {error}") from None
+        parts += [(origin._replace(rows=each.rows), each) for each in found]
+        sources = dict.fromkeys(filter(None, doubts), origin) | sources
+    data = _dataset(parts)
+    data._inferred = bool(guesses) and not picked[0].how.dt
+    for doubt, origin in sources.items():
+        warn(f"{origin}: {doubt}", DataWarning)
+    return data
 
 
-def _by_experiment(
-    found: list[tuple[str, str, list[Choice]]],
-) -> Iterator[tuple[tuple[int, ...], dict[str, list[Choice]]]]:
-    """Pair the entries of cell and struct arrays. One time vector may serve them all."""
-    runs = [sorted({choice.signal.place.run for choice in choices}) for _, _, choices in found]
-    count = max(map(len, runs))
-    several = {tuple(own) for own in runs if len(own) > 1}
-    lone = any(len(own) < count and f[0] != "time" for f, own in zip(found, runs, strict=True))
-    if lone or len(several) > 1:
-        counts = (f"{f[1]!r} has {len(own)}" for f, own in zip(found, runs, strict=True))
-        raise DataError(f"The signals differ in their experiments: {', '.join(counts)}.")
-    for index in range(count):
-        choices: dict[str, list[Choice]] = {}
-        for (role, _, options), own in zip(found, runs, strict=True):
-            run = own[index % len(own)]
-            choices.setdefault(role, []).extend(c for c in options if c.signal.place.run == run)
-        yield runs[0][index], choices
+def _dataset(parts: list[tuple[Origin, Stretch]]) -> Dataset:
+    """The stretches as experiments, with their channels in the order of the first."""
+    (source, first), arguments = parts[0], dict[str, Any]()
+    for role in "xuy":
+        usual, arrays = names_of(first.of(role)), []
+        for origin, stretch in parts:
+            if bool(stretch.of(role)) != bool(first.of(role)):
+                raise DataError(f"{source} and {origin} hold different signals.")
+            if own := stretch.of(role):
+                values = side_by_side([track.values for track in own])
+                arrays.append(_in_order(values, names_of(own), usual, role, source, origin))
+        arguments |= {role: arrays or None, f"{role}_names": usual}
+    data = Dataset(**arguments, dt=_common_step(parts))
+    data._take_fields([[track.field for track in stretch.of("x")] for _, stretch in parts])
+    data._origins = [origin for origin, _ in parts]
+    return data
 
 
-def _names(tracks: list[Track]) -> Sequence[str] | None:
-    """The channels' names, or None for the default ones."""
-    if not tracks or sum(len(track.names) for track in tracks) > _MOST_NAMES:
+def _common_step(parts: list[tuple[Origin, Stretch]]) -> float | None:
+    timed = [(stretch.dt, origin) for origin, stretch in parts if stretch.dt]
+    if not timed:
         return None
-    counts = Counter(name for track in tracks for name in track.names)
-    if not any(counts):
-        return None
-    names = []
-    for track in tracks:
-        parent = track.signal.place.path.removesuffix(track.signal.place.name)
-        for name in track.names:
-            own = name or f"column {track.signal.column}"
-            names.append(parent + own if counts[name] > 1 else own)
-    for name, times in Counter(names).items():
-        if times > 1:
-            raise DataError(f"{tracks[0].role} has two channels called {name!r}.")
-    return names
-
-
-def _dataset(records: list[_Record]) -> Dataset:
-    first = records[0]
-    arrays: dict[str, Any] = {role: [] for role in first.stretch.arrays}
-    timed = [(record.stretch.dt, record) for record in records if record.stretch.dt]
-    dt, longest = max(timed, key=lambda pair: len(pair[1].origin.rows), default=(None, first))
-    for step, record in timed:
+    dt, longest = max(timed, key=lambda pair: len(pair[1].rows))
+    for step, origin in timed:
         # Jitter blurs the step of a short stretch, so it is judged by its drift over its length.
-        allowed = 1 if record.origin[:2] == longest.origin[:2] else 0.25
-        if (
-            dt
-            and not same_step(step, dt)
-            and abs(step / dt - 1) * len(record.origin.rows) > allowed
-        ):
+        allowed = 1 if (origin.files, origin.run) == (longest.files, longest.run) else 0.25
+        if not same_step(step, dt) and abs(step / dt - 1) * len(origin.rows) > allowed:
             raise DataError(
-                f"The sample time is {dt:g} s in {_source(longest)} but {step:g} s in "
-                f"{_source(record)}. To interpolate, pass resample=True and the step dt."
+                f"The sample time is {dt:g} s in {longest} but {step:g} s in {origin}. "
+                "To interpolate, pass resample=True and the step dt."
             )
-    for record in records:
-        if record.stretch.arrays.keys() != arrays.keys():
-            raise DataError(f"{_source(first)} and {_source(record)} hold different signals.")
-        for role, values in record.stretch.arrays.items():
-            arrays[role].append(_in_order(values, role, record, first))
-    names: dict[str, Any] = {f"{role}_names": first.names[role] for role in arrays}
-    return Dataset(**arrays, **names, dt=dt)
+    return dt
 
 
-def _source(record: _Record) -> str:
-    files, run, rows = record.origin
-    entry = f", experiment {list(run)}" if run else ""
-    return f"{files[0]}{entry} (rows {rows.start}:{rows.stop})"
-
-
-def _in_order(values: Any, role: str, record: _Record, first: _Record) -> Any:
-    """`values` with its columns in the order that the first file has them in."""
-    found, wanted = ([folded(name) for name in r.names[role] or ()] for r in (record, first))
-    if found == wanted or not found or not wanted:
+def _in_order(values: Any, own: Names, usual: Names, role: str, *places: Origin) -> Any:
+    if own is None or usual is None:
         return values
+    found, wanted = ([folded(name) for name in names] for names in (own, usual))
     if sorted(found) != sorted(wanted):
-        raise DataError(
-            f"{role} is {', '.join(first.names[role] or ())} in {_source(first)}, but "
-            f"{', '.join(record.names[role] or ())} in {_source(record)}."
-        )
-    return values[:, [found.index(name) for name in wanted]]
+        first, other = (", ".join(names[:20]) for names in (usual, own))
+        raise DataError(f"{role} is {first} in {places[0]}, but {other} in {places[1]}.")
+    return values if found == wanted else values[:, [found.index(name) for name in wanted]]

@@ -1,14 +1,18 @@
 """What a data file holds, in one form for every format: a flat list of named signals."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.data.fields import Field
 
 #: Seconds in each unit of time, by its spelling in lower case.
 SECONDS = {
@@ -26,6 +30,8 @@ SECONDS = {
     for spelling in spellings.split()
 }
 _UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])")
+#: From here on a double does not hold every whole number.
+EXACT_BELOW = 2**53
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,10 @@ class Place:
         dot = "." if self.path else ""
         return Place(self.path + dot + name, self.family + dot + name, name, self.run)
 
+    def descendant(self, path: str) -> "Place":
+        """Along a path whose parts are joined by slashes."""
+        return reduce(Place.child, filter(None, path.split("/")), self)
+
     def item(self, index: int, count: int) -> "Place":
         """Entry `index` of a cell or struct array of `count`."""
         if count == 1:
@@ -67,29 +77,34 @@ class Signal:
     Attributes:
         values: An array as the file's author saw it, perhaps still on disk. None with a `problem`.
         problem: Why it is no signal, as the rest of a sentence that starts with its name.
-        upright: Whether its rows are known to be samples.
+        time_axis: Its axis of time, if the file says.
+        is_field: Whether it holds snapshots of a field, in which NaN marks a masked cell.
         aliases: Other names that it goes by.
         channels: The names of its columns, if the file gives them.
-        clock: (samples,) its own times in seconds.
-        tentative: Whether its times are dropped, with a warning, if they are in the way.
+        clock: The signal that holds its own times.
+        tentative: Whether, as a clock, it is dropped with a warning if it is in the way.
+        origin: As a clock, the seconds that it counts from.
         held: Whether it is constant between samples, if the file says.
         role: "u" or "y" if the file says which it is; "time" for dates and durations, in seconds;
-            "rows" for stored row numbers.
+            "rows" for a clock that may only count samples.
         column: Its number in a text table.
         unit: From a table's row of units.
         lines: (samples,) the line of each row of a text table.
-        caution: The warning to give if it is picked as one of several experiments.
-        faults: The text of the cells that are NaN because they hold no number, by row.
+        caution: The warning to give if it is a clock, one of several experiments, or a field
+            whose axis of time is guessed.
+        faults: By row, the text of the cells without a number: NaN if missing, else infinity.
     """
 
     place: Place
     values: Any = None
     problem: str = ""
-    upright: bool = False
+    time_axis: int | None = None
+    is_field: bool = False
     aliases: tuple[str, ...] = ()
     channels: tuple[str, ...] = ()
-    clock: Array | None = None
+    clock: "Signal | None" = None
     tentative: bool = False
+    origin: int = 0
     held: bool | None = None
     role: str = ""
     column: int | None = None
@@ -106,28 +121,80 @@ class Signal:
     @property
     def is_series(self) -> bool:
         """Whether it holds more than one number."""
-        return not self.problem and self.values.size > 1
+        return not self.problem and math.prod(self.values.shape) > 1
+
+    @property
+    def is_vector(self) -> bool:
+        """Whether it is one channel, in memory."""
+        values = self.values
+        return self.is_series and isinstance(values, np.ndarray) and values.size in values.shape
+
+    def where(self, row: int) -> str:
+        return f"row {row} (counted from 0)" if self.lines is None else f"line {self.lines[row]}"
+
+    def timed(self, seconds: Array | None, **details: Any) -> "Signal":
+        """The same with a clock of its own, if there are any `seconds`."""
+        if seconds is None or self.problem:
+            return self
+        return replace(self, clock=replace(Signal(self.place, seconds, role="time"), **details))
+
+    def counts(self, unit: float = 1.0) -> tuple[Fraction, Array]:
+        """As a clock whose `unit` has so many seconds: its origin, and the times from there."""
+        values, first = np.ravel(self.values), 0
+        if values.dtype.kind in "iu" and values.max() > EXACT_BELOW:
+            first = int(values.min())
+            values = values - values.min()
+        times = np.where(np.isinf(values), np.nan, unit * values.astype(np.float64))
+        return self.origin + first * Fraction(str(unit)), times
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Channels that share a time axis.
+
+    Attributes:
+        role: "x", "u", "y" or "time".
+        values: (samples, channels); a large x is still on disk.
+        names: One for each channel; an empty one where the file has none.
+        signal: Where they come from.
+        clock: The signal that holds their times, if one is known.
+        field: How the channels lie on their grid.
+    """
+
+    role: str
+    values: Any
+    names: Sequence[str]
+    signal: Signal
+    clock: Signal | None
+    field: Field
 
 
 def from_array(place: Place, values: Any, **details: Any) -> Signal:
     """The signal that an array of any type is, or the reason why it is none."""
     kind = values.dtype.kind
     if kind in "mM":
-        return replace(Signal(place, _seconds(np.asarray(values)), **details), role="time")
+        # Dates count from a whole second among them, so that they keep their digits.
+        times, origin = np.asarray(values), 0
+        if kind == "M":
+            known = times[~np.isnat(times)].astype("datetime64[s]")
+            origin = int(known.min().astype(np.int64)) if known.size else 0
+            times = times - np.datetime64(origin, "s")
+        seconds = times.astype("timedelta64[ns]") / np.timedelta64(1, "s")
+        return replace(Signal(place, np.asarray(seconds), **details), role="time", origin=origin)
     if kind == "c":
         return Signal(place, problem="holds complex numbers: save its real and imaginary parts")
     if kind not in "biuf":
         return Signal(place, problem="holds text" if kind in "UST" else "holds no numbers")
-    if not values.size:
+    if not math.prod(values.shape):
         return Signal(place, problem="is empty")
     return Signal(place, values, **details)
 
 
-def _seconds(times: np.ndarray) -> Array:
-    """Durations, or dates since 1970, so that the clocks of two files can be compared."""
-    if times.dtype.kind == "M":
-        times = times - np.datetime64("1970-01-01")
-    return np.asarray(times.astype("timedelta64[ns]") / np.timedelta64(1, "s"))
+def columns_of(place: Place, array: Any) -> list[Signal]:
+    """One signal, or one for each field of an array of records."""
+    if array.dtype.names:
+        return [from_array(place.child(n), array[n], time_axis=0) for n in array.dtype.names]
+    return [from_array(place, array)]
 
 
 def from_frame(table: Any, place: Place) -> list[Signal]:
@@ -135,12 +202,12 @@ def from_frame(table: Any, place: Place) -> list[Signal]:
     signals, clock = [], None
     if table.index.dtype.kind in "mM" and len(table):
         signals.append(from_array(place.child(table.index.name or "Time"), plain(table.index)))
-        clock = signals[0].values
+        clock = signals[0]
     if table.empty:
         signals.append(Signal(place, problem="is empty"))
     for name, column in table.items():
         at = place.child(str(name))
-        signals.append(from_array(at, plain(column), upright=True, clock=clock))
+        signals.append(from_array(at, plain(column), time_axis=0, clock=clock))
     return signals
 
 
@@ -150,6 +217,8 @@ def plain(column: Any) -> np.ndarray:
         return column.to_numpy()
     if column.dtype.kind == "M":
         return column.to_numpy(dtype="datetime64[ns]")
+    if column.dtype.kind in "iu" and not column.isna().any():
+        return column.to_numpy(dtype=column.dtype.numpy_dtype)
     return column.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
@@ -184,7 +253,7 @@ def listing(signals: Sequence[Signal], most: int | None = None) -> str:
 def _description(signal: Signal) -> str:
     if signal.problem:
         return signal.problem
-    if signal.values.size == 1:
+    if not signal.is_series:
         return f"= {float(np.asarray(signal.values).item()):g}"
     parts = [" x ".join(map(str, signal.values.shape))]
     if len(signal.values.shape) == 1:
@@ -193,8 +262,12 @@ def _description(signal: Signal) -> str:
         parts.append(f"{missing} of them missing")
     if signal.channels:
         parts.append("channels " + ", ".join(signal.channels))
-    if signal.clock is not None and len(signal.clock) > 1:
-        steps = np.diff(signal.clock)
-        low, high = f"{steps.min():.4g}", f"{steps.max():.4g}"
-        parts.append(f"every {low} s" if low == high else f"steps of {low} to {high} s")
+    if signal.clock and signal.clock.is_series and signal.clock.role != "rows":
+        parts.append(in_steps(signal.clock.counts()[1], signal.clock.unit or "s"))
     return ", ".join(parts)
+
+
+def in_steps(t: Array, unit: str = "s") -> str:
+    low, high = f"{np.diff(t).min():.4g}", f"{np.diff(t).max():.4g}"
+    size = f"every {low}" if low == high else f"steps of {low} to {high}"
+    return f"{size} {unit}, at {len(t):,} times from {t[0]:.14g}"

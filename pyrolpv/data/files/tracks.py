@@ -1,125 +1,147 @@
-"""Chosen signals as matrices with a row a sample, whichever way round they were saved."""
+"""Pick, second half: the chosen signals as matrices with time down the rows."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array
-from pyrolpv.data.files.hdf5 import window
+from pyrolpv.data import disk, fields
+from pyrolpv.data.disk import DiskArray
 from pyrolpv.data.files.picking import Choice, within
-from pyrolpv.data.files.signals import Signal
+from pyrolpv.data.files.signals import Track
 from pyrolpv.data.names import Numbered
 from pyrolpv.errors import DataError
 
 #: With nothing else to go by, the long side of a matrix is time if the other is this short.
 _FEW_CHANNELS = 32
+_MOST_NAMES = 10_000
+Names = Sequence[str] | None
 
 
-@dataclass(frozen=True, eq=False)
-class Track:
-    """Channels that share a time axis.
-
-    Attributes:
-        role: "x", "u", "y" or "time".
-        values: (samples, channels), perhaps still on disk.
-        names: One for each channel; an empty one where the file has none.
-        signal: Where they come from.
-        clock: (samples,) their own times in seconds.
-    """
-
-    role: str
-    values: Any
-    names: Sequence[str]
-    signal: Signal
-    clock: Array | None
-
-
-def tracks_of(choices: Mapping[str, Sequence[Choice]], lengths: Sequence[int] = ()) -> list[Track]:
+def tracks_of(
+    choices: Mapping[str, Sequence[Choice]], lengths: Sequence[int], doubts: list[str]
+) -> list[Track]:
     """The choices of one experiment, by role, turned so that their lengths agree.
 
     `lengths` are those of vectors that may be the time, for when nothing else decides.
     """
-    items = [(role, choice, _matrix(role, choice)) for role in choices for choice in choices[role]]
-    options = [_axes(choice, matrix) for _, choice, matrix in items]
+    items = [(role, _squeezed(choice)) for role in choices for choice in choices[role]]
+    options = [_time_axes(role, choice) for role, choice in items]
 
     @cache
     def fitting(length: int) -> list[list[int]]:
-        """The axes of each item that suit `length` samples."""
+        """The axes of each item that suit `length` samples. x and the time may have one more."""
+        spare = {"x": (0, 1), "time": (0, 1), "u": (0,), "y": (0,)}
         return [
-            [axis for axis in axes if matrix.shape[axis] - length in (0, role in ("x", "time"))]
-            for (role, _, matrix), axes in zip(items, options, strict=True)
+            [axis for axis, side in sides.items() if side - length in spare[role]]
+            for (role, _), sides in zip(items, options, strict=True)
         ]
 
-    sides = {m.shape[axis] for (_, _, m), axes in zip(items, options, strict=True) for axis in axes}
+    sides = {side for own in options for side in own.values()}
     common = sorted(length for length in sides if all(fitting(length)))
-    if len(common) > 1:
-        timed = [length for length in common if {length, length + 1} & set(lengths)]
-        few = common[0] <= _FEW_CHANNELS and common[-1] > common[0] + 1
-        common = timed[-1:] or (common[-1:] if few else common)
+    if timed := [length for length in common if {length, length + 1} & set(lengths)]:
+        common = timed[-1:]
+    elif common and common[0] <= _FEW_CHANNELS and common[-1] > common[0] + 1:
+        common = common[-1:]
+        doubts += [c.signal.caution for _, c in items if c.time_axis is None and c.signal.is_field]
     tracks = []
-    for index, (role, choice, matrix) in enumerate(items):
+    for index, (role, choice) in enumerate(items):
         axes = {axis for length in common for axis in fitting(length)[index]}
         if len(axes) > 1:
-            path = choice.signal.place.family
+            path, (rows, columns) = choice.signal.place.family, choice.signal.values.shape
             raise DataError(
-                f"{choice.signal.label} is {matrix.shape[0]} x {matrix.shape[1]}, and either side "
-                f"could be time. Pick '{path}[:, :]' if a row is a sample, or '{path}.T' if a "
-                "column is."
+                f"{choice.signal.label} is {rows} x {columns}, and either side could be time. "
+                f"Pick '{path}[:, :]' if a row is a sample, or '{path}.T' if a column is."
             )
         # Where no length suits all, the clocks or the message about lengths take over.
-        axis = axes.pop() if axes else max(options[index], key=lambda a: matrix.shape[a])
-        tracks.append(_track(role, choice, matrix.T if axis else matrix))
+        axis = axes.pop() if axes else max(options[index], key=options[index].__getitem__)
+        tracks.append(_track(role, choice, axis))
     return tracks
 
 
-def _matrix(role: str, choice: Choice) -> Any:
-    values = choice.signal.values
-    if values.ndim > 2:
-        values = values.squeeze()
-    if values.ndim > 2 and choice.time_axis is not None:
-        # The entries of a snapshot stay in the order in which they are stored.
-        shape = (-1, values.shape[-1]) if choice.time_axis else (len(values), -1)
-        values = values.reshape(shape, order="F" if values.flags.f_contiguous else "C")
-    if values.ndim > 2:
-        path = choice.signal.place.family
-        raise DataError(
-            f"{choice.signal.label} has shape {choice.signal.values.shape}, but {role} is a matrix "
-            f"of (time, channels). For snapshots of a field, pick '{path}[:, :]' if the first axis "
-            f"is time, or '{path}.T' if the last is. Save experiments as cells or as files."
-        )
-    if values.size == 1:
-        raise DataError(f"{choice.signal.label} is a single number, not a signal.")
-    return values if values.ndim == 2 else values[:, None]
+def _squeezed(choice: Choice) -> Choice:
+    """Without the axes of length one that MATLAB leaves in an array of three or more."""
+    signal = choice.signal
+    if (
+        signal.time_axis is None
+        and isinstance(signal.values, np.ndarray)
+        and signal.values.ndim > 2
+    ):
+        return replace(choice, signal=replace(signal, values=signal.values.squeeze()))
+    return choice
 
 
-def _axes(choice: Choice, matrix: Any) -> tuple[int, ...]:
-    """The axes that could be time."""
+def _time_axes(role: str, choice: Choice) -> dict[int, int]:
+    """The axes that could be time, with their lengths."""
+    signal, shape = choice.signal, choice.signal.values.shape
+    if not signal.is_series:
+        raise DataError(f"{signal.label} is a single number, not a signal.")
     if choice.time_axis is not None:
-        return (choice.time_axis,)
-    if choice.signal.upright or matrix.shape[1] == 1:
-        return (0,)
-    return (1,) if matrix.shape[0] == 1 else (0, 1)
+        axes = [0 if choice.time_axis == 0 else len(shape) - 1]
+    elif signal.time_axis is not None:
+        axes = [signal.time_axis]
+    elif len(shape) <= 2:
+        axes = [axis for axis, side in enumerate(shape) if side > 1]
+    else:
+        path = signal.place.family
+        raise DataError(
+            f"{signal.label} has shape {shape}, but {role} is a matrix of (time, channels). For "
+            f"snapshots of a field, pick '{path}[:, :]' if the first axis is time, or '{path}.T' "
+            "if the last is. Save experiments as cells or as files."
+        )
+    return {axis: shape[axis] for axis in axes}
 
 
-def _track(role: str, choice: Choice, matrix: Any) -> Track:
-    signal, count = choice.signal, matrix.shape[1]
+def _track(role: str, choice: Choice, axis: int) -> Track:
+    signal, values = choice.signal, choice.signal.values
     if signal.role == "time" and role != "time":
         raise DataError(f"{signal.label} holds times, and cannot be part of {role}.")
-    if signal.clock is not None and len(signal.clock) != matrix.shape[0]:
-        raise DataError(f"{signal.label} has {len(signal.clock)} times for {len(matrix)} samples.")
+    is_matrix = len(values.shape) == 2
+    if signal.is_field or not (is_matrix or (isinstance(values, np.ndarray) and values.ndim == 1)):
+        masks = role == "x" and choice.channels in (None, slice(None))
+        matrix, field = fields.flattened(choice.name, values, axis, masks=masks)
+    else:
+        matrix = values.T if axis else values
+        matrix = (
+            matrix.reshape(len(matrix), -1)
+            if isinstance(matrix, np.ndarray)
+            else DiskArray.of(matrix)
+        )
+        shape = matrix.shape[1:] if is_matrix else ()
+        field = fields.Field(choice.name, shape, np.arange(matrix.shape[1]))
+    if signal.clock is not None and signal.clock.values.size != len(matrix):
+        count = signal.clock.values.size
+        raise DataError(f"{signal.label} has {count} times for {len(matrix)} samples.")
+    count = matrix.shape[1]
     chosen = within(choice.channels, count, signal.label)
     part = slice(chosen.start, chosen.stop, chosen.step)
     names: Sequence[str] = signal.channels or (choice.name,)
     if len(names) != count:
-        names = Numbered(choice.name + "_" * (not choice.name[-1:].isalpha()), count)
+        names = Numbered(choice.name if choice.name[-1:].isalpha() else f"{choice.name}_", count)
+    matrix = disk.window(matrix, slice(None), part)
+    if role != "x" or not disk.is_large(values):
+        matrix = np.asarray(matrix)
     names = names if len(chosen) == count else names[part]
-    return Track(role, window(matrix, slice(None), part), names, signal, signal.clock)
+    field = replace(field, cells=field.cells[part])
+    return Track(role, matrix, names, signal, signal.clock, field)
 
 
-def side_by_side(tracks: Sequence[Track], rows: slice) -> Any:
-    """The `rows` of `tracks` as one matrix. That of a lone track stays where it is."""
-    parts = [window(track.values, rows) for track in tracks]
-    return parts[0] if len(parts) == 1 else np.hstack([np.asarray(part) for part in parts])
+def names_of(tracks: Sequence[Track]) -> Names:
+    """The channels' names, or None for the default ones."""
+    if sum(len(track.names) for track in tracks) > _MOST_NAMES:
+        return None
+    counts = Counter(name for track in tracks for name in track.names)
+    if not any(counts):
+        return None
+    names = []
+    for track in tracks:
+        parent = track.signal.place.path.removesuffix(track.signal.place.name)
+        for name in track.names:
+            own = name or f"column {track.signal.column}"
+            names.append(parent + own if counts[name] > 1 else own)
+    for name, times in Counter(names).items():
+        if times > 1:
+            raise DataError(f"{tracks[0].role} has two channels called {name!r}.")
+    return names

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pyrolpv.data.files.matlab_values import Walk, entries_of, is_filled, text_of, vector_of
+from pyrolpv.data.files.formats.matlab_values import Walk, entries_of, is_filled, text_of, vector_of
 from pyrolpv.data.files.signals import SECONDS, Place, Signal, folded, from_array
 
 _PORT = re.compile(r"(?:In|Out)\d*|Value")
@@ -35,16 +35,9 @@ def read_struct(fields: dict[str, Any], place: Place, walk: Walk) -> list[Signal
         paths = [*names, f"Y[{index}].Data" if len(channels) > 1 else "Y.Data"]
         others = [place.child(name) for name in paths[1:]]
         at = replace(place.child(f"Y.{names[0]}"), name=names[0])
-        signals.append(
-            from_array(
-                at,
-                channel["Data"],
-                clock=_clock(channel, clocks),
-                tentative=True,
-                unit=text_of(channel.get("Unit")),
-                aliases=tuple(name for other in others for name in (other.path, other.family)),
-            )
-        )
+        aliases = tuple(name for other in others for name in (other.path, other.family))
+        signal = from_array(at, channel["Data"], unit=text_of(channel.get("Unit")), aliases=aliases)
+        signals.append(signal.timed(_clock(channel, clocks), tentative=True))
     rest = {name: value for name, value in fields.items() if name not in ("X", "Y")}
     return signals + [s for name, value in rest.items() for s in walk(value, place.child(name))]
 

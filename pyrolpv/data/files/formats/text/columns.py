@@ -1,12 +1,13 @@
 """The columns of a text table, as signals."""
 
 import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from pyrolpv.data.files.cells import Column, convert
-from pyrolpv.data.files.signals import Place, Signal
-from pyrolpv.data.files.text.decoding import (
+from pyrolpv.data.files.formats.text.cells import convert
+from pyrolpv.data.files.formats.text.decoding import (
     COMMENT,
     EMPTY,
     RULE,
@@ -15,7 +16,7 @@ from pyrolpv.data.files.text.decoding import (
     numbered,
     open_quote,
 )
-from pyrolpv.data.files.text.shape import (
+from pyrolpv.data.files.formats.text.shape import (
     Shape,
     body_of,
     check_doubts,
@@ -24,6 +25,7 @@ from pyrolpv.data.files.text.shape import (
     header_of,
     shape_of,
 )
+from pyrolpv.data.files.signals import EXACT_BELOW, Place, Signal
 from pyrolpv.errors import DataError
 
 
@@ -43,28 +45,46 @@ def read_table(
         body = _with_blanks(body, texts)
     elif len(lines) < len(filled):
         body = _with_placeholders(body, filled, shape)
-    columns = _columns(body, shape, names, decimal)
-    numbers = np.array([line.number for line in body])
-    signals = []
-    for index, column in enumerate(columns):
-        name, unit, *aliases = (
-            row[index] if index < len(row) else "" for row in (names, units, *others)
-        )
-        place = root.child(name) if name else Place(root.path, root.family)
-        signals.append(
-            Signal(
-                place,
-                **vars(column),
-                upright=True,
-                aliases=tuple(root.child(alias).path for alias in aliases if alias),
-                column=index,
-                unit=unit.strip("()[] "),
-                lines=numbers,
-            )
-        )
+    numbers = [line.number for line in body]
+    signals = _labelled(_columns(body, shape, names, decimal), numbers, root, names, units, *others)
     while signals[-1].problem and not signals[-1].place.name and len(signals) > shape.extent:
         signals.pop()
     return signals
+
+
+def read_rows(
+    names: Sequence[str], rows: Mapping[int, Sequence[str]], root: Place, decimal: str | None
+) -> list[Signal]:
+    """A signal for each name, from the cells of each row of an instrument's file, by its line."""
+    if not rows:
+        raise DataError("It has no rows of numbers.")
+    cells = [[_cell(row, index).strip() for row in rows.values()] for index in range(len(names))]
+    return _labelled(convert(cells, decimal, "\t"), list(rows), root, names, [])
+
+
+def _labelled(
+    columns: list[Signal], numbers: list[int], root: Place, *header: Sequence[str]
+) -> list[Signal]:
+    """`header` is the row of names, that of units, and any rows of other names."""
+    signals, lines = [], np.array(numbers)
+    for index, column in enumerate(columns):
+        name, unit, *aliases = (_cell(row, index) for row in header)
+        signals.append(
+            replace(
+                column,
+                place=root.child(name) if name else Place(root.path, root.family),
+                time_axis=0,
+                aliases=tuple(root.child(alias).path for alias in aliases if alias),
+                column=index,
+                unit=unit.strip("()[] "),
+                lines=lines,
+            )
+        )
+    return signals
+
+
+def _cell(row: Sequence[str], index: int) -> str:
+    return row[index] if index < len(row) else ""
 
 
 def _with_blanks(body: list[Line], texts: list[str]) -> list[Line]:
@@ -96,14 +116,15 @@ def _plain_table(texts: list[str], shape: Shape, decimal: str | None) -> np.ndar
         table = np.loadtxt(rows, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
     except ValueError:
         return None
-    return table if table.shape == (len(texts), shape.extent) else None
+    is_exact = not (np.abs(table[0]) > EXACT_BELOW).any()
+    return table if is_exact and table.shape == (len(texts), shape.extent) else None
 
 
-def _columns(body: list[Line], shape: Shape, names: list[str], decimal: str | None) -> list[Column]:
+def _columns(body: list[Line], shape: Shape, names: list[str], decimal: str | None) -> list[Signal]:
     texts = [line.text for line in body]
     if (table := _plain_table(texts, shape, decimal)) is not None:
-        unfilled = [Column(problem="is empty")] * (extent_of(names) - shape.extent)
-        return [Column(values) for values in table.T] + unfilled
+        unfilled = [Signal(Place(), problem="is empty")] * (extent_of(names) - shape.extent)
+        return [Signal(Place(), values) for values in table.T] + unfilled
     rows: list[list[str]] = []
     reader = cell_reader(texts, shape.separator)
     width = max(extent_of(names), shape.extent) if names else shape.fields

@@ -1,17 +1,15 @@
 """The results of Dymola, OpenModelica and other Modelica tools: a MAT-file of version 4."""
 
-from pathlib import Path
+from typing import Any
 
 import numpy as np
-import scipy.io
 
-from pyrolpv.data.files import timing
+from pyrolpv.data.files import sampling
 from pyrolpv.data.files.signals import Place, Signal, from_array
 
 
-def read(path: Path, root: Place) -> list[Signal]:
+def read(file: dict[str, Any], root: Place) -> list[Signal]:
     """The variables on the output grid, and the parameters; none if it is no such result."""
-    file = scipy.io.loadmat(path, appendmat=False, chars_as_strings=False)
     kind = _texts(file["Aclass"])
     if kind[:1] != ["Atrajectory"]:
         return []
@@ -23,7 +21,7 @@ def read(path: Path, root: Place) -> list[Signal]:
     else:
         names, table = _texts(file["names"]), file["data"]
         places = [[2, column + 1] for column in range(len(names))]
-    table = table[timing.without_events(table[:, 0])]
+    table = table[sampling.without_events(table[:, 0])]
     clock, signals = table[:, 0].astype(np.float64), []
     # Matrix 1 has the parameters. Aliases share a column, with a minus sign if they are opposite.
     for name, (matrix, column) in zip(names, places, strict=True):
@@ -34,7 +32,7 @@ def read(path: Path, root: Place) -> list[Signal]:
         elif column == 1 and name.lower() == "time":
             signals.append(from_array(root.child(name), clock, role="time"))
         else:
-            signals.append(from_array(root.child(name), values, upright=True, clock=clock))
+            signals.append(from_array(root.child(name), values, time_axis=0).timed(clock))
     return signals
 
 

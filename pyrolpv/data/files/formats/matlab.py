@@ -3,37 +3,43 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import scipy.io
 import scipy.sparse
 
-from pyrolpv.data.files import hdf5
-from pyrolpv.data.files.matlab_values import fields_of, is_filled, text_of, time_first, vector_of
+from pyrolpv.data import disk
+from pyrolpv.data.files.formats import dspace, hdf5, modelica, simulink
+from pyrolpv.data.files.formats.matlab_values import (
+    fields_of,
+    is_filled,
+    text_of,
+    time_first,
+    vector_of,
+)
 from pyrolpv.data.files.signals import SECONDS, Place, Signal, from_array, from_frame
-from pyrolpv.data.files.vendors import dspace, modelica, simulink
 from pyrolpv.errors import require
 
 _NUMERIC = {b"double", b"single", b"logical"}
 _NUMERIC |= {f"{sign}int{bits}".encode() for sign in ("", "u") for bits in (8, 16, 32, 64)}
 
 
-def read_v5(path: Path, root: Place) -> list[Signal]:
+def read_v5(file: BinaryIO, root: Place) -> list[Signal]:
     """A file of version 4 to 7. Only one with objects in it needs mat-io."""
-    with path.open("rb") as file:
-        header = file.read(128)
+    header = file.read(128)
     obstacle = "is a MATLAB object: save its numbers as plain arrays"
     with warnings.catch_warnings(action="ignore"):
         # These bytes point to the data of objects such as timeseries and tables.
         if header.startswith(b"MATLAB") and header[116:124].strip(b"\0 "):
             try:
                 matio = require("matio", "files", "Reading it")
-                return _variables(matio.load_from_mat(str(path)), root)
+                return _variables(matio.load_from_mat(file.name), root)
             except Exception as error:
                 obstacle = f"is a MATLAB object, which could not be read. {error}"
-        variables = scipy.io.loadmat(path, appendmat=False)
-        if "Aclass" in variables and (signals := modelica.read(path, root)):
+        # Modelica's results start with this name, and hold their texts as matrices of letters.
+        variables = scipy.io.loadmat(file, chars_as_strings=b"Aclass" not in header)
+        if b"Aclass" in header and (signals := modelica.read(variables, root)):
             # Its matrices stay within reach, under their own names.
             matrices = {name: value for name, value in variables.items() if name[:4] == "data"}
             return signals + _variables(matrices, root)
@@ -45,23 +51,16 @@ def read_v5(path: Path, root: Place) -> list[Signal]:
 
 def read_v73(path: Path, root: Place) -> list[Signal]:
     """A file of version 7.3. Of a variable with a large array, only the arrays are taken."""
-    h5py = require("h5py", "files", "Reading a v7.3 MAT-file")
     signals, others = [], []
-    with h5py.File(path, "r") as file:
+    with require("h5py", "files", "Reading a v7.3 MAT-file").File(path, "r") as file:
         for name in (name for name in file if not name.startswith("#")):
             nodes = list(_numeric_nodes(file[name], root.child(name)))
-            if any(node.nbytes > hdf5.LARGE_BYTES for _, node in nodes):
-                signals += [_array_signal(path, node, at) for at, node in nodes]
+            if any(disk.is_large(node) for _, node in nodes):
+                # HDF5 lists MATLAB's axes in reverse.
+                signals += [from_array(at, hdf5.values_of(node).T) for at, node in nodes]
             else:
                 others.append(name)
-    return signals + simulink.with_streams(_loaded(path, others, root) if others else [], path)
-
-
-def _array_signal(path: Path, node: Any, place: Place) -> Signal:
-    """HDF5 lists MATLAB's axes in reverse."""
-    if sum(side > 1 for side in node.shape) > 2:
-        return hdf5.too_many_axes(place, node.shape[::-1])
-    return from_array(place, hdf5.stored_array(path, node).T)
+        return signals + simulink.with_streams(_loaded(path, others, root) if others else [], file)
 
 
 def _loaded(path: Path, names: list[str], root: Place) -> list[Signal]:
@@ -170,11 +169,10 @@ def _timeseries(properties: dict[str, Any], place: Place) -> Signal:
     return from_array(
         place,
         time_first(data, last),
-        upright=True,
-        clock=clock * SECONDS[text_of(info.get("Units")) or "seconds"],
+        time_axis=0,
         held=_is_held(properties),
         aliases=(place.child("Data").path, place.child("Data").family),
-    )
+    ).timed(clock * SECONDS[text_of(info.get("Units")) or "seconds"])
 
 
 def _stored(storage: Any) -> dict[str, Any]:
@@ -207,9 +205,8 @@ def _iddata(fields: dict[str, Any], place: Place) -> Iterator[Signal]:
             yield from_array(
                 run.child(role),
                 values,
-                upright=True,
-                clock=unit * clock,
+                time_axis=0,
                 role=role,
                 channels=names if all(names) and len(names) == values.shape[1] else (),
                 aliases=(other.path, other.family),
-            )
+            ).timed(unit * clock)

@@ -4,12 +4,10 @@ import calendar
 import datetime
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array
-from pyrolpv.data.files.signals import SECONDS
+from pyrolpv.data.files.signals import EXACT_BELOW, SECONDS, Place, Signal
 
 _OTHER = {".": ",", ",": "."}
 _SPELLING = str.maketrans({"−": "-", "–": "-", "－": "-", "．": ".", "\n": " "})
@@ -27,7 +25,7 @@ _DURATION = re.compile(rf"([+-]?\d+\.?\d*(?:e[+-]?\d+)?) ({'|'.join(SECONDS)})")
 
 
 def _number(mark: str, grouped: bool) -> re.Pattern[str]:
-    groups = rf"[1-9]\d{{0,2}}(?:[{_OTHER[mark]}]\d{{3}})+(?:[{mark}]\d+)?|" * grouped
+    groups = rf"[1-9]\d{{0,2}}(?:[{_OTHER[mark]}]\d{{3}})+(?:[{mark}]\d+)?|" if grouped else ""
     fraction = r"\.\d*" if mark == "." else r",\d+"
     plain = rf"(?:\d+(?:{fraction})?|[{mark}]\d+)(?:[eEdD][+-]?\d+)?"
     return re.compile(rf"^[+-]?(?:{groups}{plain})$", re.M)
@@ -35,16 +33,6 @@ def _number(mark: str, grouped: bool) -> re.Pattern[str]:
 
 _PLAIN = {mark: _number(mark, False) for mark in _OTHER}
 _GROUPED = {mark: _number(mark, True) for mark in _OTHER}
-
-
-@dataclass(frozen=True)
-class Column:
-    """The values of a column, or else its `problem`. See `Signal` for the fields."""
-
-    values: Array | None = None
-    problem: str = ""
-    role: str = ""
-    faults: dict[int, str] = field(default_factory=dict)
 
 
 def is_value(cell: str) -> bool:
@@ -60,7 +48,7 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 
 
-def convert(columns: Sequence[Sequence[str]], decimal: str | None, separator: str) -> list[Column]:
+def convert(columns: Sequence[Sequence[str]], decimal: str | None, separator: str) -> list[Signal]:
     """The numbers in each column. The decimal mark is `decimal`, or what the cells show."""
     texts = [_GAP.sub("", "\n".join(c.translate(_SPELLING) for c in cells)) for cells in columns]
     shown = [decimal or _shown_mark(text) for text in texts]
@@ -73,7 +61,7 @@ def convert(columns: Sequence[Sequence[str]], decimal: str | None, separator: st
         sample = filled[:: len(filled) // 20 + 1]
         doubt = None if mark else _doubtful(filled, marks)
         if not filled:
-            results.append(Column(problem="is empty"))
+            results.append(Signal(Place(), problem="is empty"))
         elif 2 * sum(map(_is_time, sample)) > len(sample):
             results.append(_times(cells))
         elif doubt:
@@ -81,7 +69,7 @@ def convert(columns: Sequence[Sequence[str]], decimal: str | None, separator: st
                 f"holds {doubt!r}, whose mark could be decimal or could group thousands. "
                 'Say which is the decimal mark: decimal="." or decimal=","'
             )
-            results.append(Column(problem=problem))
+            results.append(Signal(Place(), problem=problem))
         else:
             results.append(_numbers(cells, mark or max(marks, default="."), decimal is not None))
     return results
@@ -100,7 +88,7 @@ def _doubtful(cells: list[str], marks: set[str]) -> str | None:
     return next((c for c in marked if _GROUPED["."].match(c) and _GROUPED[","].match(c)), None)
 
 
-def _numbers(cells: list[str], mark: str, stated: bool) -> Column:
+def _numbers(cells: list[str], mark: str, stated: bool) -> Signal:
     other = _OTHER[mark]
     # One stray "1,234" among decimal points is a slip, not a thousand.
     grouped = stated or any(
@@ -117,46 +105,53 @@ def _numbers(cells: list[str], mark: str, stated: bool) -> Column:
         elif cell.lower() in _WORDS:
             values[row] = _WORDS[cell.lower()]
         else:
-            faults[row] = cell
+            values[row], faults[row] = np.nan if is_missing(cell) else np.inf, cell
     if len(faults) == len(cells):
-        return Column(problem=f"holds text, such as {max(cells[:20], key=len)!r}")
-    return Column(values, faults=faults)
+        return Signal(Place(), problem=f"holds text, such as {max(cells[:20], key=len)!r}")
+    if EXACT_BELOW < values.max() < 2**63 and all(cell.isdecimal() for cell in cells):
+        values = np.array([int(cell) for cell in cells])
+    return Signal(Place(), values, faults=faults)
 
 
 def _is_time(cell: str) -> bool:
     return bool(_MOMENT.fullmatch(cell) or _DURATION.fullmatch(cell))
 
 
-def _times(cells: list[str]) -> Column:
+def _times(cells: list[str]) -> Signal:
     """Seconds. The order of day and month matters only if it changes the steps."""
     readings = []
     for day_first in (True, False):
         try:
-            readings.append(np.array([_moment(cell, day_first) for cell in cells]))
+            readings.append(np.array([_moment(cell, day_first) for cell in cells]).T)
         except ValueError:
             continue
     if not readings:
-        return Column(problem="holds dates of an unknown form: write them as 2031-12-24 18:30:00")
-    if (np.abs(np.diff(readings[0] - readings[-1])) > 1).any():
-        return Column(
-            problem=f"holds dates such as {cells[-1]!r}, in which day and month could be either "
-            "way round: write them as 2031-12-24 18:30:00"
+        return Signal(
+            Place(), problem="holds dates of an unknown form: write them as 2031-12-24 18:30:00"
         )
-    faults = {row: cells[row] for row in np.flatnonzero(np.isnan(readings[0])).tolist()}
-    return Column(readings[0], role="time", faults=faults)
+    if (np.abs(np.diff(readings[0][0] - readings[-1][0])) > 1).any():
+        return Signal(
+            Place(),
+            problem=f"holds dates such as {cells[-1]!r}, in which day and month could be either "
+            "way round: write them as 2031-12-24 18:30:00",
+        )
+    midnights, seconds = readings[0]
+    faults = {row: cells[row] for row in np.flatnonzero(np.isnan(seconds)).tolist()}
+    origin = int(midnights[~np.isnan(seconds)][0])
+    return Signal(Place(), midnights - origin + seconds, role="time", origin=origin, faults=faults)
 
 
-def _moment(cell: str, day_first: bool) -> float:
-    """The seconds in a duration, or since midnight, or since 1970."""
+def _moment(cell: str, day_first: bool) -> tuple[int, float]:
+    """The seconds from 1970 to any date's midnight, and those from there or in a duration."""
     if duration := _DURATION.fullmatch(cell):
-        return float(duration[1]) * SECONDS[duration[2]]
+        return 0, float(duration[1]) * SECONDS[duration[2]]
     match = _MOMENT.fullmatch(cell)
     if not cell or not match:
-        return np.nan
+        return 0, np.nan
     first, middle, last, hour, minute, second, half, zone, zone_minutes = match.groups("")
     if not first and not second and not half:
         raise ValueError("12:30 could be hours and minutes, or minutes and seconds")
-    hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
+    hours = int(hour) % 12 + {"am": 0, "pm": 12}[half.lower()] if half else int(hour or 0)
     minutes = 60 * (hours - int(zone or 0)) + int(minute or 0) - int(zone[:1] + zone_minutes or 0)
     midnight = 0
     if first:
@@ -164,7 +159,6 @@ def _moment(cell: str, day_first: bool) -> float:
         year, day = (int(first), int(last)) if len(first) == 4 else (int(last), int(first))
         if not day_first and len(first) < 4 and middle.isdigit():
             month, day = day, month
-        midnight = calendar.timegm(
-            datetime.date(year + 2000 * (year < 100), month, day).timetuple()
-        )
-    return midnight + 60.0 * minutes + float(second.replace(",", ".") or 0)
+        date = datetime.date(year if year >= 100 else 2000 + year, month, day)
+        midnight = calendar.timegm(date.timetuple())
+    return midnight, 60.0 * minutes + float(second.replace(",", ".") or 0)

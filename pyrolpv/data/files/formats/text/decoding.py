@@ -4,7 +4,6 @@ import codecs
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from pyrolpv.errors import DataError, OptionError
@@ -30,9 +29,9 @@ class Line(NamedTuple):
     text: str
 
 
-def lines_of(path: Path, encoding: str | None) -> list[str]:
+def lines_of(content: bytes, encoding: str | None) -> list[str]:
     """The text of each line."""
-    return re.split(r"\r\n|\r|\n", _decode(path.read_bytes(), encoding))
+    return re.split(r"\r\n|\r|\n", _decode(content, encoding))
 
 
 def _decode(content: bytes, encoding: str | None) -> str:

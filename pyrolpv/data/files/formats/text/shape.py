@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pyrolpv.data.files.cells import is_missing, is_value
+from pyrolpv.data.files.formats.text.cells import is_missing, is_value
+from pyrolpv.data.files.formats.text.decoding import COMMENT, Line, open_quote, split
 from pyrolpv.data.files.signals import SECONDS
-from pyrolpv.data.files.text.decoding import COMMENT, Line, open_quote, split
 from pyrolpv.errors import DataError
 
 _NUMERALS = re.compile(r"""(?=.*\d)(?:[\d\s.,;|"'+-]|(?<=[\d.])[eEdD](?=[+-]?\d))+""")
@@ -52,6 +52,10 @@ class Shape:
         """The cells of a line, were its quotation marks slips."""
         return split(text.replace('"', ""), self.separator)
 
+    def cells(self, line: Line) -> list[str]:
+        bare = self.unquoted(line.text)
+        return bare if self.is_clean(bare) else split(line.text, self.separator)
+
 
 def extent_of(row: Sequence[str]) -> int:
     return next((i + 1 for i in reversed(range(len(row))) if row[i]), 0)
@@ -92,50 +96,12 @@ def shape_of(texts: list[str], decimal: str | None, separator: str | None) -> Sh
 
 def body_of(content: list[Line], shape: Shape) -> list[Line]:
     """The lines of data. In doubt a line counts as data, where a fault in it will show."""
-
-    def row(index: int) -> list[str]:
-        bare = shape.unquoted(content[index].text)
-        return bare if shape.is_clean(bare) else split(content[index].text, shape.separator)
-
-    def is_clean(index: int) -> bool:
-        return shape.is_clean(row(index))
-
-    def is_numerals(index: int) -> bool:
-        return bool(_NUMERALS.fullmatch(content[index].text))
-
-    def is_words(index: int) -> bool:
-        values, words = shape.census(cells := row(index))
-        wordy = values == 0 and (words > 0 or not shape.fits(cells))
-        return (wordy and not is_numerals(index)) or _are_units(cells)
-
-    def is_faulty(index: int) -> bool:
-        return not is_words(index) and (is_numerals(index) or _is_faulty_data(row(index), shape))
-
-    def is_header(index: int) -> bool:
-        cells = row(index)
-        return is_words(index) and shape.fits(cells) and extent_of(cells) >= shape.extent - 1
-
-    first = next(filter(is_clean, range(len(content))), None)
-    if first is None:
-        raise DataError("It has no row in which every number can be read.")
-    above = next(filter(is_words, reversed(range(first))), None)
-    if above is None or not is_header(above):
-        # A line or two of settings, all numbers, may come before the names.
-        early = range(first + 1, min(first + 4, len(content) // 2))
-        # A row like "ERR,ERR" is a failed sample, not names.
-        varied = (i for i in early if len(set(row(i)) - {""}) > 1 or shape.extent == 1)
-        above = max(filter(is_header, varied), default=None)
-    if above is not None:
-        first = above + 1
-    else:
-        while first and is_faulty(first - 1):
-            first -= 1
-    last = len(content) - 1
-    while last > first and is_words(last):
+    first, last = _first_data(content, shape), len(content) - 1
+    while last > first and _is_words(content[last], shape):
         last -= 1
-    label = row(last)[0]
+    label, above = (shape.cells(content[index])[0] for index in (last, last - 1))
     is_word = label[:1].isalpha() and not is_value(label) and not is_missing(label)
-    if is_word and (0 in shape.numeric or (_TOTAL.fullmatch(label) and label != row(last - 1)[0])):
+    if is_word and (0 in shape.numeric or (_TOTAL.fullmatch(label) and label != above)):
         raise DataError(
             f"Line {content[last].number}, the last, starts with {label!r}, unlike the rows "
             "above it. If it is a total or a note, delete it."
@@ -143,11 +109,44 @@ def body_of(content: list[Line], shape: Shape) -> list[Line]:
     return content[first : last + 1]
 
 
-def _is_faulty_data(row: Sequence[str], shape: Shape) -> bool:
+def _first_data(content: list[Line], shape: Shape) -> int:
+    """The data starts below a header. Without one it starts where the lines stop being words."""
+    clean = next((i for i, line in enumerate(content) if shape.is_clean(shape.cells(line))), None)
+    if clean is None:
+        raise DataError("It has no row in which every number can be read.")
+    above = next((i for i in reversed(range(clean)) if _is_words(content[i], shape)), None)
+    if above is not None and _is_header(content[above], shape):
+        return above + 1
+    # A line or two of settings, all numbers, may come before the names.
+    for index in reversed(range(clean + 1, min(clean + 4, len(content) // 2))):
+        # A row like "ERR,ERR" is a failed sample, not names.
+        is_varied = len(set(shape.cells(content[index])) - {""}) > 1 or shape.extent == 1
+        if is_varied and _is_header(content[index], shape):
+            return index + 1
+    while clean and _is_faulty_data(content[clean - 1], shape):
+        clean -= 1
+    return clean
+
+
+def _is_words(line: Line, shape: Shape) -> bool:
+    values, words = shape.census(cells := shape.cells(line))
+    has_no_values = values == 0 and (words > 0 or not shape.fits(cells))
+    return (has_no_values and not _NUMERALS.fullmatch(line.text)) or _are_units(cells)
+
+
+def _is_header(line: Line, shape: Shape) -> bool:
+    cells = shape.cells(line)
+    return _is_words(line, shape) and shape.fits(cells) and extent_of(cells) >= shape.extent - 1
+
+
+def _is_faulty_data(line: Line, shape: Shape) -> bool:
     """Whether a first row is numbers with a slip, and not names like "time, 0.5, 1.0"."""
-    values, words = shape.census(row)
+    if _is_words(line, shape):
+        return False
+    values, words = shape.census(row := shape.cells(line))
     is_name = 0 in shape.numeric and not is_missing(row[0]) and not re.search(r"\d", row[0])
-    return not words or (shape.fits(row) and values >= words and not is_name)
+    is_mostly_values = shape.fits(row) and values >= words and not is_name
+    return bool(_NUMERALS.fullmatch(line.text)) or not words or is_mostly_values
 
 
 def _are_units(row: Sequence[str]) -> bool:
@@ -213,9 +212,11 @@ def check_doubts(body: list[Line], shape: Shape, names: list[str], decimal: str 
     if names or len(body) < 2:
         return
     first, second = (split(line.text, shape.separator) for line in body[:2])
-    counted = first[first[0] == "" :]
+    # pandas leaves the name of its index empty.
+    start = 1 if first[0] == "" else 0
+    counted = first[start:]
     numbering = len(counted) > 1 and counted == [str(i) for i in range(len(counted))]
-    if numbering and not any(cell.lstrip("-").isdigit() for cell in second[first[0] == "" :]):
+    if numbering and not any(cell.lstrip("-").isdigit() for cell in second[start:]):
         raise DataError(
             f"Line {body[0].number} reads 0, 1, ..., which could be column numbers or data. "
             "Delete the line, or, if it is data, write its 0 as 0.0."

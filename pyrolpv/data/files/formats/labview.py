@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pyrolpv.data.arrays import Array
-from pyrolpv.data.files.cells import convert, is_missing, is_value
+from pyrolpv.data.files.formats.text.cells import convert, is_missing, is_value
+from pyrolpv.data.files.formats.text.columns import read_rows
 from pyrolpv.data.files.signals import Place, Signal
-from pyrolpv.data.files.vendors.columns import columns
 from pyrolpv.errors import DataError
 
 _TIMES = "X_Value"
@@ -48,7 +48,7 @@ def read(texts: list[str], root: Place, decimal: str | None) -> list[Signal] | N
     if "Comment" not in names:
         names = names + [""] * (max(map(len, rows.values()), default=0) - len(names))
     mark = decimal or segments[0].setting("Decimal_Separator", 1) or None
-    signals = columns(names, rows, root, mark if mark in (".", ",") else None)
+    signals = read_rows(names, rows, root, mark if mark in (".", ",") else None)
     times = signals[0]
     for index, signal in enumerate(signals):
         if names[index] == _TIMES:
@@ -91,10 +91,12 @@ def _channel(signal: Signal, index: int, times: Signal, segments: list[_Segment]
     if first.setting("X_Dimension", index) not in ("Time", ""):
         return signal
     clock = _from_headers(index, segments) if times.problem else times.values
-    # LabVIEW writes a step of 1 for data that came without any.
-    if not np.isfinite(clock[0]) or (len(clock) > 1 and np.median(np.diff(clock)) == 1):
+    if not np.isfinite(clock[0]):
         return signal
-    return replace(signal, clock=clock[:count], tentative=True)
+    # LabVIEW writes a step of 1 for data that came without any.
+    if len(clock) > 1 and np.median(np.diff(clock)) == 1:
+        return signal.timed(clock[:count], role="rows")
+    return signal.timed(clock[:count], tentative=True, lines=signal.lines)
 
 
 def _from_headers(index: int, segments: list[_Segment]) -> Array:

@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pyrolpv.data.files.matlab_values import (
+from pyrolpv.data.files.formats.matlab_values import (
     Walk,
     entries_of,
     fields_of,
@@ -18,7 +17,6 @@ from pyrolpv.data.files.matlab_values import (
     vector_of,
 )
 from pyrolpv.data.files.signals import SECONDS, Place, Signal, from_array
-from pyrolpv.errors import require
 
 _OUTPUT, _DATASET = "Simulink.SimulationOutput", "Simulink.SimulationData.Dataset"
 _ELEMENTS = tuple(f"Simulink.SimulationData.{kind}" for kind in ("Signal", "State"))
@@ -91,14 +89,14 @@ def _with_time(
     if clock is not None:
         yield from_array(place.child("time"), clock, role="time")
     for index, log in enumerate(logs):
-        names = [f"signals[{index}]", "signals"][: 1 + (len(logs) == 1)]
+        names = ["signals[0]", "signals"] if len(logs) == 1 else [f"signals[{index}]"]
         names += [f"{name}.values" for name in names]
         label = text_of(log.get("label")).strip("<>")
-        at, *others = map(place.child, [label] * bool(label) + names)
+        at, *others = map(place.child, [label, *names] if label else names)
         at = replace(at, name=label or (place.name if len(logs) == 1 else at.name))
         values = time_first(log["values"], log["values"].ndim > 2)
         aliases = tuple(name for other in others for name in (other.path, other.family))
-        yield from_array(at, values, upright=True, clock=clock, aliases=aliases)
+        yield from_array(at, values, time_axis=0, aliases=aliases).timed(clock)
 
 
 def _streamed(fields: dict[str, Any], place: Place) -> Signal:
@@ -114,12 +112,9 @@ def _streamed(fields: dict[str, Any], place: Place) -> Signal:
     return Signal(place, _Stream(data, time, str(dtype), unit), problem=_UNKNOWN, held=held)
 
 
-def with_streams(signals: list[Signal], path: Path) -> list[Signal]:
-    """The signals of a v7.3 file, with the samples that were streamed to a place of their own."""
-    if not any(isinstance(signal.values, _Stream) for signal in signals):
-        return signals
-    with require("h5py", "files", "Reading a v7.3 MAT-file").File(path, "r") as file:
-        return [_filled(s, file) if isinstance(s.values, _Stream) else s for s in signals]
+def with_streams(signals: list[Signal], file: Any) -> list[Signal]:
+    """The signals of an open v7.3 file, with the samples that were streamed to their own place."""
+    return [_filled(s, file) if isinstance(s.values, _Stream) else s for s in signals]
 
 
 def _filled(signal: Signal, file: Any) -> Signal:
@@ -136,4 +131,4 @@ def _filled(signal: Signal, file: Any) -> Signal:
     if t.shape != (len(values), 1):
         return signal
     clock = t[:, 0] * stream.seconds
-    return from_array(signal.place, values, upright=True, clock=clock, held=signal.held)
+    return from_array(signal.place, values, time_axis=0, held=signal.held).timed(clock)

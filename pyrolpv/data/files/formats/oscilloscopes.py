@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyrolpv.data.files.cells import is_value
+from pyrolpv.data.files.formats.text.cells import is_value
+from pyrolpv.data.files.formats.text.columns import read_rows
 from pyrolpv.data.files.signals import Place, Signal
-from pyrolpv.data.files.vendors.columns import columns
 from pyrolpv.errors import DataError
 
 _Rows = dict[int, list[str]]
@@ -49,10 +49,12 @@ def _rigol_sequence(rows: _Rows, root: Place, decimal: str | None) -> list[Signa
     names, settings = (rows.pop(number) for number in list(rows)[:2])
     keys = [name.lower() for name in names]
     start, step = (_number(settings[keys.index(key)]) for key in ("start", "increment"))
-    signals = columns(names[: keys.index("start")], rows, root, decimal)
+    signals = read_rows(names[: keys.index("start")], rows, root, decimal)
     if signals[0].problem:
         raise DataError(f"Its first column, which should count the samples, {signals[0].problem}.")
-    return [replace(signal, clock=start + step * signals[0].values) for signal in signals]
+    return [
+        signal.timed(start + step * signals[0].values, lines=signal.lines) for signal in signals
+    ]
 
 
 def _rigol_memory(rows: _Rows, root: Place, decimal: str | None) -> list[Signal]:
@@ -61,7 +63,7 @@ def _rigol_memory(rows: _Rows, root: Place, decimal: str | None) -> list[Signal]
     settings = {k.strip().lower(): v for k, mark, v in (c.partition("=") for c in top) if mark}
     clock = _number(settings.get("t0", "0")) + _number(settings["tinc"]) * np.arange(len(rows))
     names = [cell for cell in top if cell and "=" not in cell]
-    return [replace(signal, clock=clock) for signal in columns(names, rows, root, decimal)]
+    return [signal.timed(clock) for signal in read_rows(names, rows, root, decimal)]
 
 
 def _tektronix(rows: _Rows, root: Place, decimal: str | None) -> list[Signal]:
@@ -72,11 +74,11 @@ def _tektronix(rows: _Rows, root: Place, decimal: str | None) -> list[Signal]:
         sources = (row[start + 1] for row in rows.values() if row[start : start + 1] == ["Source"])
         names += [""] * (start + _SETTINGS_WIDTH - len(names))
         names += ["time (s)", next(sources, f"CH{count}")]
-    signals = columns(names, rows, root, decimal)
+    signals = read_rows(names, rows, root, decimal)
     for index, name in enumerate(names):
         if not name:
             signals[index] = Signal(signals[index].place, problem="holds settings", column=index)
         else:
-            clock = None if name == "time (s)" else signals[index - 1].values
+            clock = None if name == "time (s)" or signals[index - 1].problem else signals[index - 1]
             signals[index] = replace(signals[index], clock=clock, tentative=True)
     return signals

@@ -21,7 +21,7 @@ class Sampling(NamedTuple):
     breaks: Indices
 
 
-def sampling(t: Array) -> Sampling | None:
+def of(t: Array) -> Sampling | None:
     """How finite times `t` (N >= 2,) were sampled; None if not at one rate."""
     steps = np.diff(t)
     typical = float(np.sort(steps)[(len(steps) - 1) // 2])
@@ -85,7 +85,7 @@ def without_events(t: Array) -> Indices:
     slack = 1e-3 * step + 4 * float(np.spacing(np.abs(t).max()))
     while times[-1] >= (wanted := times[last[-1]] + step) - slack:
         after = min(int(np.searchsorted(times, wanted)), len(times) - 1)
-        last.append(after - (wanted - times[after - 1] < times[after] - wanted))
+        last.append(min(after, after - 1, key=lambda row: abs(times[row] - wanted)))
         if abs(times[last[-1]] - wanted) > slack or last[-1] == last[-2]:
             return np.arange(len(t))
     return rows[last] if 2 * len(last) > len(times) else np.arange(len(t))
@@ -102,7 +102,7 @@ def resampled(t: Array, values: Array, grid: Array, held: bool) -> Array:
         share = (grid[between] - t[left]) / (t[left + 1] - t[left])
         with np.errstate(invalid="ignore"):
             result[between] += share[:, None] * (values[left + 1] - result[between])
-    if even := sampling(t):
+    if even := of(t):
         result[between & np.isin(before + 1, even.breaks)] = np.nan
     return result
 

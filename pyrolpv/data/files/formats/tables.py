@@ -2,21 +2,20 @@
 
 import datetime
 from dataclasses import replace
-from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
-from pyrolpv.data.files.cells import is_value
+from pyrolpv.data.files.formats.text.cells import is_value
+from pyrolpv.data.files.formats.text.columns import read_table
 from pyrolpv.data.files.signals import Place, Signal, from_array, from_frame
-from pyrolpv.data.files.text.columns import read_table
 from pyrolpv.errors import DataError, require
 
 
-def read_sheets(path: Path, root: Place, decimal: str | None) -> list[Signal]:
+def read_sheets(file: BinaryIO, root: Place, decimal: str | None) -> list[Signal]:
     """Each sheet, read like a text table. If several hold one, their names come first."""
     calamine = require("python_calamine", "files", "Reading a spreadsheet")
-    with path.open("rb") as file:
-        book = calamine.CalamineWorkbook.from_filelike(file)
+    book = calamine.CalamineWorkbook.from_filelike(file)
     sheets = {}
     for name in book.sheet_names:
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
@@ -45,10 +44,10 @@ def _written(cell: object, decimal: str | None) -> str:
     return " ".join(str(cell).split()).replace('"', "")
 
 
-def read_parquet(path: Path, root: Place) -> list[Signal]:
+def read_parquet(file: BinaryIO, root: Place) -> list[Signal]:
     """Each column, and an index that pandas has stored. A column of lists is a matrix."""
     pandas = require("pandas", "files", "Reading Parquet")
-    frame = require("pyarrow.parquet", "files", "Reading Parquet").read_table(path).to_pandas()
+    frame = require("pyarrow.parquet", "files", "Reading Parquet").read_table(file).to_pandas()
     if frame.empty:
         raise DataError("It has no rows.")
     count, index = frame.shape[1], frame.index
@@ -60,7 +59,7 @@ def read_parquet(path: Path, root: Place) -> list[Signal]:
     for number, (_, column) in enumerate(frame.items()):
         cells = column.to_numpy()
         if isinstance(cells[0], np.ndarray) and len(set(map(np.shape, cells))) == 1:
-            signals[number] = from_array(signals[number].place, np.stack(cells), upright=True)
+            signals[number] = from_array(signals[number].place, np.stack(cells), time_axis=0)
     if len(signals) > count and not any(index.names) and index.dtype.kind in "iu":
         signals[-1] = replace(signals[-1], role="rows")
     return [replace(signal, column=number) for number, signal in enumerate(signals)]

@@ -1,0 +1,164 @@
+"""Open: from the user's paths to signals. A file's format is told by its content."""
+
+import codecs
+import errno
+import glob
+import os
+import re
+import zipfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+import numpy as np
+
+from pyrolpv.data import disk
+from pyrolpv.data.files.formats import (
+    foreign,
+    hdf5,
+    labview,
+    matlab,
+    mdf,
+    netcdf,
+    oscilloscopes,
+    paraview,
+    tables,
+    tdms,
+    xdmf,
+)
+from pyrolpv.data.files.formats.text.columns import read_table
+from pyrolpv.data.files.formats.text.decoding import lines_of
+from pyrolpv.data.files.signals import Place, Signal, columns_of
+from pyrolpv.errors import DataError, OptionError, blaming
+
+_START = 4096
+PathLike: TypeAlias = str | os.PathLike[str]
+Paths: TypeAlias = PathLike | Iterable[PathLike] | Mapping[str, PathLike | Iterable[PathLike]]
+
+
+def file_groups(paths: Paths) -> list[dict[str, list[Path]]]:
+    """What is read side by side, by label: a file, or a numbered series. No label is ""."""
+    labelled = dict(paths) if isinstance(paths, Mapping) else {"": paths}
+    lists = {str(label): paraview.in_series(_expand(given)) for label, given in labelled.items()}
+    if not lists or not all(lists.values()):
+        raise OptionError("No file was given.")
+    if len({len(files) for files in lists.values()}) > 1:
+        counts = ", ".join(f"{label} has {len(files)}" for label, files in lists.items())
+        raise DataError(f"Each experiment needs one file of each kind, but {counts}.")
+    groups = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+    if all(isinstance(given, str | os.PathLike) for given in labelled.values()):
+        for group, parts in zip(
+            groups, zip(*map(_differences, lists.values()), strict=True), strict=True
+        ):
+            if len(set(parts)) > 1:
+                pair = " and ".join(files[0].name for files in group.values())
+                raise DataError(
+                    f"The patterns pair {pair}, which seem to be from different experiments. "
+                    "Is a file missing? If the pair is right, give lists of files."
+                )
+    return groups
+
+
+def _expand(given: object) -> list[Path]:
+    if not isinstance(given, str | os.PathLike):
+        if not isinstance(given, Iterable) or isinstance(given, bytes) or hasattr(given, "read"):
+            raise OptionError(f"Expected the path of a file, not {given!r}.")
+        return [path for item in given for path in _expand(item)]
+    path = Path(given).expanduser()
+    if path.is_dir():
+        raise DataError(f"{path} is a folder. Name its files, such as {path / '*.csv'}.")
+    if path.exists():
+        return [path]
+    found = glob.glob(str(path))  # noqa: PTH207 (Path.glob takes no absolute pattern)
+    if not found:
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
+    return [Path(name) for name in sorted(found, key=_natural)]
+
+
+def _natural(name: str) -> list[str | int]:
+    """A key that puts run2 before run10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def _differences(files: list[list[Path]]) -> list[tuple[str | int, ...]]:
+    """For each file, the numbers in its path that not all of `files` share."""
+    numbers = [_natural(str(series[0]))[1::2] for series in files]
+    varying = [column for column in zip(*numbers, strict=False) if len(set(column)) > 1]
+    return [tuple(column[index] for column in varying) for index in range(len(files))]
+
+
+def opened(
+    files: Sequence[Path], label: str, decimal: str | None, encoding: str | None
+) -> list[Signal]:
+    """The signals in a file or in a numbered series, with any `label` before their names."""
+    root = Place().child(label) if label else Place()
+    with files[0].open("rb") as file, blaming(files[0]):
+        start = file.read(_START)
+        file.seek(0)
+        if not start:
+            raise DataError("It is empty.")
+        text = start.removeprefix(codecs.BOM_UTF8).lstrip()
+        if text.startswith(b"<") and re.search(rb"<(!DOCTYPE )?Xdmf", text):
+            return xdmf.read(files[0], root)
+        if (text.startswith(b"<") and b"<VTKFile" in text) or b'"file-series-version"' in text:
+            return paraview.read(files, root)
+        if (signals := _binary(file, files[0], start, root, decimal)) is not None:
+            return signals
+        foreign.refuse(text)
+        lines = lines_of(file.read(), encoding)
+        for layout in (labview.read, oscilloscopes.read):
+            if (signals := layout(lines, root, decimal)) is not None:
+                return signals
+        return read_table(lines, root, decimal)
+
+
+def _binary(
+    file: BinaryIO, path: Path, start: bytes, root: Place, decimal: str | None
+) -> list[Signal] | None:
+    if start.startswith(b"MATLAB") and start[512:].startswith(b"\x89HDF"):
+        return matlab.read_v73(path, root)
+    if start.startswith(b"\x89HDF") or start[512:].startswith(b"\x89HDF"):
+        return netcdf.read_v4(path, start, root) or hdf5.read(path, root)
+    if start.startswith((b"CDF\1", b"CDF\2")):
+        return netcdf.read_classic(path, root)
+    if re.match(rb"(MDF     |UnFinMF )\d\.\d", start):
+        return mdf.read(path, root)
+    # Version 4 has no signature, and `save -ascii` writes a text table under the name .mat.
+    is_v4 = path.suffix.lower() == ".mat" and 0 in start[:1024] and not foreign.kind(start)
+    if start[124:128] in (b"\0\1IM", b"\1\0MI") or is_v4:
+        return matlab.read_v5(file, root)
+    if start.startswith(b"\x93NUMPY"):
+        return _read_npy(path, start, root)
+    if start.startswith(b"PK\3\4"):
+        return _read_zip(file, root, decimal)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return tables.read_sheets(file, root, decimal)
+    if start.startswith(b"PAR1"):
+        return tables.read_parquet(file, root)
+    return tdms.read(file, root) if start.startswith(b"TDSm") else None
+
+
+def _read_npy(path: Path, start: bytes, root: Place) -> list[Signal]:
+    if b"'|O'" in start.partition(b"\n")[0]:
+        raise DataError(f"{foreign.PICKLE}.")
+    array = np.load(path, mmap_mode="r", allow_pickle=False)
+    array = array if disk.is_large(array) else np.array(array)
+    return columns_of(root if root.path or array.dtype.names else root.child("data"), array)
+
+
+def _read_zip(file: BinaryIO, root: Place, decimal: str | None) -> list[Signal]:
+    names = zipfile.ZipFile(file).namelist()
+    file.seek(0)
+    if any(name.startswith("xl/workbook.") or name == "content.xml" for name in names):
+        return tables.read_sheets(file, root, decimal)
+    if not all(name.endswith(".npy") for name in names):
+        raise DataError("It is an archive. Unpack it first.")
+    signals, arrays = [], np.load(file, allow_pickle=False)
+    for name in arrays.files:
+        try:
+            signals += columns_of(root.child(name), arrays[name])
+        except ValueError as error:
+            if "pickle" not in str(error):
+                raise
+            signals.append(Signal(root.child(name), problem=f"holds objects. {foreign.PICKLE}"))
+    return signals

@@ -1,1 +1,0 @@
-"""The layouts of particular rigs and simulators, a module each."""

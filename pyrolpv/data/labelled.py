@@ -1,0 +1,68 @@
+"""What pandas' and xarray's objects say of their rows: the step, gaps and order."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from pyrolpv.data.files import aligning, clocks
+from pyrolpv.data.files.sampling import same_step
+from pyrolpv.data.files.signals import Place, Signal, Track, from_array, plain
+from pyrolpv.errors import DataWarning, warn
+
+#: For each role that was given as xarray's objects, the tracks of each experiment.
+Tracks = Mapping[str, Sequence[Sequence[Track]]]
+
+
+def sample_time(
+    records: Sequence[Mapping[str, Any]], tracks: Tracks, dt: float | None
+) -> float | None:
+    """`dt`, or else the step of the indexes in seconds. What speaks against either is a warning."""
+    steps, doubts = [], list[str]()
+    for number, record in enumerate(records):
+        found = {
+            key: tracks[key][number][0].clock if key in tracks else _index(record[key])
+            for key in record
+        }
+        where = f" of experiment {number}" if len(records) > 1 else ""
+        indexes = {key + where: index for key, index in found.items() if index}
+        if any(index.role == "rows" for index in indexes.values()):
+            # Tables that only number their rows may be shifted on purpose.
+            indexes = {key: _from_zero(index) for key, index in indexes.items()}
+        if indexes and (step := aligning.review(indexes, doubts)):
+            steps.append(step)
+    expected = dt or next(iter(steps), None)
+    if other := [step for step in steps if not same_step(step, expected or step)]:
+        against = f"dt is {dt:g} s, which was kept" if dt else f"another has {steps[0]:g} s"
+        doubts.append(f"An index has a step of {other[0]:g} s, but {against}. Resample the tables.")
+        expected = dt
+    for doubt in doubts[:3]:
+        warn(doubt, DataWarning)
+    return expected
+
+
+def _index(table: Any) -> Signal | None:
+    """A pandas object's index, if that is numbers or times."""
+    if not hasattr(table, "iloc"):
+        return None
+    levels = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
+    index = next((level for level in levels if level.dtype.kind in "mMf"), levels[-1])
+    values = plain(index.to_timestamp() if hasattr(index, "to_timestamp") else index)
+    if values.dtype == object and re.match(r"\d{4}-\d\d-\d\d", str(next(iter(values), ""))):
+        with suppress(ValueError, TypeError), warnings.catch_warnings(action="ignore"):
+            values = values.astype("datetime64[ns]")
+    signal = from_array(Place().child(str(index.name or "")), values)
+    if not signal.is_series or values.dtype.kind == "b":
+        return None
+    return (
+        signal
+        if clocks.is_named_time(signal) or clocks.claims_time(signal)
+        else replace(signal, role="rows")
+    )
+
+
+def _from_zero(index: Signal) -> Signal:
+    times = index.counts()[1]
+    return replace(index, values=times - times[0], origin=0)

@@ -1,0 +1,347 @@
+"""Snapshots of fields: netCDF, xarray, XDMF, ParaView's files, and HDF5 with a dataset a step."""
+
+import copy
+import json
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonDataModel import VTK_LINE, vtkUnstructuredGrid
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+import pyrolpv
+from pyrolpv import DataError, Dataset, DataWarning
+from pyrolpv.cli import main
+from pyrolpv.data import disk, fields
+
+pytestmark = pytest.mark.filterwarnings("error::pyrolpv.DataWarning")
+
+RNG = np.random.default_rng(0)
+T = 0.5 * np.arange(12)
+HEAT, FLOW, DRIVE = RNG.normal(size=(12, 5)), RNG.normal(size=(12, 5, 3)), RNG.normal(size=12)
+SEA = RNG.normal(size=(12, 3, 4))
+SEA[:, 1, 2:] = np.nan
+WET = SEA[:, ~np.isnan(SEA[0])]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=[False, True], ids=["in memory", "on disk"])
+def on_disk(request, monkeypatch):
+    if request.param:
+        monkeypatch.setattr(disk, "LARGE_BYTES", 200)
+        monkeypatch.setattr("pyrolpv.data.files.formats.netcdf._READ_AT_ONCE", 20)
+    return request.param
+
+
+def ocean(**changes):
+    variables = {"sea": (("time", "lat", "lon"), SEA), "wind": ("time", DRIVE)}
+    return xr.Dataset(variables | changes, {"time": pd.to_datetime(T, unit="h")})
+
+
+def xdmf(meshes=None, times=T):
+    """As FEniCS writes it, with the mesh again at each step."""
+    grids = ""
+    with h5py.File("run.h5", "w") as file:
+        for k, time in enumerate(times):
+            file[f"mesh/{k}"] = np.arange(5.0) + (0 if meshes is None else meshes[k])
+            file[f"heat/{k}"], file[f"flow/{k}"] = HEAT[k, :, None], FLOW[k]
+            item = '<DataItem Dimensions="{}" Format="HDF">run.h5:/{}/%d</DataItem>' % k  # noqa: UP031
+            grids += (
+                f'<Grid><Time Value="{time}"/><Geometry>{item.format(5, "mesh")}</Geometry>'
+                f'<Attribute Name="heat">{item.format("5 1", "heat")}</Attribute>'
+                f'<Attribute Name="flow">{item.format("5 3", "flow")}</Attribute></Grid>'
+            )
+    Path("run.xdmf").write_text(
+        '<?xml version="1.0"?><!DOCTYPE Xdmf SYSTEM "Xdmf.dtd" []><Xdmf><Domain>'
+        f'<Grid GridType="Collection" CollectionType="Temporal">{grids}</Grid></Domain></Xdmf>'
+    )
+    return "run.xdmf"
+
+
+def vtu(path, k, shift=0.0, time=None):
+    grid, points, writer = vtkUnstructuredGrid(), vtkPoints(), vtkXMLUnstructuredGridWriter()
+    points.SetData(numpy_to_vtk(np.c_[np.arange(5.0) + shift, np.zeros((5, 2))]))
+    grid.SetPoints(points)
+    for i in range(4):
+        grid.InsertNextCell(VTK_LINE, 2, [i, i + 1])
+    arrays = [("heat", HEAT[k], grid.GetPointData()), ("flow", FLOW[k], grid.GetPointData())]
+    arrays += [("load", HEAT[k, :4], grid.GetCellData())]
+    if time is not None:
+        arrays.append(("TimeValue", np.array([time]), grid.GetFieldData()))
+    for name, values, owner in arrays:
+        array = numpy_to_vtk(values)
+        array.SetName(name)
+        owner.AddArray(array)
+    writer.SetInputData(grid)
+    writer.SetFileName(path)
+    writer.Write()
+
+
+def pvd(meshes=None):
+    sets = ""
+    for k in reversed(range(len(T))):
+        vtu(f"step{k}.vtu", k, 0 if meshes is None else meshes[k])
+        sets += f'<DataSet timestep="{T[k]}" file="step{k}.vtu"/>'
+    text = (
+        f'<?xml version="1.0"?><VTKFile type="Collection"><Collection>{sets}</Collection></VTKFile>'
+    )
+    Path("run.pvd").write_text(text)
+    return "run.pvd"
+
+
+def numbered():
+    for k, time in enumerate(T):
+        vtu(f"step{5 * k}.vtu", k, time=time)
+    return "step*.vtu"
+
+
+def series():
+    pvd()
+    files = [{"name": f"step{k}.vtu", "time": time} for k, time in enumerate(T)]
+    Path("run.vtu.series").write_text(json.dumps({"file-series-version": "1.0", "files": files}))
+    return "run.vtu.series"
+
+
+def named_by_time():
+    with h5py.File("run.h5", "w") as file:
+        for k, time in enumerate(T):
+            name = f"{time:g}".replace(".", "_")
+            file[f"Function/heat/{name}"], file[f"Function/flow/{name}"] = HEAT[k, :, None], FLOW[k]
+    return "run.h5"
+
+
+def group_for_each_step():
+    with h5py.File("run.h5", "w") as file:
+        for k, time in enumerate(T):
+            file.update({f"step_{k}/heat": HEAT[k], f"step_{k}/flow": FLOW[k]})
+            file[f"step_{k}"].attrs["time"] = time
+    return "run.h5"
+
+
+def netcdf():
+    variables = {"heat": (("node", "t"), HEAT.T), "flow": (("t", "node", "axis"), FLOW)}
+    xr.Dataset(variables, {"t": T}).to_netcdf("run.nc", engine="h5netcdf")
+    return "run.nc"
+
+
+@pytest.mark.parametrize(
+    "write", [xdmf, pvd, numbered, series, named_by_time, group_for_each_step, netcdf]
+)
+def test_fields_are_flattened_side_by_side_and_come_back(write, on_disk):
+    data = pyrolpv.read(write(), x=["flow", "heat"], y="flow[:, 4]")
+    assert (data.dt, isinstance(data.x, disk.DiskArray)) == (0.5, on_disk)
+    assert_array_equal(copy.deepcopy(data.x), np.hstack([FLOW.reshape(12, 15), HEAT]))
+    assert_array_equal(data.x[3:7, 14:17], np.c_[FLOW[3:7, 4, 2], HEAT[3:7, :2]])
+    grids = data.on_grid(data.x[:])
+    assert_array_equal(grids["flow"], FLOW)
+    assert_array_equal(grids["heat"], HEAT)
+    assert_array_equal(data.y[:, 0], FLOW[:, 1, 1])
+
+
+@pytest.mark.parametrize("write", [xdmf, pvd])
+def test_a_mesh_that_changes_is_refused(write, on_disk):
+    path = write(meshes=0.1 * (np.arange(12) == 7))
+    with pytest.raises(DataError, match="mesh changes at step 7"):
+        np.asarray(pyrolpv.read(path, x="heat").x)
+
+
+@pytest.mark.parametrize(("write", "part"), [(xdmf, "run.h5"), (pvd, "step3.vtu")])
+def test_missing_and_damaged_parts_are_named(write, part):
+    path, whole = write(), Path(part).read_bytes()
+    Path(part).write_bytes(whole[: len(whole) * 9 // 10])
+    with pytest.raises(DataError, match="damaged or cut short"):
+        pyrolpv.read(path, x="heat")
+    Path(part).unlink()
+    with pytest.raises(DataError, match=f"missing: .*{part}"):
+        pyrolpv.read(path, x="heat")
+
+
+def test_a_missing_dataset_is_named():
+    with h5py.File(xdmf().replace("xdmf", "h5"), "a") as file:
+        del file["flow/4"]
+    with pytest.raises(DataError, match=r"missing: .*run\.h5:/flow/4"):
+        pyrolpv.read("run.xdmf", x="heat")
+
+
+@pytest.mark.parametrize(
+    ("write", "part"), [(xdmf, "run.xdmf"), (pvd, "run.pvd"), (pvd, "step5.vtu")]
+)
+@pytest.mark.parametrize("entity", ['"0"', 'SYSTEM "secret.txt"'])
+def test_no_entity_is_expanded(write, part, entity):
+    path, content = write(), Path(part).read_bytes()
+    root = b"Xdmf" if write is xdmf else b"VTKFile"
+    declared = b"<!DOCTYPE %s [<!ENTITY word %s>]>" % (root, entity.encode())
+    Path(part).write_bytes(declared + content[content.index(b"<" + root) :])
+    with pytest.raises(DataError, match="XML entity 'word'"):
+        pyrolpv.read(path, x="heat")
+
+
+def test_xdmf_with_a_list_of_times_a_hyperslab_and_an_included_mesh():
+    with h5py.File("all.h5", "w") as file:
+        file["heat"] = HEAT
+    grid = """<Grid><xi:include xpointer="xpointer(//Grid[@Name='rod']/*[self::Geometry])"/>
+        <Attribute Name="heat"><DataItem ItemType="HyperSlab" Dimensions="5">
+        <DataItem Dimensions="3 2">{} 0 1 1 1 5</DataItem>
+        <DataItem Dimensions="12 5" Format="HDF">all.h5:/heat</DataItem></DataItem></Attribute>
+        <Attribute Name="note"><DataItem Dimensions="2">1 {}</DataItem></Attribute></Grid>"""
+    text = f"""<Xdmf xmlns:xi="http://www.w3.org/2001/XInclude"><Domain>
+        <Grid Name="rod"><Geometry><DataItem Dimensions="5">0 1 2 3 4</DataItem></Geometry></Grid>
+        <Grid CollectionType="Temporal">
+        <Time TimeType="List"><DataItem Dimensions="12">{" ".join(map(str, T))}</DataItem></Time>
+        {"".join(grid.format(k, k) for k in range(12))}</Grid></Domain></Xdmf>"""
+    Path("a.xmf").write_text(text)
+    data = pyrolpv.read("a.xmf", x="heat", y="note")
+    assert_array_equal(np.c_[data.x, data.y], np.c_[HEAT, np.ones(12), np.arange(12)])
+    assert data.dt == 0.5
+    Path("a.xmf").write_text(text.replace("xpointer=", 'href="other.xmf" xpointer='))
+    with pytest.raises(DataError, match=r"includes 'other\.xmf', and nothing is fetched"):
+        pyrolpv.read("a.xmf", x="heat")
+
+
+def test_numbered_files_without_times_count_steps_and_make_a_run_of_each_series():
+    for run in "ab":
+        for k in range(12):
+            vtu(f"{run}_{k}.vtu", k)
+    data = pyrolpv.read("*.vtu", x="cell.load")
+    assert (len(data.experiments), data.dt) == (2, None)
+    assert_array_equal(data.experiments[1].x, HEAT[:, :4])
+    Path("a_6.vtu").unlink()
+    with pytest.warns(DataWarning, match="jumps at row 6"):
+        pyrolpv.read("a_*.vtu", x="heat", dt=0.1)
+
+
+def test_inputs_from_a_faster_log_meet_the_snapshots_on_their_grid(on_disk):
+    log = pd.DataFrame({"time_s": np.arange(23) / 4, "drive": np.arange(23)})
+    log.to_csv("log.csv", index=False)
+    files = {"field": xdmf(), "log": "log.csv"}
+    with pytest.raises(DataError, match="logged at different times"):
+        pyrolpv.read(files, x="heat", u="drive")
+    data = pyrolpv.read(files, x="heat", u="drive", resample=True, dt=1.0)
+    assert isinstance(data.x, disk.DiskArray) == on_disk
+    assert_array_equal(np.c_[data.x, data.u], np.c_[HEAT[::2], 4 * np.arange(6)])
+
+
+@pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
+def test_netcdf_is_unpacked_and_land_is_left_out(engine, on_disk):
+    packing = {"dtype": "i2", "scale_factor": 0.001, "add_offset": 1.0, "_FillValue": -9999}
+    ocean().to_netcdf("sea.nc", engine=engine, encoding={"sea": packing})
+    data = pyrolpv.read("sea.nc", x="sea", u="wind")
+    assert (data.dt, isinstance(data.x, disk.DiskArray)) == (1800, on_disk)
+    assert_allclose(data.x, WET, atol=5e-4)
+    assert_allclose(data.on_grid(data.x[4])["sea"], SEA[4], atol=5e-4)
+    ocean().to_netcdf("sea.nc", engine=engine)
+
+
+def test_a_mask_that_changes_is_refused(on_disk):
+    for cell, value in (((5, 0, 0), np.nan), ((5, 1, 3), 1.0)):
+        sea = SEA.copy()
+        sea[cell] = value
+        ocean(sea=(("time", "lat", "lon"), sea)).to_netcdf("sea.nc", engine="h5netcdf")
+        with pytest.raises(DataError, match=r"NaN at row|masked at some steps"):
+            pyrolpv.fit(pyrolpv.read("sea.nc", x="sea"), order=1, progress=False)
+    with pytest.raises(DataError, match="other cells in experiment 1"):
+        Dataset(x=[ocean().sea, ocean().sea.roll(lon=1)])
+
+
+def test_what_netcdf_never_wrote_is_missing():
+    with scipy.io.netcdf_file("a.nc", "w") as file:
+        file.createDimension("time", 12)
+        file.createVariable("y", "f", ("time",))[:] = np.where(T == 2, 9.969209968386869e36, T)
+    with pytest.warns(DataWarning, match="1 of y"):
+        assert_array_equal(pyrolpv.read("a.nc", y="y").y[:, 0], np.where(T == 2, np.nan, T))
+
+
+def test_two_netcdf_files_are_compared_by_their_dates():
+    ocean().to_netcdf("a.nc", engine="scipy")
+    later = {"time": {"units": "minutes since 1969-12-31"}}
+    ocean().to_netcdf("b.nc", engine="scipy", encoding=later)
+    assert pyrolpv.read({"a": "a.nc", "b": "b.nc"}, x="a.sea", u="b.wind").dt == 1800
+    ocean().assign_coords(time=pd.to_datetime(T + 24, unit="h")).to_netcdf("b.nc", engine="scipy")
+    with pytest.raises(DataError, match="logged at different times"):
+        pyrolpv.read({"a": "a.nc", "b": "b.nc"}, x="a.sea", u="b.wind")
+
+
+def test_plain_hdf5_with_netcdfs_packing(on_disk):
+    with h5py.File("a.h5", "w") as file:
+        file["x"], file["y"] = np.arange(240, dtype="i2").reshape(40, 6), -np.arange(40, dtype="i2")
+        file["x"].attrs.update(scale_factor=[0.5], add_offset=[290.0])
+        file["y"].attrs["_Unsigned"] = np.bytes_("true")
+    data = pyrolpv.read("a.h5", x="x", y="y")
+    assert_array_equal(data.x, 290 + 0.5 * np.arange(240).reshape(40, 6))
+    assert data.y[:3, 0].tolist() == [0, 65535, 65534]
+
+
+def test_numbered_datasets_are_channels_or_snapshots_as_the_other_signals_say(on_disk):
+    with h5py.File("a.h5", "w") as file:
+        file.update({f"g/{k}": HEAT[k] for k in range(12)} | {"long": DRIVE, "short": HEAT[0]})
+        file.update({f"rig/ch{k}": HEAT[:, k] for k in range(5)})
+    assert_array_equal(pyrolpv.read("a.h5", x="g", u="long").x, HEAT)
+    assert_array_equal(pyrolpv.read("a.h5", x="g", u="short").x, HEAT.T)
+    assert_array_equal(pyrolpv.read("a.h5", y="g.3").y[:, 0], HEAT[3])
+    assert_array_equal(pyrolpv.read("a.h5", y="rig").y, HEAT)
+    with pytest.warns(DataWarning, match="snapshots or channels"):
+        pyrolpv.read("a.h5", x="g")
+
+
+def test_a_dataset_takes_xarrays_objects(on_disk):
+    whole = ocean(both=(("probe", "time"), HEAT.T[:2])).assign_coords(probe=["in", "out"])
+    data = Dataset(x=whole[["sea", "both"]], u=whole.wind, y=whole.both)
+    assert (data.dt, data.u_names, data.y_names) == (1800, ("wind",), ("in", "out"))
+    assert_array_equal(data.x, np.c_[WET, HEAT[:, :2]])
+    assert_array_equal(data.on_grid(data.x[0])["sea"], SEA[0])
+    runs = xr.DataArray(FLOW.transpose(2, 0, 1), dims=("run", "time", "node"))
+    assert_array_equal(Dataset(x=runs).experiments[2].x, FLOW[..., 2])
+    assert_array_equal(Dataset(y=xr.DataArray(HEAT)).y, HEAT)
+    with pytest.warns(DataWarning, match="differ in their index"):
+        Dataset(x=whole.sea[1:], u=whole.wind[:-1])
+    with pytest.raises(DataError, match="no variable with a dimension of time"):
+        Dataset(x=whole.isel(time=0))
+    with pytest.raises(DataError, match="on_grid needs"):
+        Dataset(x=HEAT).on_grid(HEAT[0])
+
+
+@given(
+    shape=st.lists(st.integers(1, 4), min_size=2, max_size=4),
+    axis=st.integers(0, 3),
+    order=st.sampled_from("CF"),
+)
+def test_flattening_and_its_way_back(shape, axis, order):
+    values, axis = np.array(RNG.normal(size=shape), order=order), axis % len(shape)
+    matrix, field = fields.flattened("f", values, axis, masks=True)
+    assert_array_equal(field.on_grid(matrix), np.moveaxis(values, axis, 0))
+
+
+def test_a_series_on_disk_is_fitted_as_in_memory(monkeypatch, capsys):
+    options = {"order": 2, "n_scheduling": 0, "noise": "white", "lags": 1, "progress": False}
+    options["optimizer"] = pyrolpv.Search(effort=0.1)
+    whole = pyrolpv.fit(Dataset(x=HEAT, dt=0.5), **options)
+    monkeypatch.setattr(disk, "LARGE_BYTES", 200)
+    assert_allclose(pyrolpv.fit(pyrolpv.read(xdmf(), x="heat"), **options).M, whole.M, atol=1e-6)
+    assert main(["info", "run.xdmf"]) == 0
+    assert "flow  12 x 5 x 3, every 0.5 s" in capsys.readouterr().out
+
+
+def test_a_missing_extra_gives_the_install_command(monkeypatch):
+    ocean().to_netcdf("classic.nc", engine="scipy")
+    ocean().to_netcdf("packed.nc", engine="h5netcdf", encoding={"sea": {"_FillValue": -1.0}})
+    pvd()
+    for module in ("xarray", "vtkmodules.vtkCommonCore"):
+        monkeypatch.setitem(sys.modules, module, None)
+    for path, pick in (("classic.nc", "wind"), ("packed.nc", "sea"), ("run.pvd", "heat")):
+        with pytest.raises((ImportError, DataError), match=r"pip install .*\[fields\]"):
+            pyrolpv.read(path, y=pick)
+    assert_array_equal(pyrolpv.read("packed.nc", y="wind").y[:, 0], DRIVE)

@@ -1,0 +1,97 @@
+"""ASAM MDF, and the formats that are only named."""
+
+import sys
+from pathlib import Path
+
+import asammdf
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pyrolpv
+from pyrolpv import DataError, DataWarning
+
+K = np.arange(40)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def saved(*groups, version="4.10"):
+    with asammdf.MDF(version=version) as file:
+        for step, channels in groups:
+            file.append([asammdf.Signal(timestamps=step * K, **each) for each in channels])
+        return file.save("log.mf4", overwrite=True)
+
+
+@pytest.mark.parametrize("version", ["3.30", "4.10"])
+def test_channels_are_scaled_and_keep_their_own_clocks(version):
+    level = {"name": "level", "samples": K.astype("u1"), "conversion": {"a": 0.5, "b": -1.0}}
+    fast = [{"name": "drive", "samples": K % 3}, level]
+    path = saved((0.1, fast), (0.2, [{"name": "slow", "samples": 0.2 * K}]), version=version)
+    data = pyrolpv.read(path, u="drive", y="level")
+    assert_array_equal(np.c_[data.u, data.y], np.c_[K % 3, K / 2 - 1])
+    assert data.dt == 0.1
+    with pytest.raises(DataError, match="logged at different times"):
+        pyrolpv.read(path, u="drive", y="slow")
+    assert_allclose(pyrolpv.read(path, u="drive", y="slow", resample=True, dt=0.1).y[:, 0], K / 10)
+
+
+def test_invalid_samples_are_missing_and_a_list_of_words_gives_its_numbers():
+    words = {"val_0": 0, "text_0": b"off", "val_1": 1, "text_1": b"on", "default_addr": b""}
+    scaled = {"val_0": 7, "text_0": b"not available", "default_addr": {"a": 2.0, "b": 0.0}}
+    channels = [
+        {"name": "switch", "samples": K % 2, "conversion": words},
+        {"name": "speed", "samples": K, "conversion": scaled},
+        {"name": "level", "samples": K / 8, "invalidation_bits": K == 3},
+    ]
+    with pytest.warns(DataWarning, match="1 of speed, 1 of level"):
+        data = pyrolpv.read(saved((0.1, channels)), u="switch", y=["speed", "level"])
+    assert_array_equal(data.u[:, 0], K % 2)
+    assert_array_equal(data.y, np.where(K[:, None] == [7, 3], np.nan, np.c_[2 * K, K / 8]))
+
+
+def test_only_a_formula_of_plain_arithmetic_is_run():
+    formulas = {"plain": "2 * X + sqrt(X**2)", "code": "open('ran', 'w') and X"}
+    channels = [
+        {"name": name, "samples": K / 1, "conversion": {"formula": text}}
+        for name, text in formulas.items()
+    ]
+    path = saved((0.1, channels))
+    assert_allclose(pyrolpv.read(path, y="plain").y[:, 0], 3 * K)
+    with pytest.raises(DataError, match="not plain arithmetic"):
+        pyrolpv.read(path, y="code")
+    assert not Path("ran").exists()
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_damaged_file_and_a_missing_extra(monkeypatch):
+    path = saved((0.1, [{"name": "level", "samples": K / 8}]))
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(DataError, match="MDF file"):
+        pyrolpv.read(path, y="level")
+    monkeypatch.setitem(sys.modules, "asammdf", None)
+    with pytest.raises(ImportError, match=r"pip install .*\[mdf\]"):
+        pyrolpv.read(path, y="level")
+
+
+@pytest.mark.parametrize(
+    ("start", "words"),
+    [
+        (b"CDF\x05\0\0", "CDF-5.*nccopy"),
+        (b"# vtk DataFile Version 3.0\n1 2\n3 4\n", "legacy VTK.*ParaView"),
+        (b"/*--- C++ ---*/\nFoamFile\n{\n}\n3\n(\n1\n2\n3\n)", "OpenFOAM.*foamToVTK"),
+        (b"#ROSBAG V2.0\n\0", "ROS bag"),
+        (b"SQLite format 3\0", "SQLite.*read_sql"),
+        (b"ARROW1\0\0", "Feather"),
+        (b"GRIB\0\0\0\2", "GRIB.*grib_to_netcdf"),
+        (b'{"t": 0, "y": 1}\n{"t": 1, "y": 2}\n', "JSON"),
+        (b'<?xml version="1.0"?><log/>', "XML"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named_with_a_way_out(start, words):
+    Path("log").write_bytes(start)
+    with pytest.raises(DataError, match=words):
+        pyrolpv.read("log", y=0)
