@@ -40,6 +40,7 @@ def feedback_tables(folder: Path, seeds: range) -> None:
     header(["Rotary pendulum", "Median", "Least", "Most", "Time, s"])
     for name, values in zip(("R²", "Pole, rad/s"), found.T, strict=True):
         row(name, *(f"{f(values):.4g}" for f in (np.median, min, max)), f"{seconds:.0f}")
+    row("R² of an ARX model", f"{rotary.arx_r_squared(train, test):.4g}", "", "", "")
 
 
 def faults_table(seeds: range) -> None:

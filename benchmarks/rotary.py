@@ -1,5 +1,6 @@
 """The measured rotary pendulum of Dahdah and Forbes, and a model's run under its controller."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -23,15 +24,37 @@ def dataset(runs: dict[str, Array]) -> Dataset:
 
 def r_squared(model: Model, runs: dict[str, Array]) -> float:
     """The mean over angles and episodes. The first `lags` samples only set the state."""
-    u, y, r, f, d, dt = (runs[key] for key in ("u", "y", "r", "f", "d0", "dt"))
-    first, n_z, found = model.lags, model.order, y.copy()
-    z = model.encode(np.hstack([v[:, first - 1 :: -1].reshape(len(u), -1) for v in (y, u)]))
 
     def advance(z: Array, u: Array) -> list[Array]:
         weights = np.column_stack([np.ones(len(z)), model.schedule(z, u)])
         result = np.einsum("bp,pij,bj->bi", weights, model.M, np.hstack([z, u - model.u_offset]))
-        return np.hsplit(result + np.r_[model.z_offset, model.y_offset], [n_z])
+        return np.hsplit(result + np.r_[model.z_offset, model.y_offset], [model.order])
 
+    return _under_control(advance, model.encode(_past(runs, model.lags)), model.lags, runs)
+
+
+def arx_r_squared(train: dict[str, Array], runs: dict[str, Array], lags: int = 30) -> float:
+    """The like for a linear ARX model by least squares, whose state is its past."""
+    samples = range(lags, train["y"].shape[1])
+    pasts = np.vstack([_past(train, lags, k) for k in samples])
+    weights = np.linalg.lstsq(pasts, np.vstack([train["y"][:, k] for k in samples]))[0]
+
+    def advance(past: Array, u: Array) -> list[Array]:
+        y, (old_y, old_u) = past @ weights, np.hsplit(past, [2 * lags])
+        return [np.hstack([y, old_y[:, :-2], u, old_u[:, :-1]]), y]
+
+    return _under_control(advance, _past(runs, lags), lags, runs)
+
+
+def _past(runs: dict[str, Array], lags: int, k: int | None = None) -> Array:
+    """Each episode's y and u before sample k, newest first; by default the first ones."""
+    rows = (lags if k is None else k) - np.arange(1, lags + 1)
+    return np.hstack([runs[key][:, rows].reshape(len(runs[key]), -1) for key in "yu"])
+
+
+def _under_control(advance: Callable, z: Array, first: int, runs: dict[str, Array]) -> float:
+    u, y, r, f, d, dt = (runs[key] for key in ("u", "y", "r", "f", "d0", "dt"))
+    found = y.copy()
     before, drive = r[:, 0] - y[:, 0], u[:, first - 1]
     for k in range(1, y.shape[1]):
         if k >= first:

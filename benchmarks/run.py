@@ -21,6 +21,7 @@ import loops
 import real_records
 import responses
 import rivals
+import snapshots
 import speed
 import steps
 
@@ -56,6 +57,7 @@ def main() -> None:
         "arm": lambda: steps.table({"Soft arm": lambda: steps.soft_arm(options.data)}, seeds[:3]),
         "bands": lambda: bands.main(options.data, seeds),
         "large": large.main,
+        "snapshots": snapshots.main,
     }
     which = parser.add_mutually_exclusive_group()
     which.add_argument("--only", nargs="+", choices=parts, default=list(parts))

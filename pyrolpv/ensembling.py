@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from pyrolpv.analysis.bands import Uncertainty, same_points
 from pyrolpv.analysis.box import require_model
+from pyrolpv.analysis.confidence import Uncertainty, same_points
+from pyrolpv.data.compatibility import check_matches
 from pyrolpv.data.dataset import Dataset
-from pyrolpv.data.matching import check_matches
 from pyrolpv.errors import DataError, OptionError
 from pyrolpv.model import replay
 from pyrolpv.model.model import Model

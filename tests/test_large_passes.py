@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyrolpv
 from pyrolpv import DataError, Dataset
-from pyrolpv.data import blocks, graphs, tiles
+from pyrolpv.data import blocks, dask_passes, tiles
 from pyrolpv.data.lags import Stacked, stack
 from pyrolpv.training import pca
 
@@ -34,7 +34,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(tiles, "_TILE", 96)
     monkeypatch.setattr(tiles, "_RUN", 8)
     monkeypatch.setattr(tiles, "_FEWEST_ROWS", 1)
-    monkeypatch.setattr(graphs, "_THINNEST", 8)
+    monkeypatch.setattr(dask_passes, "_THINNEST", 8)
     with dask.config.set(scheduler="synchronous"):
         yield
 

@@ -3,9 +3,9 @@
 import importlib
 from typing import Any
 
-from pyrolpv.analysis.bands import BandedResponse, BandedSimulation, Uncertainty
 from pyrolpv.analysis.box import SchedulingBox, scheduling_box
 from pyrolpv.analysis.checking import DesignCheck, check
+from pyrolpv.analysis.confidence import BandedResponse, BandedSimulation, Uncertainty
 from pyrolpv.analysis.continuous import ContinuousForm, to_continuous
 from pyrolpv.analysis.equilibria import Equilibrium, equilibrium
 from pyrolpv.analysis.family import FrozenFamily, frozen_family

@@ -12,7 +12,7 @@ from pyrolpv.analysis import responses
 from pyrolpv.analysis.box import MOST_VERTICES, require_model
 from pyrolpv.analysis.equilibria import Equilibrium
 from pyrolpv.analysis.responses import FrequencyResponse
-from pyrolpv.analysis.steady import Demand
+from pyrolpv.analysis.rest_points import Demand
 from pyrolpv.data.arrays import Array, as_numbers, readonly
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import DataError, OptionError

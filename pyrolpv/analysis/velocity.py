@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag
 
-from pyrolpv.analysis import gaps
+from pyrolpv.analysis import response_gaps
 from pyrolpv.analysis.box import require_model
 from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES, Linearisations, components, root
-from pyrolpv.analysis.small import SmallForms
+from pyrolpv.analysis.small_form import SmallForms
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import FitWarning, OptionError, positive_number, warn, whole_number
@@ -120,7 +120,7 @@ def _directions(model: Model, J: Array, points: Array) -> Array:
     R is how far [z; u] moves in the data, and L how strongly each row shows in the outputs.
     """
     n_z, scale = model.order, spread(np.vstack([model.z_range, model.u_range]))
-    A, _, C, D = split(gaps.normalised(model, J.mean(axis=0)), n_z)
+    A, _, C, D = split(response_gaps.normalised(model, J.mean(axis=0)), n_z)
     sizes = np.linalg.norm(np.hstack([C, D]), axis=1)
     sizes[sizes == 0] = 1
     # The observability Gramian over a finite horizon, which an unstable mean model has too.
@@ -135,7 +135,7 @@ def _directions(model: Model, J: Array, points: Array) -> Array:
 
 def _errors(model: Model, J: Array, p: Array) -> Array:
     """`VelocityForm.error` with none of the columns of p, with the first, and so on."""
-    systems = gaps.normalised(model, J)
-    measure = gaps.Gaps(systems[:_MEASURED], model.order)
+    systems = response_gaps.normalised(model, J)
+    measure = response_gaps.Gaps(systems[:_MEASURED], model.order)
     fits = (at(nearest_terms(systems, p[:, :n]), p[:_MEASURED, :n]) for n in range(p.shape[1] + 1))
     return np.array([np.quantile(measure(fit, model.order), SHARE_OF_SAMPLES) for fit in fits])

@@ -50,4 +50,5 @@ class Numbers:
         entries = [self.one(value) for value in np.ravel(values).tolist() or [0.0]]
         lines = textwrap.wrap(", ".join(entries), 96, break_on_hyphens=False)
         body = "".join(f"    {line}\n" for line in lines)
-        return f"/* {remark} */\n" * bool(remark) + f"static const real {name}[] = {{\n{body}}};\n"
+        comment = f"/* {remark} */\n" if remark else ""
+        return f"{comment}static const real {name}[] = {{\n{body}}};\n"

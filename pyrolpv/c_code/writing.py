@@ -44,7 +44,7 @@ def write(folder: str | os.PathLike[str], name: str, precision: str, fields: Fie
         "name": name,
         "NAME": name.upper(),
         "precision": precision,
-        "f": "f" * (precision == "float"),
+        "f": "f" if precision == "float" else "",
         "tolerance": _TOLERANCES[precision],
         "dt": numbers.one(model["dt"]),
         "constants": "\n".join(_constants(name, fields, model, projects, numbers)),

@@ -17,10 +17,10 @@ from pyrolpv.cli import report
 from pyrolpv.cli.inputs import Source, picks_for, picks_of, read_source
 from pyrolpv.cli.messages import explanation, say
 from pyrolpv.cli.outputs import check_outputs, replacing, write_csv
+from pyrolpv.data.compatibility import Layout, check_matches
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.files.opening import file_groups, opened
 from pyrolpv.data.files.signals import listing
-from pyrolpv.data.matching import Layout, check_matches
 from pyrolpv.data.names import numbered
 from pyrolpv.design import Controller, Observer
 from pyrolpv.errors import DataError, OptionError, whole_number
@@ -120,7 +120,8 @@ def _sources(options: Namespace) -> dict[str, Source]:
                 f"The {role} data and the {other} data both hold {shared}. Keep them apart, as in "
                 f"--rows :70% --{other}-rows 70%:"
             )
-    unscored = max(warmup, (options.lags or 1) - bool(data.n_states))
+    lags = options.lags or 1
+    unscored = max(warmup, lags - 1 if data.n_states else lags)
     for role, source in sources.items():
         if (shortest := min(map(len, source.data.experiments))) <= unscored:
             raise DataError(
@@ -200,12 +201,12 @@ def _run_header(model: Model, states: bool, count: int) -> list[str]:
     uses = Counter(name for names in groups.values() for name in names)
     names = [f"{n} ({kind})" if uses[n] > 1 else n for kind in groups for n in groups[kind]]
     time = "sample" if model.time_unit == "sample" else "time (s)"
-    return ["experiment"] * (count > 1) + [time, *names]
+    return ["experiment", time, *names] if count > 1 else [time, *names]
 
 
 def _run_rows(runs: Sequence[Simulation], data: Dataset, states: bool) -> Iterator[list[float]]:
     for index, run in enumerate(runs):
-        model, label = run.model, [index] * (len(runs) > 1)
+        model, label = run.model, [index] if len(runs) > 1 else []
         start = len(data.experiments[index]) - len(run.u)
         step = max(1, _BLOCK_ENTRIES // (model.n_states + 1))
         for first in range(0, len(run.u), step):

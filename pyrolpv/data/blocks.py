@@ -97,9 +97,9 @@ def backend(x: Stacked) -> ModuleType:
     """The module whose functions make the passes over x."""
     if not type(x.signals[0]).__module__.startswith("dask.array"):
         return tiles
-    from pyrolpv.data import graphs
+    from pyrolpv.data import dask_passes
 
-    return graphs
+    return dask_passes
 
 
 def _cross(block: Array, matrix: Array, offset: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Snapshots of fields as the rows of a matrix, and the way back onto their grids."""
+"""Snapshots of fields as the rows of a matrix, and back on their grids."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,6 +1,6 @@
 """Passes over NumPy, memory-mapped and HDF5 arrays, in tiles that suit how they are stored.
 
-`graphs` has the same functions for Dask arrays.
+`dask_passes` has the same functions for Dask arrays.
 """
 
 from collections.abc import Callable, Iterator, Sequence

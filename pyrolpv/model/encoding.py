@@ -6,9 +6,9 @@ import numpy as np
 
 from pyrolpv.data import blocks, gaps
 from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.data.compatibility import check_matches
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.lags import Stacked, extended_state, label
-from pyrolpv.data.matching import check_matches
 from pyrolpv.errors import DataError, DataWarning, warn
 from pyrolpv.model import passes
 from pyrolpv.model.parameters import Parameters

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from pyrolpv.data.arrays import Array
+from pyrolpv.data.compatibility import Layout
 from pyrolpv.data.dataset import NO_SAMPLE_TIME
-from pyrolpv.data.matching import Layout
 from pyrolpv.model.affine import Affine
 from pyrolpv.model.network import Network
 from pyrolpv.model.record import Training

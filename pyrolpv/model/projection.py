@@ -1,4 +1,4 @@
-"""The state projection ψ and its way back ψ†."""
+"""The state projection: the encoder ψ and the decoder ψ†."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING

@@ -77,6 +77,6 @@ class Training(Immutable):
         for stage in self.stages:
             line = f"  {stage.name:<{width}}  {len(stage.loss):>5} checks"
             if not np.isnan(stage.validation):
-                line += f"  held-out error {stage.validation:<9.3g}{' kept' * stage.kept}"
+                line += f"  held-out error {stage.validation:<9.3g}{' kept' if stage.kept else ''}"
             lines.append(line)
         return "\n".join([*lines, *self.notes])

@@ -9,9 +9,9 @@ import numpy as np
 
 from pyrolpv import plotting
 from pyrolpv.data.arrays import Array
+from pyrolpv.data.compatibility import check_matches
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.lags import Stacked, label
-from pyrolpv.data.matching import check_matches
 from pyrolpv.errors import DataError, OptionError, whole_number
 from pyrolpv.model import encoding, passes, replay, simulation, systems
 from pyrolpv.model.parameters import Parameters

@@ -86,7 +86,7 @@ def _find(groups: Sequence[Sequence[str]], name: object) -> tuple[int, int]:
         elif name in names:
             return kind, names.index(name)
     known = [
-        f"{noun} ({', '.join(names[:_MOST_LISTED])}{', ...' * (len(names) > _MOST_LISTED)})"
+        f"{noun} ({', '.join(names[:_MOST_LISTED])}{', ...' if len(names) > _MOST_LISTED else ''})"
         for noun, names in zip(("an output", "a state", "a reduced state"), groups, strict=True)
         if len(names)
     ]

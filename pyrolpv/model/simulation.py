@@ -168,7 +168,7 @@ def warn_if_astray(run: Simulation, *, from_zero: bool = False) -> None:
             DivergenceWarning,
         )
     elif run.diverged_at is not None:
-        time = f" (t = {run.diverged_at * model.dt:g} s)" * (model.time_unit == "s")
+        time = f" (t = {run.diverged_at * model.dt:g} s)" if model.time_unit == "s" else ""
         warn(
             f"The simulation diverged at step {run.diverged_at}{time} and holds NaN from there. "
             "Check that u and the initial state are in the range and units of the training data. "

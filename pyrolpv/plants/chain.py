@@ -44,7 +44,7 @@ class Chain(Plant):
     def test_data(self) -> Dataset:
         """One run of 50 s from rest: 1 - cos(0.5 t) N, and 0.1 N more from 25 s on."""
         k = np.arange(500)
-        return self.simulate(1 - np.cos(0.5 * self.dt * k) + 0.1 * (k >= 250))
+        return self.simulate(1 - np.cos(0.5 * self.dt * k) + np.where(k >= 250, 0.1, 0))
 
 
 def _element(stretch: Array, speed: Array) -> Array:

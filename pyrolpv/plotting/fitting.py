@@ -59,7 +59,7 @@ def training_loss(
     if not names:
         raise DataError("This model has no record of its training.")
     judged = bool(np.isfinite(validation).any())
-    figure, axes = panels(1 + judged, size=(8.5, 2.8))
+    figure, axes = panels(2 if judged else 1, size=(8.5, 2.8))
     ends = np.cumsum([len(loss) for loss in losses])
     kinds = [name.partition(",")[0] for name in names]
     colours = {kind: f"C{i}" for i, kind in enumerate(dict.fromkeys(kinds))}
@@ -134,7 +134,7 @@ def time_series(
         lines = panel.plot(t, values, lw=1, drawstyle="steps-post")
         panel.set_ylabel(literal(title))
         if 0 < len(labels) <= 12:
-            texts, columns = list(map(literal, labels)), 1 + (len(labels) > 6)
+            texts, columns = list(map(literal, labels)), 2 if len(labels) > 6 else 1
             panel.legend(lines, texts, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
     axes[-1, 0].set_xlabel(time_label(time_unit))
     figure.align_ylabels()

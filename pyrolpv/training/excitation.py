@@ -13,9 +13,9 @@ from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import counted
 from pyrolpv.training.auto.scaling import REPEATED
 from pyrolpv.training.history import HELD, last_change, standardised
+from pyrolpv.training.pid_only import unexcited_loop
 from pyrolpv.training.samples import without_gaps
 from pyrolpv.training.task import Task
-from pyrolpv.training.unexcited import unexcited_loop
 
 #: A part of a signal below this share of its largest part counts as noise.
 _FAINT = 0.02
@@ -47,7 +47,7 @@ def _is_signal(u: list[Array], everything: Array) -> bool:
 def _timing(task: Task, u: list[Array]) -> str:
     """A change that the model's start hides, or that the record ends too soon to answer."""
     samples, longest = task.samples, max(map(len, u))
-    hidden = samples.lags - (not samples.from_past)
+    hidden = samples.lags if samples.from_past else samples.lags - 1
     margin, latest = max(3, hidden // 2), last_change(u)
     # In a short record every change is near an end, so only one that is wholly hidden counts.
     if longest < hidden + 6 * margin and not 0 < latest <= hidden:

@@ -44,7 +44,7 @@ class Samples:
         """The table of `data`, without the experiments that are too short for one step."""
         if not data.ordered:
             return cls._of_transitions(data.experiments[0])
-        first = lags - bool(data.n_states)
+        first = lags - 1 if data.n_states else lags
         records, whole = data.experiments, without_gaps(data).experiments
         views = [_full_states(r, lags, label(i, len(whole))) for i, r in enumerate(whole)]
         used = [i for i, states in enumerate(views) if states.shape[0] > 1]

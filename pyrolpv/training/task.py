@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pyrolpv.data.arrays import as_numbers
+from pyrolpv.data.compatibility import Layout, check_matches
 from pyrolpv.data.dataset import Dataset, counted
-from pyrolpv.data.matching import Layout, check_matches
 from pyrolpv.errors import DataError, OptionError, flag, one_of, whole_number
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.structure import Structure
@@ -182,8 +182,8 @@ def _stacked(
     validation = options["validation"]
     parts = [data] if validation is None else [data, validation]
     is_open = options["lags"] is None and data.n_states and checked["weights"].state is None
-    lengths = (len(record) * part.ordered for part in parts for record in part.experiments)
-    if not is_open or min(lengths) < _FEWEST_STEPS:
+    lengths = (len(record) for part in parts for record in part.experiments)
+    if not (is_open and all(part.ordered for part in parts)) or min(lengths) < _FEWEST_STEPS:
         return None
     return Samples.of(data, 2), validation and Samples.of(validation, 2)
 

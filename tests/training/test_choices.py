@@ -73,7 +73,7 @@ def test_the_choice_of_the_order_goes_past_a_plateau(monkeypatch):
         return record
 
     monkeypatch.setattr(sizes, "probe", probe)
-    monkeypatch.setattr(Trial, "outlook", property(lambda trial: trial.error))
+    monkeypatch.setattr(Trial, "size_merit", property(lambda trial: trial.error))
     x = np.random.default_rng(0).normal(size=(300, 18))
     with warnings.catch_warnings(action="ignore"):
         assert pyrolpv.fit(Dataset(x=x), n_scheduling=0, lags=1, **QUICK).order == 12
@@ -120,7 +120,7 @@ def waves(seed, runs, drift=0.0):
     return Dataset(x=np.stack(x, axis=1), u=u)
 
 
-def test_the_fence_keeps_runs_outside_the_data_bounded(monkeypatch):
+def test_the_growth_penalty_keeps_runs_outside_the_data_bounded(monkeypatch):
     def reach():
         options = dict(order=7, n_scheduling=2, lags=1, optimizer=Search(effort=0.25))
         with warnings.catch_warnings(action="ignore"):
@@ -128,7 +128,7 @@ def test_the_fence_keeps_runs_outside_the_data_bounded(monkeypatch):
             return max(run.reach for m in models for run in m.score(waves(1, 6, 0.6)).runs)
 
     assert reach() < 4
-    monkeypatch.setattr(settings, "FENCE", 0.0)
+    monkeypatch.setattr(settings, "GROWTH_PENALTY", 0.0)
     assert reach() > 10
 
 
@@ -153,7 +153,7 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
 
 
 @pytest.mark.parametrize(
-    ("horizon", "whole", "outlook", "expected"),
+    ("horizon", "whole", "size_merit", "expected"),
     [
         (32, 0.05, 0.04, True),
         (32, 0.042, 0.04, False),
@@ -162,8 +162,8 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
         (32, np.inf, np.inf, True),
     ],
 )
-def test_a_drift_counts_only_beside_the_error_on_new_data(horizon, whole, outlook, expected):
-    judged = SimpleNamespace(horizon=horizon, outlook=outlook)
+def test_a_drift_counts_only_beside_the_error_on_new_data(horizon, whole, size_merit, expected):
+    judged = SimpleNamespace(horizon=horizon, size_merit=size_merit)
     assert search.drifts(whole, 0.04, judged) == expected
 
 

@@ -149,9 +149,9 @@ def test_the_returned_model_is_the_one_that_was_scored(projection):
     start = starts.widened(starts.first_models(views, 2)[-1], 1, rng)
     candidate = start.with_theta(start.theta + 0.01 * rng.normal(size=len(start.theta)))
     model, samples = assembling.assemble(candidate, 1, Training()), candidate.samples
-    way_back = samples.coordinates
+    coordinates = samples.coordinates
     np.testing.assert_allclose(
-        model.decode(z), way_back.offset + candidate.decode(z) @ way_back.synthesis().T
+        model.decode(z), coordinates.offset + candidate.decode(z) @ coordinates.synthesis().T
     )
     np.testing.assert_allclose(model.encode(data.x), candidate.encode(samples.c), atol=1e-9)
     ahead = candidate.simulate(np.array([0]), np.array([30])).z

@@ -9,14 +9,14 @@ from records import lpv
 
 from pyrolpv import Autoencoder, Dataset, DataWarning, Layers
 from pyrolpv.training.auto import kernels, reduction, starts
+from pyrolpv.training.auto.batched import BATCH
 from pyrolpv.training.auto.cost import Cost
-from pyrolpv.training.auto.lanes import LANES
 from pyrolpv.training.auto.soap import descend
 from pyrolpv.training.auto.stability import Contraction
 from pyrolpv.training.auto.terms import Terms
 from pyrolpv.training.fitting import task_for
 
-HORIZON, LAG, TIE, FENCE, FACTOR, BURN_IN = 5, 3, 0.7, 0.4, 0.01, 1
+HORIZON, LAG, CONSISTENCY, GROWTH_PENALTY, FACTOR, BURN_IN = 5, 3, 0.7, 0.4, 0.01, 1
 FUNCTIONS = {
     "linear": lambda a: a,
     "tanh": torch.tanh,
@@ -39,9 +39,9 @@ def candidate(rng, layers, n_p=2, curved=False, offsets=True, states=True, noise
     return start.with_theta(start.theta + 0.1 * rng.normal(size=len(start.theta)))
 
 
-def plain_cost(theta, model, batch, weights, fence, slack):
+def plain_cost(theta, model, batch, weights, per_speed, slack):
     parts, samples, n_z = [[], [], [], [], []], model.samples, model.n_z
-    for first, rows, columns, part in model.form[0]:
+    for first, rows, columns, part in model.form.layout:
         parts[part].append(theta[first : first + rows * columns].reshape(rows, columns))
     (M,), mu, noise, encoder, decoder = parts
     c, u, y = (torch.tensor(v) for v in (samples.c[:, : model.n_c], *samples.data[1:3]))
@@ -81,16 +81,16 @@ def plain_cost(theta, model, batch, weights, fence, slack):
                 if t == LAG and not is_held_out:
                     gaps.append((mapped(encoder, c[k]) - tied).square().sum())
             else:
-                s = (torch.tensor(fence).double() @ out[:n_z] ** 2).clamp(min=1)
-                total = total + FENCE * (s.log() + 1 / s - 1) / 2
+                s = (torch.tensor(per_speed).double() @ out[:n_z] ** 2).clamp(min=1)
+                total = total + GROWTH_PENALTY * (s.log() + 1 / s - 1) / 2
             z = z + torch.tensor(model.step) * out[:n_z]
             if noise:
                 correction, (leak, follow) = noise[0] @ e, noise[1].sigmoid().T
                 z, load = z - correction[:n_z], (1 - leak[:n_u]) * load - correction[n_z:]
                 bias = (1 - leak[n_u:]) * bias - follow[n_u:] * e
     gaps = torch.stack(gaps)
-    usual = gaps.sum().item() / LANES + slack
-    return FACTOR * total + TIE * torch.log1p(gaps / usual).sum() / LANES / 2
+    usual = gaps.sum().item() / BATCH + slack
+    return FACTOR * total + CONSISTENCY * torch.log1p(gaps / usual).sum() / BATCH / 2
 
 
 @pytest.mark.parametrize(
@@ -113,21 +113,33 @@ def test_the_gradient_of_the_whole_cost(activation, widths, options):
     rng = np.random.default_rng(0)
     model = candidate(rng, Layers(widths=widths, activation=activation), **options)
     cost, size = Cost(model, HORIZON, 1.0, rng), len(model.theta)
-    gains = np.where(np.arange(LANES) < 8 * (not model.noise), 1.5, 1).astype("f4")
-    batch = rng.integers(50, size=LANES), rng.integers(2, HORIZON + 2, LANES), gains
-    batch += (np.zeros(LANES, np.int64),)
-    weights, fence = (rng.uniform(1, 3, n).astype("f4") for n in (len(cost.squares), model.n_z))
+    gains = np.where(np.arange(BATCH) < 8 * (not model.noise), 1.5, 1).astype("f4")
+    batch = rng.integers(50, size=BATCH), rng.integers(2, HORIZON + 2, BATCH), gains
+    batch += (np.zeros(BATCH, np.int64),)
+    weights, per_speed = (rng.uniform(1, 3, n).astype("f4") for n in (len(cost.squares), model.n_z))
     ridge, centre = rng.random(size), cost.anchored(model.theta) - 0.01 * cost.scales
     # The ridge acts on anchored biases too, which the plain cost has no use for.
     ridge *= not cost.anchors
     slack, burn_in = 0.02 * (options.get("noise") == "feedback"), BURN_IN * bool(model.noise)
-    terms = Terms(weights, burn_in, fence, FENCE, 1e9, LAG, TIE, slack, FACTOR, ridge, centre)
+    terms = Terms(
+        weights,
+        burn_in,
+        per_speed,
+        GROWTH_PENALTY,
+        1e9,
+        LAG,
+        CONSISTENCY,
+        slack,
+        FACTOR,
+        ridge,
+        centre,
+    )
     cost.batches = iter([(batch, terms)])
     found = cost.gradient(model.theta)
 
     theta = torch.tensor(model.theta, requires_grad=True)
     held_back = torch.tensor(ridge) @ (theta - torch.tensor(centre)) ** 2 / 2
-    (plain_cost(theta, model, batch, weights, fence, slack) + held_back).backward()
+    (plain_cost(theta, model, batch, weights, per_speed, slack) + held_back).backward()
     expected = theta.grad.numpy()
     np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-5 * np.abs(expected).max())
 
@@ -153,7 +165,7 @@ def test_the_stability_penalty_has_the_right_gradient():
         scheduling=(*hidden, last * [1.05, 1.05, 1.05, 1]),
     )
     x = np.r_[wider.theta, np.eye(2).ravel() + 0.1 * rng.normal(size=4)]
-    points = penalty.outermost(x)[:: 128 // LANES]
+    points = penalty.outermost(x)[:: 128 // BATCH]
     found = penalty(x, points)[1]
     differences = [
         (penalty(x + h, points)[0] - penalty(x - h, points)[0]) / 2e-4

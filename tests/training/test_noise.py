@@ -12,7 +12,7 @@ import pyrolpv
 from pyrolpv import Dataset, DataWarning, FitWarning
 from pyrolpv.training.auto import feedback, predictors, reduction, starts
 from pyrolpv.training.auto.improving import Trial
-from pyrolpv.training.auto.noise import as_good
+from pyrolpv.training.auto.noise_choice import as_good
 from pyrolpv.training.auto.search import Record
 from pyrolpv.training.excitation import doubts
 from pyrolpv.training.fitting import task_for

@@ -77,7 +77,7 @@ def test_the_variables_stay_within_what_a_certificate_can_take(monkeypatch, stab
         return record
 
     monkeypatch.setattr(sizes, "probe", probe)
-    monkeypatch.setattr(Trial, "outlook", property(lambda trial: trial.error))
+    monkeypatch.setattr(Trial, "size_merit", property(lambda trial: trial.error))
     data = Dataset(x=np.random.default_rng(0).normal(size=(300, 18)))
     task = task_for(data, order=12, stable=stable, **QUICK)
     assert method.chosen_sizes(task)[:2] == (12, most)

@@ -29,17 +29,17 @@ def test_each_weighting_gets_its_own_principal_coordinates(seed, n_s, narrow, of
         views = reduction.reduce(task_for(Dataset(x=x, u=u), order=3, offsets=offsets), 3)
     assert [view.coordinates.name for view in views[:2]] == ["standardised", "unscaled"]
     for view in views:
-        way_back, c = view.coordinates, view.c[:, :3]
-        centred = x - way_back.offset
-        left, values, _ = np.linalg.svd(centred * way_back.weights, full_matrices=False)
+        coordinates, c = view.coordinates, view.c[:, :3]
+        centred = x - coordinates.offset
+        left, values, _ = np.linalg.svd(centred * coordinates.weights, full_matrices=False)
         count = c.shape[1]
-        np.testing.assert_allclose(way_back.singular_values[:count], values[:count], rtol=1e-4)
+        np.testing.assert_allclose(coordinates.singular_values[:count], values[:count], rtol=1e-4)
         expected = np.abs(left * values)[:, :count]
         np.testing.assert_allclose(np.abs(c), expected, atol=1e-3 * values[count - 1])
-        np.testing.assert_allclose(view.c, centred @ way_back.analysis(), atol=1e-9)
-        misses = view.c - np.pad(c, [(0, 0), (0, way_back.rank - count)])
-        G, lost = way_back.metrics["unscaled"]
-        direct = np.square(centred - c @ way_back.synthesis()[:, :count].T).mean(axis=0).sum()
+        np.testing.assert_allclose(view.c, centred @ coordinates.analysis(), atol=1e-9)
+        misses = view.c - np.pad(c, [(0, 0), (0, coordinates.rank - count)])
+        G, lost = coordinates.metrics["unscaled"]
+        direct = np.square(centred - c @ coordinates.synthesis()[:, :count].T).mean(axis=0).sum()
         found = np.vdot(G, misses.T @ misses) / len(c) + lost
         assert found == pytest.approx(direct / x.var(axis=0).sum(), rel=0.02)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyrolpv.analysis.box import far_apart
 from pyrolpv.analysis.linearisations import Linearisations
-from pyrolpv.analysis.small import SmallForms
+from pyrolpv.analysis.small_form import SmallForms
 from pyrolpv.analysis.velocity import MOST_CHOSEN, check_scheduling
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.design.controllers import hinf, tuning

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv import c_code
-from pyrolpv.analysis.bands import Uncertainty
+from pyrolpv.analysis.confidence import Uncertainty
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
 from pyrolpv.design.controllers import simulation

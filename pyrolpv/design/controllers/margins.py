@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
-from pyrolpv.analysis.bands import Uncertainty, same_points
 from pyrolpv.analysis.box import far_apart
+from pyrolpv.analysis.confidence import Uncertainty, same_points
 from pyrolpv.analysis.family import COUNT, frozen_family
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyrolpv.analysis import steady
+from pyrolpv.analysis import rest_points
 from pyrolpv.analysis.box import far_apart
 from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES
 from pyrolpv.data.arrays import Array
@@ -103,7 +103,7 @@ class Rehearsal:
             return points[:0]
         measured = np.delete(np.arange(model.n_inputs), brief.moved)
         points[:, model.order + measured] = model.u_range[measured].mean(axis=1)
-        rests = steady.rests_near(model, points).reshape(-1, points.shape[1])
+        rests = rest_points.rests_near(model, points).reshape(-1, points.shape[1])
         low, high = model.u_range.clip(*self.limits.T[:, :, None]).T
         offsets = np.abs(rests[:, model.order :] - (low + high) / 2)
         rests = rests[(offsets <= (1 - _RESERVE) * (high - low) / 2).all(axis=1)]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
-from pyrolpv.analysis.steady import Demand
+from pyrolpv.analysis.rest_points import Demand
 from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import counted
 from pyrolpv.design.controllers.frozen import DURATION

@@ -92,7 +92,8 @@ def state_feedback(
 
     With T = `time_scale`, and signals scaled by their ranges in training, it minimises a bound on
     the variance of y, of the error's integral / T and of T du/dt under noise on every state.
-    It needs cvxpy.
+    It needs cvxpy. Limits on u are not handled, and the loop can settle much more slowly than T.
+    Run it with `step`, at z = `model.encode(x)` and p = `model.schedule(z, u)`.
 
     Args:
         time_scale: In seconds. A smaller one gives a faster loop that moves u harder.
@@ -101,7 +102,8 @@ def state_feedback(
             box's empty corners, where the frozen models can rule out any design.
 
     Raises:
-        OptionError: If no such controller is found.
+        OptionError: If no such controller is found, as when the frozen steady-state gain changes
+            sign in the region.
     """
     require_model(model)
     box = scheduling_box(model)

@@ -17,7 +17,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from pyrolpv.analysis.matching import summed
+from pyrolpv.analysis.response_fit import summed
 from pyrolpv.data.arrays import Array
 from pyrolpv.design.controllers.frozen import Loops, Plants, radii
 from pyrolpv.model.structure import split

@@ -9,8 +9,8 @@ import scipy.special
 
 from pyrolpv import plotting
 from pyrolpv.data.arrays import Array
+from pyrolpv.data.compatibility import check_matches
 from pyrolpv.data.dataset import Dataset, Experiment
-from pyrolpv.data.matching import check_matches
 from pyrolpv.design.observers.estimate import Estimate
 from pyrolpv.errors import DataError, OptionError, whole_number
 from pyrolpv.model import systems
@@ -156,7 +156,7 @@ class Residuals:
             related = [
                 u for u, ok in zip(self.u_names, self.is_independent[i], strict=True) if not ok
             ]
-            patterns = [*related, *["their own past"] * (not self.is_white[i])]
+            patterns = related if self.is_white[i] else [*related, "their own past"]
             verdict = f"follow {' and '.join(patterns)}" if patterns else "look like pure noise"
             lines.append(f"  {name}: {self.share[i]:.2%} of its spread. They {verdict}.")
         return "\n".join(lines)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pyrolpv.training.auto import feedback, predictors, scoring, settings
+from pyrolpv.training.auto.bottleneck import limit, worst_signal
 from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.limits import limit, worst_signal
-from pyrolpv.training.auto.noise import looks_unstable
+from pyrolpv.training.auto.noise_choice import looks_unstable
 from pyrolpv.training.auto.search import Record
 
 _POOR = 0.3
@@ -64,7 +64,7 @@ def findings(final: Candidate) -> list[str]:
     """Notes on the noise model that was chosen, and on a plant that cannot run free."""
     task, found = final.samples.task, []
     if task.predicts and task.options["noise"] == "auto":
-        no_path = _NO_PATH * (task.noise == "feedback" and task.data.n_outputs > 0)
+        no_path = _NO_PATH if task.noise == "feedback" and task.data.n_outputs else ""
         found.append(
             f"{_CAUSES[task.noise]} So the model was trained on its prediction errors, with a "
             f'noise model{no_path}. noise="white" trains it in free run.'

@@ -9,8 +9,8 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.model.network import ACTIVATIONS, Network
 from pyrolpv.training.auto import kernels
-from pyrolpv.training.auto.lanes import DECODER, ENCODER, LANES, SCHEDULING, single
-from pyrolpv.training.auto.reduced import Reduced
+from pyrolpv.training.auto.batched import BATCH, DECODER, ENCODER, SCHEDULING, single
+from pyrolpv.training.auto.training_set import TrainingSet
 
 
 class Predicted(NamedTuple):
@@ -39,7 +39,7 @@ class Candidate:
     """
 
     name: str
-    samples: Reduced
+    samples: TrainingSet
     M: Array
     scheduling: tuple[Array, ...] = ()
     noise: tuple[Array, ...] = ()
@@ -89,12 +89,13 @@ class Candidate:
         shapes = np.array([(*m.shape, i) for i, part in enumerate(self.parts) for m in part])
         sizes = shapes[:, 0] * shapes[:, 1]
         kinds = np.array([list(ACTIVATIONS).index(name) for name in self.activations])
-        return np.column_stack([np.cumsum(sizes) - sizes, shapes]), kinds, self.step.astype(single)
+        layout = np.column_stack([np.cumsum(sizes) - sizes, shapes])
+        return kernels.Form(layout, kinds, self.step.astype(single))
 
     def with_theta(self, theta: Array) -> Self:
         """The same form with other parameters, and no certificate. Its matrices are views."""
         parts: list[tuple[Array, ...]] = [()] * len(self.parts)
-        for first, rows, columns, part in self.form[0]:
+        for first, rows, columns, part in self.form.layout:
             parts[part] += (theta[first : first + rows * columns].reshape(rows, columns),)
         named: dict[str, Any] = dict(
             zip(("scheduling", "noise", "encoder", "decoder"), parts[1:], strict=True)
@@ -141,34 +142,34 @@ class Candidate:
         return z + self.step * result[:, : self.n_z], result[:, self.n_z :]
 
     def new_runs(self, rows: int) -> kernels.Runs:
-        """Room for `LANES` runs of so many rows."""
+        """Room for `BATCH` runs of so many rows."""
         n_neurons = sum(layer.shape[1] for layer in self.scheduling) + self.n_p or self.n_v + 1
         n_disturbances = len(self.noise[1]) if self.noise else 0
         return kernels.Runs(
-            np.zeros((rows + 1, n_neurons, LANES), single),
-            np.empty((rows, len(self.M), LANES), single),
-            np.zeros((rows + 1, n_disturbances, LANES), single),
+            np.zeros((rows + 1, n_neurons, BATCH), single),
+            np.empty((rows, len(self.M), BATCH), single),
+            np.zeros((rows + 1, n_disturbances, BATCH), single),
         )
 
     def simulate(self, starts: Indices, lengths: Indices) -> Predicted | None:
         """Runs of `lengths` steps from each of `starts`; None if one diverges."""
-        theta, gains, found = self.theta.astype(single), np.ones(LANES, single), []
+        theta, gains, found = self.theta.astype(single), np.ones(BATCH, single), []
         samples, n_z, n_u = self.samples, self.n_z, self.samples.u.shape[1]
-        for first in range(0, len(starts), LANES):
-            wanted = lengths[first : first + LANES]
-            rows = np.resize(starts[first : first + LANES], LANES)
-            reached, runs = np.resize(wanted + 1, LANES), self.new_runs(wanted.max())
+        for first in range(0, len(starts), BATCH):
+            wanted = lengths[first : first + BATCH]
+            rows = np.resize(starts[first : first + BATCH], BATCH)
+            reached, runs = np.resize(wanted + 1, BATCH), self.new_runs(wanted.max())
             runs.neurons[0, :n_z] = self.encode(samples.c[rows]).T
             kernels.simulate(theta, self.form, samples.data, rows, reached, gains, runs)
             if (reached[: len(wanted)] < wanted).any():
                 return None
-            lane, t = np.nonzero(np.arange(wanted.max()) < wanted[:, None])
-            z, y = runs.neurons[t + 1, :n_z, lane], runs.results[t, n_z:, lane]
+            run, t = np.nonzero(np.arange(wanted.max()) < wanted[:, None])
+            z, y = runs.neurons[t + 1, :n_z, run], runs.results[t, n_z:, run]
             bias: Array = np.zeros((len(z), 1))
             if self.noise:
                 last = len(self.noise[1]) - y.shape[1]
-                y = y + runs.disturbances[t, last:, lane]
-                bias = runs.disturbances[t + 1, n_u:last, lane]
+                y = y + runs.disturbances[t, last:, run]
+                bias = runs.disturbances[t + 1, n_u:last, run]
             found.append((z, y, bias))
         result = Predicted(
             *(np.vstack(part, dtype=np.float64) for part in zip(*found, strict=True))

@@ -6,10 +6,10 @@ The cost is a sum of four:
   likelihood weighs them: what cannot be fitted does not spoil what can.
   With a noise model they are the errors one step ahead, and a free run is its case of zero gain.
 - A ridge on the scheduled terms and the networks, and one that keeps the linear maps in place.
-- A tie between the encoder and the simulated state, so that both mean the same z.
-- A fence. A few runs of each batch get amplified inputs and go on from batch to batch, so they
-  leave the data. They are not compared with anything, but must not move much faster than the data
-  does. An integrator may drift there; a growing oscillation may not.
+- A consistency term between the encoded and the simulated state, so that both mean the same z.
+- A growth penalty. A few runs of each batch get amplified inputs and go on from batch to batch, so
+  they leave the data. They are not compared with anything, but must not move much faster than the
+  data does. An integrator may drift there; a growing oscillation may not.
 """
 
 from collections.abc import Iterator
@@ -17,12 +17,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.training.auto import kernels, lanes, predictors, settings, starts
+from pyrolpv.training.auto import batched, kernels, predictors, settings, starts
+from pyrolpv.training.auto.batched import BATCH, DECODER, ENCODER, NOISE, PART, single
 from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.lanes import DECODER, ENCODER, LANES, NOISE, single
-from pyrolpv.training.auto.reduced import stretches
 from pyrolpv.training.auto.scoring import neglect
 from pyrolpv.training.auto.terms import Terms
+from pyrolpv.training.auto.training_set import stretches
 
 _BATCHES_AT_ONCE = 16
 
@@ -44,19 +44,19 @@ class Cost:
         close: bool = False,
     ) -> None:
         self.start, self.samples, self.horizon, self.rng = start, start.samples, horizon, rng
-        self.knee = settings.CLOSE_KNEE if close else settings.KNEE
+        self.robust_from = settings.CLOSE_ROBUST_FROM if close else settings.ROBUST_FROM
         samples, self.loss = start.samples, np.inf
-        self.n_c = start.n_c * samples.task.counts_states
+        self.n_c = start.n_c if samples.task.counts_states else 0
         self.scales = _scales(start)
         weights, self.centre = _prior(start, ridge)
         self.ridge = weights / len(samples.trained_rows)
         self.burn_in = predictors.burn_in(start, horizon)
         self.seen = np.r_[np.ones(self.n_c), 1 - samples.missing[samples.trained].mean(axis=0)]
         self.stretches = stretches(samples.passable)
-        self.n_wild = 0
+        self.n_amplified = 0
         # Amplified runs are in open loop, where a plant that was recorded under feedback may grow.
         if start.n_p and horizon > 1 and samples.task.noise != "feedback":
-            self.n_wild = settings.WILD_LANES
+            self.n_amplified = settings.AMPLIFIED_RUNS
         self.squares = np.full(self.n_c + samples.y.shape[1], 1e-2)
         self.speeds, self.top = np.ones(start.n_z), 1.0
         self.runs = start.new_runs(horizon + 1)
@@ -82,18 +82,20 @@ class Cost:
         return theta
 
     def _batches(self) -> Iterator[tuple[tuple, Terms]]:
-        """Batches with their weights. The fence waits until the data's speed is known."""
-        count, factor = 1, self.knee / LANES / (self.horizon + 1 - self.burn_in)
+        """Batches with their weights. The growth penalty waits until the data's speed is known."""
+        count, factor = 1, self.robust_from / BATCH / (self.horizon + 1 - self.burn_in)
         while True:
             terms = Terms(
                 weights=self._weights().astype(single),
                 burn_in=self.burn_in,
-                fence=(1 / (self.top * self.speeds)).astype(single),
-                fence_weight=settings.FENCE / self.knee * (count > 2),
+                per_speed=(1 / (self.top * self.speeds)).astype(single),
+                growth_weight=settings.GROWTH_PENALTY / self.robust_from if count > 2 else 0.0,
                 beyond=settings.BEYOND,
-                tie_lag=min(self.horizon, settings.TIE_LAG),
-                tie_weight=settings.TIE,
-                tie_slack=settings.TIE_SLACK * predictors.is_tied(self.start),
+                consistency_lag=min(self.horizon, settings.CONSISTENCY_LAG),
+                consistency_weight=settings.CONSISTENCY,
+                consistency_slack=settings.CONSISTENCY_SLACK
+                if predictors.forgets_its_start(self.start)
+                else 0.0,
                 factor=factor,
                 ridge=self.ridge,
                 centre=self.centre,
@@ -104,7 +106,7 @@ class Cost:
             count = min(2 * count, _BATCHES_AT_ONCE)
 
     def _draw(self, count: int) -> tuple[Array, ...]:
-        rng, shape = self.rng, (count, LANES)
+        rng, shape = self.rng, (count, BATCH)
         middles = self.samples.trained_rows[
             rng.integers(len(self.samples.trained_rows), size=shape)
         ]
@@ -115,41 +117,45 @@ class Cost:
         rows = self.samples.trained_rows[np.searchsorted(self.samples.trained_rows, rows)]
         lengths = np.minimum(first + steps - rows, self.horizon)
         gains, resumes = np.ones(shape, single), np.zeros(shape, np.int64)
-        wild = (count, self.n_wild)
-        gains[:, : self.n_wild] = rng.uniform(1.01, settings.WILD_GAIN, wild)
-        resumes[:, : self.n_wild] = rng.random(wild) > self.horizon / settings.WILD_LIFE
+        amplified = (count, self.n_amplified)
+        gains[:, : self.n_amplified] = rng.uniform(1.01, settings.AMPLIFICATION, amplified)
+        resumes[:, : self.n_amplified] = (
+            rng.random(amplified) > self.horizon / settings.AMPLIFIED_LENGTH
+        )
         return rows, lengths + 1, gains, resumes
 
     def _take_tallies(self, count: int) -> None:
         in_errors, in_speeds = self.tallies
         if in_errors[-1] and np.isfinite(in_errors).all() and np.isfinite(in_speeds).all():
             self.squares = in_errors[:-1] / in_errors[-1] / np.maximum(self.seen, 1e-9)
-            self.speeds = in_speeds[:-1] / (count * LANES * (self.horizon + 1)) + 1e-12
+            self.speeds = in_speeds[:-1] / (count * BATCH * (self.horizon + 1)) + 1e-12
             self.top = max(self.top * in_speeds[-1], 1.0)
             in_x, in_y = self.squares[: self.n_c], self.squares[self.n_c :]
-            parts = [in_x.sum()] * bool(self.n_c) + [*(in_y / self.samples.y_spread**2)]
-            self.loss = float(np.mean(parts))
+            parts = in_y / self.samples.y_spread**2
+            self.loss = float(np.mean([in_x.sum(), *parts] if self.n_c else parts))
         in_errors[:] = in_speeds[:] = 0
 
     def _weights(self) -> Array:
         """On each square error: its share, over the present error of its signal."""
-        samples, way_back, n_c = self.samples, self.samples.coordinates, self.n_c
+        samples, coordinates, n_c = self.samples, self.samples.coordinates, self.n_c
         in_x, in_y = self.squares[:n_c], self.squares[n_c:] / samples.y_spread**2
         on_x = np.ones(n_c)
         if samples.task.weights.dynamics is not None and n_c:
             gamma = np.asarray(samples.task.weights.dynamics)
             on_x[: self.start.n_z] = gamma[: self.start.n_z] / gamma.mean()
-        if way_back.separate:
+        if coordinates.separate:
             in_x = in_x * n_c
         elif n_c:
-            lost = way_back.metrics[way_back.name][1] + np.square(way_back.sizes[n_c:]).sum()
+            lost = (
+                coordinates.metrics[coordinates.name][1] + np.square(coordinates.sizes[n_c:]).sum()
+            )
             in_x, on_x = np.full(n_c, in_x.sum() + lost), on_x * settings.STATE_SHARE
         sizes = np.r_[in_x, in_y]
         sizes += settings.FLOOR * sizes.max() + 1e-12
         shares = samples.y_shares
         if n_c:
             shares = shares * neglect(np.sqrt(in_x.mean()), np.sqrt(in_y))
-        return np.r_[on_x, shares / samples.y_spread**2] / sizes / self.knee
+        return np.r_[on_x, shares / samples.y_spread**2] / sizes / self.robust_from
 
 
 def _scales(start: Candidate) -> Array:
@@ -167,8 +173,9 @@ def _scales(start: Candidate) -> Array:
     sizes = start.samples.coordinates.sizes[: start.n_c, None]
     for matrix in scales.decoder[-2:]:
         matrix *= np.minimum(sizes / sizes[n_z - 1], 1)
-    for matrix in scales.decoder:
-        matrix *= task.counts_states
+    if not task.counts_states:
+        for matrix in scales.decoder:
+            matrix[:] = 0
     if start.noise:
         scales.noise[0][:], scales.noise[1][:] = predictors.scales(start)
     return scales.theta
@@ -183,7 +190,9 @@ def _prior(start: Candidate, ridge: float) -> tuple[Array, Array]:
         matrix[:] = 0
     if start.noise and start.scheduling:
         weights.scheduling[0][:, :-1] *= settings.SMOOTHING
-    on_maps = settings.TIED_MAP_RIDGE if predictors.is_tied(start) else settings.MAP_RIDGE
+    on_maps = (
+        settings.PREDICTOR_MAP_RIDGE if predictors.forgets_its_start(start) else settings.MAP_RIDGE
+    )
     for part in (ENCODER, DECODER):
         weights.parts[part][-1][:], centre.parts[part][-1][:] = on_maps, start.parts[part][-1]
     return weights.theta, centre.theta
@@ -195,9 +204,9 @@ def _map_networks(start: Candidate) -> Iterator[tuple[Indices, Indices, int]]:
     places = start.with_theta(np.arange(len(start.theta)))
     for part in (ENCODER, DECODER):
         if len(places.parts[part]) > 1:
-            yield places.parts[part][-2][:, -1], layout[layout[:, 3] == part][:-1], kinds[part]
+            yield places.parts[part][-2][:, -1], layout[layout[:, PART] == part][:-1], kinds[part]
 
 
 def _at_origin(theta: Array, layers: Indices, kind: int, amounts: Array) -> tuple[Array, Array]:
-    pull = np.tile(amounts[:, None] / LANES, LANES).astype(single)
-    return lanes.evaluate(theta.astype(single), layers, kind, np.zeros((0, LANES), single), pull)
+    pull = np.tile(amounts[:, None] / BATCH, BATCH).astype(single)
+    return batched.evaluate(theta.astype(single), layers, kind, np.zeros((0, BATCH), single), pull)

@@ -13,8 +13,8 @@ import scipy.signal
 from pyrolpv.data.arrays import Array, Indices, readonly
 from pyrolpv.training.auto import predictors, settings
 from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.reduced import Reduced, rows_of
 from pyrolpv.training.auto.scoring import in_whole_runs, score
+from pyrolpv.training.auto.training_set import TrainingSet, rows_of
 from pyrolpv.training.task import Task, checked_task
 
 #: The record is judged by its means over this many blocks, each of some samples at least.
@@ -54,7 +54,7 @@ def without_drift(models: Sequence[Candidate]) -> Task | None:
     found = [(_drift(model, with_states), model) for model in models]
     (left, trends), model = min(found, key=lambda pair: _doubt(*pair[0]))
     samples, n_c = model.samples, trends.shape[1] - model.samples.y.shape[1]
-    signals = samples.y.shape[1] + (n_c > 0)
+    signals = samples.y.shape[1] + 1 if n_c else samples.y.shape[1]
     if not trends.any() or left > max(_ROUGH**2 * signals, trends.var(axis=0).sum()):
         return None
     # A true integrator leaves far more once it is damped.
@@ -113,14 +113,14 @@ def _errors(model: Candidate, with_states: bool) -> Array | None:
     in_c = samples.c[rows + 1, : None if with_states else 0]
     if with_states:
         in_c[:, : model.n_c] -= model.decode(found.z)
-    return np.hstack([in_c, samples.data[2][rows] - found.y])
+    return np.hstack([in_c, samples.data.y[rows] - found.y])
 
 
 def _size(errors: Array | None) -> float:
     return np.inf if errors is None else float(np.nanmean(errors**2, axis=0).sum())
 
 
-def _long_past(samples: Reduced, spans: Indices) -> Array:
+def _long_past(samples: TrainingSet, spans: Indices) -> Array:
     """(steps, any) the inputs as slow modes and an integrator would answer them."""
     poles = 1 - np.array([_BLOCKS / 2, _BLOCKS / 8, 0]) / spans[:, 1].sum()
     parts = [samples.u[first : first + count] for first, count in spans]
@@ -178,7 +178,9 @@ def _less(task: Task, in_x: Array | None, in_y: Array) -> Task:
     trends = in_y if in_x is None else np.hstack([in_y, in_x])
     sizes = trends[np.abs(trends).argmax(axis=0), np.arange(len(names))]
     moved = [f"{name} by {size:.3g}" for name, size in zip(names, sizes, strict=True) if size]
-    listed = ", ".join(moved[:_MOST_NAMES]) + " and more" * (len(moved) > _MOST_NAMES)
+    listed = ", ".join(moved[:_MOST_NAMES])
+    if len(moved) > _MOST_NAMES:
+        listed += " and more"
     note = (
         f"{FOUND} that the inputs do not explain, which moves {listed}. It was taken out, so "
         'the model describes the plant as it was at the first sample. noise="white" leaves it in.'

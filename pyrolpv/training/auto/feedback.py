@@ -10,8 +10,8 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.gaps import neighbours
-from pyrolpv.training.auto.reduced import Reduced, rows_of
 from pyrolpv.training.auto.scaling import thinned
+from pyrolpv.training.auto.training_set import TrainingSet, rows_of
 from pyrolpv.training.history import standardised
 
 _MOST_SIGNALS, _MOST_ROWS, _ROWS_A_TERM, _RESPONSE = 6, 10_000, 10, 400
@@ -38,7 +38,7 @@ class Loop(NamedTuple):
     matters: bool = False
 
 
-def loop(samples: Reduced) -> Loop:
+def loop(samples: TrainingSet) -> Loop:
     """What the training data shows. Records that are too short to tell count as open loop."""
     spans, u = samples.task.samples.spans, standardised(samples.u)
     measured, usual = _measured(samples), int(np.median(np.repeat(spans[:, 1], spans[:, 1])))
@@ -50,7 +50,7 @@ def loop(samples: Reduced) -> Loop:
     before = _past(u, rows, min(own, 3 * _OWN_LAGS // u.shape[1] + lags))
     alone = _regression(before, u[rows])[1].diagonal()
     helped = _regression(np.hstack([before, _past(measured, rows, lags)]), u[rows])[1].diagonal()
-    explained = (1 - helped / (alone + 1e-300)) * (alone > _SMOOTH)
+    explained = np.where(alone > _SMOOTH, 1 - helped / (alone + 1e-300), 0)
     # Chance explains this much, give or take.
     chance = np.sqrt(2 * lags * measured.shape[1]) / len(rows)
     answers = explained > _SOME + 5 * chance
@@ -86,11 +86,11 @@ def _answers_at_once(past: Array, u: Array, measured: Array) -> bool:
     return bool((is_linked & (np.abs(jumps) < _PASSED_ON * np.abs(usual))).any())
 
 
-def _measured(samples: Reduced) -> Array:
+def _measured(samples: TrainingSet) -> Array:
     """The first outputs and coordinates. A gap keeps the latest value, which cannot see ahead."""
-    latest = np.maximum(neighbours(samples.data[2][:, :_MOST_SIGNALS])[0], 0)
+    latest = np.maximum(neighbours(samples.data.y[:, :_MOST_SIGNALS])[0], 0)
     y = np.take_along_axis(samples.y[:, :_MOST_SIGNALS], latest, axis=0)
-    n_c = _MOST_SIGNALS * (not samples.task.samples.from_past)
+    n_c = 0 if samples.task.samples.from_past else _MOST_SIGNALS
     return standardised(np.hstack([y, samples.c[:, :n_c]]))
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pyrolpv.model.record import ALL_DATA
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.improving import Trial, improve
-from pyrolpv.training.auto.reduced import stretches
 from pyrolpv.training.auto.scoring import share
 from pyrolpv.training.auto.search import Record, drifts, growing
+from pyrolpv.training.auto.training_set import stretches
 from pyrolpv.training.auto.workers import Workers
 
 
@@ -21,13 +21,16 @@ def finish(record: Record, workers: Workers) -> Trial:
         return best
     samples = samples.with_nothing_held_out()
     chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
-    effort, pace = max(samples.task.effort, settings.LEAST_EFFORT) * samples.wealth, _pace(best)
+    effort = max(samples.task.effort, settings.LEAST_EFFORT) * samples.effort_factor
+    rate_share = _rate_share(best)
     # A predictor that was chosen is partly a lucky one, and more data is worth more than that.
     slack = share(samples, settings.WORTH_IT) if samples.task.predicts else 1.0
 
     def train(horizon: int, effort: float) -> None:
         nonlocal chosen, last
-        (last,) = workers.map(improve, [replace(last, horizon=horizon, effort=effort, pace=pace)])
+        (last,) = workers.map(
+            improve, [replace(last, horizon=horizon, effort=effort, rate_share=rate_share)]
+        )
         chosen = last if last.training_error * slack < chosen.training_error else chosen
         record.stages.append(last.stage(kept=chosen is last, purpose=ALL_DATA))
 
@@ -42,10 +45,10 @@ def finish(record: Record, workers: Workers) -> Trial:
     return chosen
 
 
-def _pace(trial: Trial) -> float:
+def _rate_share(trial: Trial) -> float:
     """The share of the held-out error that is news to the model: so far must it move."""
     if not trial.candidate.n_p:
         return 1.0
     if not trial.training_error < trial.error:
-        return settings.FINAL_PACE
-    return max(settings.FINAL_PACE, 1 - trial.training_error / trial.error)
+        return settings.FINAL_RATE
+    return max(settings.FINAL_RATE, 1 - trial.training_error / trial.error)

@@ -9,9 +9,9 @@ import numpy as np
 from pyrolpv.data.arrays import Indices
 from pyrolpv.model.record import Stage
 from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.batched import ENCODER, FIRST, PART
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.cost import Cost
-from pyrolpv.training.auto.lanes import ENCODER
 from pyrolpv.training.auto.scoring import score, training_error
 from pyrolpv.training.auto.soap import STEPS_A_REPORT, descend
 from pyrolpv.training.auto.workers import Workers
@@ -26,7 +26,7 @@ class Trial:
     Attributes:
         horizon: The steps in a simulated segment; 0 for least squares.
         effort: Scales the optimiser's number of steps.
-        pace: Scales its rate.
+        rate_share: Scales its rate.
         close: Whether to fit closely, which gains on clean data and overfits poor data. Rare
             large errors then count more, and a small model's M and network are optimised as one.
     """
@@ -36,7 +36,7 @@ class Trial:
     ridge: float
     horizon: int = 0
     effort: float = 1.0
-    pace: float = 1.0
+    rate_share: float = 1.0
     close: bool = False
     losses: tuple[float, ...] = ()
 
@@ -63,7 +63,7 @@ class Trial:
         return float(np.cbrt(self.error * score(self.candidate, settings.PIECE) ** 2))
 
     @property
-    def outlook(self) -> float:
+    def size_merit(self) -> float:
         """What sizes are compared by. The training error steadies it, and shows spare capacity."""
         return float(np.cbrt(self.merit**2 * self.training_error))
 
@@ -76,7 +76,7 @@ class Trial:
             1 if self.candidate.n_p or len(self.candidate.encoder) > 1 else settings.LINEAR_SHARE
         )
         steps = min(steps, settings.MOST_WORK * self.effort / self.horizon / self.candidate.M.size)
-        rate = self.pace * settings.RATE / length**settings.RATE_FALL
+        rate = self.rate_share * settings.RATE / length**settings.RATE_FALL
         return max(round(steps), _FEWEST_STEPS), rate
 
     @property
@@ -87,10 +87,12 @@ class Trial:
     @property
     def layout(self) -> Indices:
         """(blocks, 3) the first entry, the rows and the columns of the optimiser's matrices."""
-        layout = self.candidate.form[0]
-        maps = layout[layout[:, 3] >= ENCODER, :3]
-        as_one = self.close and maps[0, 0] <= settings.MOST_JOINT
-        return np.vstack([[0, maps[0, 0], 1], maps]) if as_one else layout[:, :3]
+        layout = self.candidate.form.layout
+        maps = layout[layout[:, PART] >= ENCODER, :PART]
+        n_others = maps[0, FIRST]
+        if self.close and n_others <= settings.MOST_JOINT:
+            return np.vstack([[0, n_others, 1], maps])
+        return layout[:, :PART]
 
     def as_in(self, stage: str) -> Self:
         """With the horizon, the ridge and the closeness that the name of a `stage` gives."""
@@ -100,13 +102,14 @@ class Trial:
 
     def stage(self, *, kept: bool, purpose: str = "") -> Stage:
         """What the model's record says of this trial."""
-        scheduled = bool(self.candidate.n_p)
-        parts = [
-            purpose,
-            "scheduled" if scheduled else "linear" if self.horizon else "least squares",
-        ]
-        parts += [self.candidate.name, f"horizon {self.horizon}" * bool(self.horizon)]
-        parts += [f"ridge {self.ridge:.3g}" * scheduled, "close" * self.close]
+        kind = "linear" if self.horizon else "least squares"
+        parts = [purpose, "scheduled" if self.candidate.n_p else kind, self.candidate.name]
+        if self.horizon:
+            parts.append(f"horizon {self.horizon}")
+        if self.candidate.n_p:
+            parts.append(f"ridge {self.ridge:.3g}")
+        if self.close:
+            parts.append("close")
         return Stage(", ".join(filter(None, parts)), np.array(self.losses), self.error, kept)
 
 

@@ -12,7 +12,7 @@ function of a parameter, which keeps it between 0 and 1 and lets it range over d
 import numpy as np
 
 from pyrolpv.model.compiling import at, compiled
-from pyrolpv.training.auto.lanes import LANES, ONE, ZERO, Singles, add_product, single
+from pyrolpv.training.auto.batched import BATCH, ONE, ZERO, Singles, add_product, single
 
 #: The columns of the noise model's second matrix, which has a row for each load and each bias.
 LEAK, GAIN = 0, 1
@@ -52,7 +52,7 @@ def correct_back(
     by_state: Singles, by_errors: Singles, by_noise: list[Singles], scratch: Singles,
 ) -> None:  # fmt: skip
     """Carry the pull on [z; loads; biases] back through `correct`, and to the `counted` errors."""
-    n_z, by_corrections = len(by_state) - len(now), np.empty((len(K), LANES), single)
+    n_z, by_corrections = len(by_state) - len(now), np.empty((len(K), BATCH), single)
     n_u = len(K) - n_z
     for i in range(len(K)):
         for b in range(errors.shape[1]):

@@ -1,8 +1,8 @@
-"""The model in training and its gradient, compiled, for `LANES` runs side by side.
+"""The model in training and its gradient, compiled, for `BATCH` runs side by side.
 
     [(z(k+1) - z(k)) / step; y(k)] = M [v; 1; p_1 v; ...; p_np v],    v = [z; u],    p = μ(v)
 
-A model with a noise model also corrects z by its errors: see `innovations`. `lanes` explains
+A model with a noise model also corrects z by its errors: see `innovations`. `batched` explains
 the layout of the arrays.
 """
 
@@ -12,11 +12,10 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.model.compiling import at, compiled
-from pyrolpv.training.auto.innovations import correct, correct_back, rates
-from pyrolpv.training.auto.lanes import (
+from pyrolpv.training.auto.batched import (
+    BATCH,
     DECODER,
     ENCODER,
-    LANES,
     NOISE,
     ONE,
     SCHEDULING,
@@ -34,19 +33,33 @@ from pyrolpv.training.auto.lanes import (
     new_neurons,
     single,
 )  # fmt: skip
-from pyrolpv.training.auto.terms import Data, Terms, compare, cut, of_errors, of_growth, of_tie
+from pyrolpv.training.auto.innovations import correct, correct_back, rates
+from pyrolpv.training.auto.terms import (
+    Data,
+    Terms,
+    compare,
+    cut,
+    of_consistency,
+    of_errors,
+    of_growth,
+)
 
-#: The layout, each part's activation, and z's step sizes.
-Form = tuple[Indices, Indices, Singles]
+
+class Form(NamedTuple):
+    """Where the matrices lie in theta, the number of each part's activation, and z's step sizes."""
+
+    layout: Indices
+    activations: Indices
+    step: Singles
 
 
 class Runs(NamedTuple):
     """What `simulate` fills.
 
     Attributes:
-        neurons: (rows + 1, neurons of μ, LANES), which begin with z.
-        results: (rows, n_z + n_y, LANES) the model's left-hand side.
-        disturbances: (rows + 1, n_u + n_c + n_y, LANES) the noise model's states, if there is one.
+        neurons: (rows + 1, neurons of μ, BATCH), which begin with z.
+        results: (rows, n_z + n_y, BATCH) the model's left-hand side.
+        disturbances: (rows + 1, n_u + n_c + n_y, BATCH) the noise model's states, if there is one.
     """
 
     neurons: Singles
@@ -65,7 +78,7 @@ def _encoded(
     linear: Singles, layers: list[Singles], kind: int, c: Array, rows: Indices
 ) -> tuple[Singles, Singles, Singles]:
     """The coordinates at `rows`, their z, and the encoder's neurons."""
-    v, z = np.empty((linear.shape[1], LANES), single), np.empty((len(linear), LANES), single)
+    v, z = np.empty((linear.shape[1], BATCH), single), np.empty((len(linear), BATCH), single)
     for b in range(len(rows)):
         for i in range(len(v)):
             v[i, b] = c[rows[b], i]
@@ -93,18 +106,18 @@ def simulate(
     """Run from the states in runs.neurons[0], on the rows of u from `starts` on, times `gains`.
 
     Args:
-        lengths: (LANES,) the rows of each run. That of one which runs away is cut short.
+        lengths: (BATCH,) the rows of each run. That of one which runs away is cut short.
     """
     (layout, kinds, step), (_, u, y, _), (neurons, results, disturbances) = form, data, runs
     noise, outward = matrices(theta, layout, NOISE), matrices(theta, layout, DECODER)
     Q, decoding = outward.pop(), new_neurons(outward)
     n_u, n_y, speeds = u.shape[1], y.shape[1], rates(noise)
-    errors = np.empty((noise[0].shape[1] if len(noise) else n_y, LANES), single)
+    errors = np.empty((noise[0].shape[1] if len(noise) else n_y, BATCH), single)
     counted, n_c = np.empty_like(errors), len(errors) - n_y
     M, layers = matrix(theta, layout[0]), matrices(theta, layout, SCHEDULING)
     n_z, n_v = len(step), len(step) + u.shape[1]
     n_p, limit = (M.shape[1] - 1) // n_v - 1, single(RUNAWAY)
-    regressors, size = np.empty((M.shape[1], LANES), single), np.zeros(LANES, single)
+    regressors, size = np.empty((M.shape[1], BATCH), single), np.zeros(BATCH, single)
     for t in range(len(results)):
         now = neurons[t]
         for b in range(len(starts)):
@@ -160,13 +173,25 @@ def gradient(
     """The gradient by `values`, which is theta, of the cost of a batch.
 
     Args:
-        batch: For each lane its first row, its number of rows, the gain on its first state and
+        batch: For each run its first row, its number of rows, the gain on its first state and
             its input, and whether it goes on from its last state in `work` instead.
         work: Room for the runs, and the tallies of the errors and of the speeds.
     """
     (layout, kinds, step), (c, u, y, hidden) = form, data
     starts, lengths, gains, resumes = batch
-    weights, burn_in, fence, fence_weight, beyond, lag, tie, slack, factor, ridge, centre = terms
+    (
+        weights,
+        burn_in,
+        per_speed,
+        growth_weight,
+        beyond,
+        lag,
+        consistency,
+        slack,
+        factor,
+        ridge,
+        centre,
+    ) = terms
     runs, in_errors, in_speeds = work
     neurons, results, disturbances = runs
     theta = values.astype(single)
@@ -185,20 +210,20 @@ def gradient(
         for i in range(n_z):
             neurons[0, i, b] = neurons[-1, i, b] if resumes[b] else gains[b] * z[i, b]
     simulate(theta, form, data, starts, lengths, gains, runs)
-    cut(results, lengths, gains, fence, beyond)
-    later_rows, is_tied = starts.copy(), np.zeros(LANES, np.bool_)
+    cut(results, lengths, gains, per_speed, beyond)
+    later_rows, is_compared = starts.copy(), np.zeros(BATCH, np.bool_)
     for b in range(len(starts)):
         later_rows[b] += min(lengths[b] - 1, lag)
-        is_tied[b] = lag < lengths[b] and gains[b] == 1 and not hidden[later_rows[b]]
-    later_c, tied, later = _encoded(W, inward, kinds[ENCODER], c, later_rows)
-    of_tie(tied, neurons[lag], is_tied, tie / factor, slack)
+        is_compared[b] = lag < lengths[b] and gains[b] == 1 and not hidden[later_rows[b]]
+    later_c, encoded, later = _encoded(W, inward, kinds[ENCODER], c, later_rows)
+    of_consistency(encoded, neurons[lag], is_compared, consistency / factor, slack)
 
-    errors, by_result = np.empty((n_c + n_y, LANES), single), np.empty((len(M), LANES), single)
+    errors, by_result = np.empty((n_c + n_y, BATCH), single), np.empty((len(M), BATCH), single)
     counted, by_errors, speeds = np.empty_like(errors), np.empty_like(errors), rates(noise)
     # The pull on z, and then that on the loads and the biases, of which the loads join u in v.
-    by_state = np.zeros((n_z + disturbances.shape[1], LANES), single)
+    by_state = np.zeros((n_z + disturbances.shape[1], BATCH), single)
     by_z, by_v, by_biases = by_state[:n_z], by_state[:n_v], by_state[n_v:]
-    regressors, decoding = np.empty((M.shape[1], LANES), single), new_neurons(outward)
+    regressors, decoding = np.empty((M.shape[1], BATCH), single), new_neurons(outward)
     by_neurons, by_decoding = np.empty_like(neurons[0]), np.empty_like(decoding)
     for t in range(len(results) - 1, -1, -1):
         now, result = neurons[t], results[t]
@@ -220,14 +245,14 @@ def gradient(
         if t < burn_in:
             errors.fill(ZERO)
         else:
-            # The knee is for runs that go astray, which one from a known state has not at first.
+            # A run from a known state cannot have gone astray in its first row.
             of_errors(weights, errors, in_errors, t > 0 or not n_c)
             in_errors[-1] += count
         if len(noise):
             add(errors, by_errors, len(errors))
             add(by_biases, errors, len(errors))
         copy(by_result[n_z:], errors[n_c:], n_y)
-        of_growth(result, t, lengths, gains, fence, fence_weight, by_result, in_speeds)
+        of_growth(result, t, lengths, gains, per_speed, growth_weight, by_result, in_speeds)
 
         _regressors(now, n_v, n_p, regressors)
         add_product(by_M, by_result, regressors, scratch)
@@ -243,7 +268,7 @@ def gradient(
             add(by_z, z, n_z)
             add(by_z, by_decoding, min(n_z, len(decoding)))
         if t == lag and slack:
-            by_z -= tied
+            by_z -= encoded
 
     # The encoder is not to learn from amplified runs, which are no data.
     for b in range(len(starts)):
@@ -253,5 +278,5 @@ def gradient(
                 neurons[-1, i, b] = neurons[0, i, b] * single(0.9)
     pull = np.empty_like(encoding)
     mapped_back(by_W, inward, kinds[ENCODER], first_c, encoding, by_z, by_inward, pull, scratch)
-    mapped_back(by_W, inward, kinds[ENCODER], later_c, later, tied, by_inward, pull, scratch)
+    mapped_back(by_W, inward, kinds[ENCODER], later_c, later, encoded, by_inward, pull, scratch)
     return factor * total + ridge * (values - centre)

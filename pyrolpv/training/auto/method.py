@@ -17,7 +17,7 @@ from pyrolpv.training.auto import (
     advice,
     assembling,
     drift,
-    noise,
+    noise_choice,
     predictors,
     scoring,
     settings,
@@ -27,11 +27,11 @@ from pyrolpv.training.auto import (
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.finishing import finish
 from pyrolpv.training.auto.improving import Trial
-from pyrolpv.training.auto.reduced import Reduced
 from pyrolpv.training.auto.reduction import rank, reduce
 from pyrolpv.training.auto.scaling import thinned
 from pyrolpv.training.auto.search import Record, search
 from pyrolpv.training.auto.stability import stabilise
+from pyrolpv.training.auto.training_set import TrainingSet
 from pyrolpv.training.auto.workers import Workers, workers
 from pyrolpv.training.task import Task, rank_error
 
@@ -49,7 +49,7 @@ def fit(task: Task) -> tuple[Model, list[str]]:
         if not any(record.trials for record in records):
             raise
         record = min((r for r in records if r.trials), key=lambda r: r.best.error)
-        missing = " It has no stability certificate." * task.stable
+        missing = " It has no stability certificate." if task.stable else ""
         interrupted = f"Training was interrupted: this is the best model so far.{missing}"
         trial, cautions = record.best, [interrupted]
     cautions += advice.cautions(record, trial.candidate)
@@ -61,7 +61,7 @@ def fit(task: Task) -> tuple[Model, list[str]]:
 
 def _best_record(task: Task, team: Workers, records: list[Record]) -> Record:
     """Learn, and again wherever the errors point to missing states, to drift or to disturbances."""
-    views = noise.first_views(task, sizes.largest_order(task))
+    views = noise_choice.first_views(task, sizes.largest_order(task))
     record = _learn(views, team, records)
     if (stacked := _stacked(record)) is not None:
         others = reduce(stacked, sizes.largest_order(stacked))
@@ -72,21 +72,21 @@ def _best_record(task: Task, team: Workers, records: list[Record]) -> Record:
     peers = _peers(record, records)
     if drift.without_drift(peers) is not None:
         # A noise model takes up the drift, so its plant shows that more truly.
-        peers.append(predictors.plant(noise.probe(views, record, team)[1].best.candidate))
+        peers.append(predictors.plant(noise_choice.probe(views, record, team)[1].best.candidate))
         if (steady := drift.without_drift(peers)) is not None:
             others = reduce(steady, sizes.largest_order(steady))
             other = _learn(others, team, [])
             if drift.is_confirmed(other.best.candidate, record.best.candidate):
                 views, record = others, other
-    if noise.may_be_disturbed(record):
-        others, probe = noise.probe(views, record, team)
-        if noise.as_good(probe, record):
+    if noise_choice.may_be_disturbed(record):
+        others, probe = noise_choice.probe(views, record, team)
+        if noise_choice.as_good(probe, record):
             other = _learn(others, team, [])
-            record = other if noise.as_good(other, record) else record
+            record = other if noise_choice.as_good(other, record) else record
     return record
 
 
-def _learn(views: Sequence[Reduced], team: Workers, records: list[Record]) -> Record:
+def _learn(views: Sequence[TrainingSet], team: Workers, records: list[Record]) -> Record:
     """Choose any sizes that are left out, and search. Each search joins `records`."""
     chosen = sizes.choose(views, team, records)
     records.append(Record(chosen.order, chosen.n_p))
@@ -158,10 +158,12 @@ def _choices(task: Task, order: int, n_p: int, findings: Sequence[str] = ()) -> 
     """Notes on what was chosen for the user, which are also shown."""
     picked = {"order": (task.order, order), "n_scheduling": (task.n_scheduling, n_p)}
     text = " and ".join(f"{name}={size}" for name, (given, size) in picked.items() if given is None)
-    chosen = f"Chose {text} from the data; pyrolpv.sweep shows the alternatives."
-    notes = [*task.findings, *findings, *task.notes, *[chosen] * bool(text)]
-    for note in notes * task.progress:
-        tqdm.write(note, file=sys.stderr)
+    notes = [*task.findings, *findings, *task.notes]
+    if text:
+        notes.append(f"Chose {text} from the data; pyrolpv.sweep shows the alternatives.")
+    if task.progress:
+        for note in notes:
+            tqdm.write(note, file=sys.stderr)
     return notes
 
 
@@ -187,7 +189,7 @@ def _model(record: Record, candidate: Candidate, notes: list[str]) -> Model:
 def fit_each(task: Task, pairs: Sequence[tuple[int, int]]) -> Iterator[tuple[Model, float]]:
     """The model and its held-out error for each (order, n_p) that the data can fill."""
     with workers(task.seed, task.progress) as team:
-        views = noise.first_views(task, pairs[-1][0])
+        views = noise_choice.first_views(task, pairs[-1][0])
         task = views[0].task
         if pairs[0][0] > rank(views):
             raise rank_error(pairs[0][0], rank(views), task.samples)
@@ -208,7 +210,7 @@ def chosen_sizes(task: Task) -> tuple[int, int, list[str]]:
 def projection(task: Task, order: int) -> Projection:
     """The start whose linear model does best, and then any networks as the paper trains them."""
     with workers(task.seed, progress=False) as team:
-        firsts = starts.first_models(noise.first_views(task, order), order)
+        firsts = starts.first_models(noise_choice.first_views(task, order), order)
         principal = [first for first in firsts if not first.name.startswith("balanced")]
         best = min(principal or firsts, key=scoring.score)
     small, samples = assembling.small_projection(best), best.samples

@@ -9,9 +9,9 @@ from scipy.special import logit
 from pyrolpv.data.arrays import Array
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.reduced import rows_of, stretches
 from pyrolpv.training.auto.rests import rests
 from pyrolpv.training.auto.scaling import thinned
+from pyrolpv.training.auto.training_set import rows_of, stretches
 
 _MOST_ROWS, _RESTS = 10_000, 100
 #: In rad a sample. It is above zero, since noise can split a double integrator into a slow pair.
@@ -100,7 +100,8 @@ def growth(model: Candidate) -> float:
 def slow_growth(model: Candidate) -> float:
     """The like among the poles that hardly oscillate, where an integrator's would be."""
     poles = np.linalg.eigvals(jacobians(model))
-    return float(np.median((np.abs(poles) * (np.abs(np.angle(poles)) < _SLOW)).max(axis=1)))
+    sizes = np.abs(poles).max(axis=1, where=np.abs(np.angle(poles)) < _SLOW, initial=0)
+    return float(np.median(sizes))
 
 
 def steps_ahead(model: Candidate) -> int:
@@ -109,8 +110,8 @@ def steps_ahead(model: Candidate) -> int:
     return int(np.clip(np.log(4) / rate, 1, settings.MOST_STEPS_AHEAD))
 
 
-def is_tied(model: Candidate) -> bool:
-    """Whether only the tie says what z means: a predictor from past samples forgets its start."""
+def forgets_its_start(model: Candidate) -> bool:
+    """A predictor from past samples does, so only the consistency term says what z means."""
     return bool(model.noise) and not model.samples.task.counts_states
 
 
@@ -120,7 +121,7 @@ def with_fitted_encoder(model: Candidate) -> Candidate:
     A predictor soon forgets its first state, so training tells the encoder little.
     """
     samples, runs = model.samples, stretches(model.samples.trained)
-    if not is_tied(model) or len(model.encoder) > 1:
+    if not forgets_its_start(model) or len(model.encoder) > 1:
         return model
     found = model.simulate(*runs.T)
     if found is None:
@@ -132,13 +133,15 @@ def with_fitted_encoder(model: Candidate) -> Candidate:
     at_rest = rests(model, z[some], samples.u[rows[settled][some + 1]])
     weights = np.r_[np.ones(len(z)), [settings.REST_SHARE * len(z) / len(some)] * len(at_rest[1])]
     c, z = np.vstack([c, at_rest[0]]), np.vstack([z, at_rest[1]])
-    centre, middle = (np.average(v, 0, weights) * samples.task.offsets for v in (c, z))
+    centre, middle = (
+        np.average(v, 0, weights) if samples.task.offsets else 0 * v[0] for v in (c, z)
+    )
     c, z = (np.sqrt(weights)[:, None] * v for v in (c - centre, z - middle))
     encoder = np.linalg.lstsq(c, z, rcond=settings.ENCODER_RCOND)[0].T
     # An encoder has no bias, so the coordinates' origin moves to where z is zero.
     origin = np.zeros(samples.c.shape[1])
     origin[: model.n_c] = centre - middle @ np.linalg.lstsq(c @ encoder.T, c)[0]
-    way_back = samples.coordinates
-    offset = way_back.offset + way_back.factor @ (way_back.mixing @ origin)
-    moved = replace(samples, c=samples.c - origin, coordinates=replace(way_back, offset=offset))
+    coordinates = samples.coordinates
+    offset = coordinates.offset + coordinates.factor @ (coordinates.mixing @ origin)
+    moved = replace(samples, c=samples.c - origin, coordinates=replace(coordinates, offset=offset))
     return replace(model, samples=moved, encoder=(encoder,))

@@ -1,4 +1,4 @@
-"""Reduce: from the records to scaled samples with a few coordinates, and the way back."""
+"""Reduce: from the records to a `TrainingSet`, of scaled samples with a few coordinates."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,13 +11,13 @@ from pyrolpv.data.dataset import Dataset
 from pyrolpv.errors import DataError, OptionError
 from pyrolpv.training.auto import coordinates, scaling, settings
 from pyrolpv.training.auto.coordinates import Analyses, Coordinates
-from pyrolpv.training.auto.reduced import Reduced, hold_out
 from pyrolpv.training.auto.scaling import Mask, Scaling
 from pyrolpv.training.auto.sketch import sketch
+from pyrolpv.training.auto.training_set import TrainingSet, hold_out
 from pyrolpv.training.task import Task, rank_error
 
 
-def reduce(task: Task, order: int) -> list[Reduced]:
+def reduce(task: Task, order: int) -> list[TrainingSet]:
     """The samples under each weighting of the states, for models of up to `order`."""
     samples, data = task.samples, task.data
     raw_u, raw_y = (Scaling.of(Moments.of(v), task.offsets) for v in (samples.u, samples.y))
@@ -43,7 +43,7 @@ def reduce(task: Task, order: int) -> list[Reduced]:
     spans, trained, held = _split(task)
     inputs, outputs = np.vstack([u(p.u) for p in parts]), np.vstack([y(p.y) for p in parts])
     found = [
-        Reduced(
+        TrainingSet(
             task=task,
             c=c,
             u=np.ascontiguousarray(inputs),
@@ -52,13 +52,13 @@ def reduce(task: Task, order: int) -> list[Reduced]:
             spans=spans,
             trained=trained,
             held=held,
-            coordinates=way_back,
+            coordinates=weighted,
             u_scaling=u,
             y_scaling=y,
             notes=notes,
             cautions=cautions,
         )
-        for way_back, c in _with_validation(task, _as_weighted(task, views))
+        for weighted, c in _with_validation(task, _as_weighted(task, views))
     ]
     if not (task.counts_states or y.live.any()):
         raise rank_error(1, 0, samples)
@@ -67,12 +67,12 @@ def reduce(task: Task, order: int) -> list[Reduced]:
     return found
 
 
-def rank(views: Sequence[Reduced]) -> int:
+def rank(views: Sequence[TrainingSet]) -> int:
     """The highest order that the samples can fill."""
     return max(view.coordinates.rank for view in views)
 
 
-def at_order(views: Sequence[Reduced], order: int) -> list[Reduced]:
+def at_order(views: Sequence[TrainingSet], order: int) -> list[TrainingSet]:
     """The weightings to try for a model of this order."""
     first = views[0]
     if order > rank(views):

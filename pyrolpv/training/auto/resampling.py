@@ -20,10 +20,10 @@ from pyrolpv.model.record import ALL_DATA
 from pyrolpv.training.auto import assembling, drift, predictors, scoring, search, settings
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.improving import Trial, improve
-from pyrolpv.training.auto.reduced import Reduced, rows_of, stretches
 from pyrolpv.training.auto.reduction import reduce
 from pyrolpv.training.auto.scaling import Mask, thinned
 from pyrolpv.training.auto.soap import STEPS_A_REPORT
+from pyrolpv.training.auto.training_set import TrainingSet, rows_of, stretches
 from pyrolpv.training.auto.workers import Workers, workers
 from pyrolpv.training.fitting import task_for
 from pyrolpv.training.options import Layers, Search
@@ -118,7 +118,7 @@ def _check_data(model: Model, task: Task) -> None:
         )
 
 
-def _views(model: Model, task: Task, team: Workers) -> list[Reduced]:
+def _views(model: Model, task: Task, team: Workers) -> list[TrainingSet]:
     """The samples under the model's kind of noise, and without a drift if its fit found one."""
     views = reduce(task, model.order)
     if any(note.startswith(drift.FOUND) for note in model.training.notes):
@@ -129,7 +129,7 @@ def _views(model: Model, task: Task, team: Workers) -> list[Reduced]:
     return [replace(view, task=task) for view in views]
 
 
-def _left_out(samples: Reduced, rng: np.random.Generator) -> list[Mask]:
+def _left_out(samples: TrainingSet, rng: np.random.Generator) -> list[Mask]:
     """For each refit the rows that it does not see: one of every four successive blocks.
 
     A block is a whole experiment, or a part of one that is long.
@@ -147,7 +147,7 @@ def _left_out(samples: Reduced, rng: np.random.Generator) -> list[Mask]:
     return masks
 
 
-def _trained_like(model: Model, views: Sequence[Reduced], worker: Workers) -> Trial:
+def _trained_like(model: Model, views: Sequence[TrainingSet], worker: Workers) -> Trial:
     """With the start, the horizons and the ridge that the model's search chose."""
     kept = [s.name for s in model.training.stages if s.kept and "horizon" in s.name]
     winner = next((name for name in reversed(kept) if not name.startswith(ALL_DATA)), "")
@@ -165,24 +165,31 @@ def _trained_like(model: Model, views: Sequence[Reduced], worker: Workers) -> Tr
 def _plan(start: Trial, winner: str, kept: Sequence[str]) -> list[Trial]:
     """A short opening, the main training, and a little at each longer horizon of the model's."""
     samples = start.candidate.samples
-    effort, short = max(samples.task.effort, settings.LEAST_EFFORT), search.horizons_for(samples)[:2]
+    effort, short = (
+        max(samples.task.effort, settings.LEAST_EFFORT),
+        search.horizons_for(samples)[:2],
+    )
     chosen = start.as_in(winner) if winner else replace(start, horizon=short[-1])
     main = min(chosen.horizon, short[-1])
     plan = [
         replace(start, horizon=short[0], effort=settings.REFIT_OPENING * effort),
-        replace(chosen, horizon=main, effort=settings.REFIT * effort * samples.wealth),
+        replace(chosen, horizon=main, effort=settings.REFIT * effort * samples.effort_factor),
     ]
     for horizon in sorted({start.as_in(name).horizon for name in kept}):
         if horizon > main:
-            share = settings.REFIT_LONG * effort * samples.wealth
-            plan.append(replace(chosen, horizon=horizon, effort=share, pace=settings.FINAL_PACE))
+            share = settings.REFIT_LONG * effort * samples.effort_factor
+            plan.append(
+                replace(chosen, horizon=horizon, effort=share, rate_share=settings.FINAL_RATE)
+            )
     return plan
 
 
 def _within_budget(model: Model, plan: list[Trial]) -> list[Trial]:
     """The plan, cut so that all refits together take under twice the work of the model's fit."""
     stages = (stage for stage in model.training.stages if "horizon" in stage.name)
-    fitted = sum(STEPS_A_REPORT * len(s.loss) * plan[0].as_in(s.name).work_a_step for s in stages)
+    fitted: float = sum(
+        STEPS_A_REPORT * len(s.loss) * plan[0].as_in(s.name).work_a_step for s in stages
+    )
     if any(note.startswith(("Chose order", "Chose n_sch")) for note in model.training.notes):
         fitted *= settings.WITH_PROBES
     planned = _FOLDS * _ROUNDS * sum(trial.budget[0] * trial.work_a_step for trial in plan)
@@ -214,7 +221,7 @@ def _bias(candidates: Sequence[Candidate]) -> Array | None:
     bias = np.zeros(len(samples.y_scaling.live))
     if not found:
         return bias + np.inf
-    middle, measured = np.median(list(found.values()), axis=0), samples.data[2][rows]
+    middle, measured = np.median(list(found.values()), axis=0), samples.data.y[rows]
     for i, channel in enumerate(np.flatnonzero(samples.y_scaling.live)):
         excesses = []
         for candidate, y in found.items():

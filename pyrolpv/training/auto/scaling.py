@@ -37,10 +37,12 @@ class Scaling:
     @classmethod
     def of(cls, moments: Moments, offsets: bool) -> Self:
         varies = moments.high - moments.low > _LAST_DIGITS * moments.peak
-        size = moments.std * varies if offsets else np.hypot(moments.std, moments.mean)
+        size = np.where(varies, moments.std, 0) if offsets else np.hypot(moments.std, moments.mean)
         live = size > 0
         suspect = live & (size < _TINY * size.max(initial=0))
-        centre = np.where(moments.low == moments.high, moments.low, moments.mean) * offsets
+        centre = np.where(moments.low == moments.high, moments.low, moments.mean)
+        if not offsets:
+            centre = np.zeros_like(centre)
         return cls(centre, np.where(live, size, 1.0), live, suspect)
 
     def without(self, channels: Mask) -> Self:

@@ -10,8 +10,8 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.training.auto import predictors, settings
 from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.reduced import Reduced, rows_of, stretches
 from pyrolpv.training.auto.scaling import thinned
+from pyrolpv.training.auto.training_set import TrainingSet, rows_of, stretches
 
 LONGEST_RUN, _MOST_STEPS, _MOST_RUNS = 10_000, 100_000, 2_048
 #: Beyond this error it does not matter how far a run has strayed.
@@ -32,13 +32,13 @@ def score(candidate: Candidate, horizon: int = LONGEST_RUN) -> float:
     return float(np.sqrt(own * max(own, min(reached, _LOST))))
 
 
-def has_blocks(samples: Reduced) -> bool:
+def has_blocks(samples: TrainingSet) -> bool:
     """Whether the held-out steps lie within experiments that are trained on."""
     begins = samples.held[1:] & samples.trained[:-1]
     return bool(begins.any() and not (samples.held & samples.trained).any())
 
 
-def _approaches(samples: Reduced) -> Indices:
+def _approaches(samples: TrainingSet) -> Indices:
     """(runs, 2) runs that set out long before the held-out blocks, and end with them."""
     held = stretches(samples.held)
     origins = samples.spans[np.searchsorted(samples.spans[:, 0], held[:, 0], "right") - 1, 0]
@@ -48,7 +48,7 @@ def _approaches(samples: Reduced) -> Indices:
     return runs[np.r_[firsts[1:] != firsts[:-1], True]]
 
 
-def _combined(samples: Reduced, in_x: float, in_y: Array) -> float:
+def _combined(samples: TrainingSet, in_x: float, in_y: Array) -> float:
     if not samples.y_shares.any():
         return in_x
     if not samples.task.counts_states:
@@ -62,7 +62,7 @@ def neglect(in_x: float, in_y: Array) -> Array:
     return np.maximum(np.minimum(in_y, 1) / max(in_x, settings.FAIR), 1)
 
 
-def share(samples: Reduced, of_free_run: float) -> float:
+def share(samples: TrainingSet, of_free_run: float) -> float:
     """The ratio of two scores that means as much as that ratio of errors in free run.
 
     Errors one step ahead are mostly noise that no model predicts, so they differ far less.
@@ -136,7 +136,7 @@ def _misses(candidate: Candidate, runs: Indices) -> tuple[Array, Array] | None:
     kept = rows - np.repeat(runs[:, 0], lengths) >= burn_in
     kept &= samples.held[rows]
     (z, y, bias), rows = (part[kept] for part in found), rows[kept]
-    in_y = y - samples.data[2][rows]
+    in_y = y - samples.data.y[rows]
     if not samples.task.counts_states:
         return np.zeros((len(rows), 1)), in_y
     if candidate.noise:
@@ -186,13 +186,13 @@ def _state_error(candidate: Candidate, in_c: Array) -> float:
     return float(np.sqrt(samples.coordinates.error(in_c)))
 
 
-def _output_errors(samples: Reduced, in_y: Array) -> Array:
+def _output_errors(samples: TrainingSet, in_y: Array) -> Array:
     seen = ~np.isnan(in_y)
     squares = np.sum(in_y**2, axis=0, where=seen)
     return np.sqrt(squares / np.maximum(seen.sum(axis=0), 1)) / samples.y_spread
 
 
-def _held_runs(samples: Reduced, horizon: int) -> Indices:
+def _held_runs(samples: TrainingSet, horizon: int) -> Indices:
     """(runs, 2) the unbroken stretches of held-out steps, in pieces of at most `horizon`."""
     return in_pieces(stretches(samples.held), horizon)
 

@@ -10,10 +10,10 @@ import numpy as np
 from pyrolpv.model.record import Stage
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.improving import Trial, improve
-from pyrolpv.training.auto.reduced import Reduced, stretches
 from pyrolpv.training.auto.scoring import has_blocks, persistence, score, share
 from pyrolpv.training.auto.shrinking import shrunk
 from pyrolpv.training.auto.starts import first_models, widened
+from pyrolpv.training.auto.training_set import TrainingSet, stretches
 from pyrolpv.training.auto.workers import Workers
 
 #: Single precision cannot tell a smaller error from none.
@@ -51,7 +51,7 @@ class Record:
 
 
 def search(
-    views: Sequence[Reduced],
+    views: Sequence[TrainingSet],
     record: Record,
     effort: float,
     workers: Workers,
@@ -63,23 +63,23 @@ def search(
     """
     rounds = round(settings.RIDGE_ROUNDS * effort)
     if _is_trained(record, parent):
-        effort *= settings.HEIR_EFFORT
+        effort *= settings.WARM_START_EFFORT
     _race(views, record, horizons_for(views[0]), effort, workers, parent)
     _vary_ridge(views[0], record, rounds, effort, workers)
     return record
 
 
 def probe(
-    views: Sequence[Reduced], record: Record, workers: Workers, parent: Trial | None = None
+    views: Sequence[TrainingSet], record: Record, workers: Workers, parent: Trial | None = None
 ) -> Record:
     """A brief `search`, which is enough to compare sizes."""
-    effort = settings.PROBE * views[0].task.effort * views[0].wealth
+    effort = settings.PROBE * views[0].task.effort * views[0].effort_factor
     _race(views, record, horizons_for(views[0])[:2], effort, workers, parent)
     return record
 
 
 def _race(
-    views: Sequence[Reduced],
+    views: Sequence[TrainingSet],
     record: Record,
     horizons: list[int],
     effort: float,
@@ -91,22 +91,22 @@ def _race(
     if firsts[0].error < _EXACT:
         return
     counts, lines = [math.ceil(count * effort) for count in settings.LINES], []
-    heir = parent if record.n_p else None
+    warm_start = parent if record.n_p else None
     is_trained = _is_trained(record, parent)
     if is_trained:
         horizons = horizons[1:] or horizons
     else:
         starts = islice(cycle(firsts), max(len(firsts), counts[0]))
         lines = [opened(first, record.n_p, workers.rng) for first in starts]
-    if heir is not None:
-        model = shrunk(heir, record.order, record.n_p, workers.rng)
-        lines.append(replace(firsts[0], candidate=model, pace=settings.HEIR_PACE))
+    if warm_start is not None:
+        model = shrunk(warm_start, record.order, record.n_p, workers.rng)
+        lines.append(replace(firsts[0], candidate=model, rate_share=settings.WARM_START_RATE))
     linear = [opened(firsts[0], 0, workers.rng)] if record.n_p else []
     # Each line goes on from its last model, which may be worse for a while.
     for count in islice(chain(counts, repeat(counts[-1])), len(horizons)):
         found = _train(record, lines + linear, horizons[0], effort, workers)
+        linear = [t for t in found[len(lines) :] if t.error < 3 * record.best.error]
         lines = sorted(found[: len(lines)], key=_merit)[:count]
-        linear = [t for t in found[-1:] * len(linear) if t.error < 3 * record.best.error]
         if _needs_longer_runs(lines[0]):
             horizons = horizons[1:]
         elif is_trained:
@@ -124,7 +124,7 @@ def _is_trained(record: Record, parent: Trial | None) -> bool:
 
 
 def _vary_ridge(
-    samples: Reduced, record: Record, rounds: int, effort: float, workers: Workers
+    samples: TrainingSet, record: Record, rounds: int, effort: float, workers: Workers
 ) -> None:
     """Try a closer and a looser fit, and go on in the better direction while that helps."""
     if (best := record.scheduled) is None:
@@ -135,7 +135,7 @@ def _vary_ridge(
         factors.append(settings.RIDGE_FACTOR)
     for _ in range(rounds):
         jobs = [replace(best, ridge=best.ridge * factor, close=factor < 1) for factor in factors]
-        found = _train(record, jobs, best.horizon, effort * samples.wealth, workers)
+        found = _train(record, jobs, best.horizon, effort * samples.effort_factor, workers)
         winner = min(found, key=_merit)
         if not winner.merit < share(samples, settings.PROGRESS) * best.merit:
             break
@@ -150,7 +150,7 @@ def _needs_longer_runs(trial: Trial) -> bool:
     return drifts(trial.training_error, trial.error_at_its_horizon, trial)
 
 
-def least_squares(views: Sequence[Reduced], order: int) -> list[Trial]:
+def least_squares(views: Sequence[TrainingSet], order: int) -> list[Trial]:
     """The first models, from the best on, with the ridge to train them with."""
     firsts = sorted((Trial(m, score(m), 0.0) for m in first_models(views, order)), key=_error)
     ridge = settings.PREDICTOR_RIDGE
@@ -172,10 +172,10 @@ def _train(
 def drifts(whole: float, pieces: float, judged: Trial) -> bool:
     """Whether whole runs add an error that matters to that of shorter runs, on the training data.
 
-    It is held against the outlook of `judged` too. Where that is much larger anyway, long
-    segments only help to memorise the old.
+    It is held against the `size_merit` of `judged` too. Where that is much larger anyway,
+    long segments only help to memorise the old.
     """
-    usual = max(pieces, judged.outlook) if judged.horizon > settings.FIRST_HORIZON else pieces
+    usual = max(pieces, judged.size_merit) if judged.horizon > settings.FIRST_HORIZON else pieces
     return not whole**2 - pieces**2 < (settings.DRIFT**2 - 1) * usual**2
 
 
@@ -190,8 +190,8 @@ def _margin(trial: Trial) -> float:
     if not candidate.n_p:
         return 1.0
     if samples.task.predicts:
-        boldness = (trial.ridge / settings.PREDICTOR_RIDGE) ** settings.WARY
-        return share(samples, settings.MARGIN) * boldness
+        for_ridge = (trial.ridge / settings.PREDICTOR_RIDGE) ** settings.LESS_RIDGE_MARGIN
+        return share(samples, settings.MARGIN) * for_ridge
     if not has_blocks(samples):
         return settings.MARGIN
     count = candidate.M[:, candidate.n_v + 1 :].size + sum(m.size for m in candidate.scheduling)
@@ -206,7 +206,7 @@ def _error(trial: Trial) -> float:
     return trial.error
 
 
-def horizons_for(samples: Reduced) -> list[int]:
+def horizons_for(samples: TrainingSet) -> list[int]:
     """Growing numbers of steps in a simulated segment, up to the longest unbroken stretch."""
     longest = min(int(stretches(samples.trained)[:, 1].max()), settings.LONGEST_HORIZON)
     if samples.task.predicts:
@@ -220,4 +220,4 @@ def growing(first: int, longest: int) -> list[int]:
     """From `first` on. Each horizon is twice the one before it at least."""
     later = (first * settings.HORIZON_GROWTH**i for i in range(1, 10))
     between = [horizon for horizon in later if 2 * horizon <= longest]
-    return [first, *between, *[longest] * (2 * first <= longest)]
+    return [first, *between, longest] if 2 * first <= longest else [first]

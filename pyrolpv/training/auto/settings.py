@@ -33,20 +33,20 @@ FAIR = 0.05
 FLOOR = 1e-3
 #: A square error of over this many times the usual counts only by its logarithm, so that one run
 #: that goes astray does not decide a step. A close fit heeds such rare errors more.
-KNEE, CLOSE_KNEE = 20.0, 200.0
+ROBUST_FROM, CLOSE_ROBUST_FROM = 20.0, 200.0
 #: The first ridge, over the number of samples. It suits most plants, and the search varies it.
 RIDGE = 10.0
 #: Where an error lasts for many steps, the first ridge is their number over this, if that is more.
 LASTING = 4.0
 #: The like on changes of the linear encoder and decoder, which can memorise a short record.
 MAP_RIDGE = 30.0
-#: The weight of the tie, and the most steps after which it compares. More costs accuracy.
-TIE, TIE_LAG = 0.1, 128
-#: The fence's weight. At a fifth of this, half of the models still blew up outside their data.
-FENCE = 15.0
+#: The consistency term's weight, and the most steps after which it compares. More costs accuracy.
+CONSISTENCY, CONSISTENCY_LAG = 0.1, 128
+#: At a fifth of this weight, half of the models still blew up outside their data.
+GROWTH_PENALTY = 15.0
 #: The amplified runs: how many, their largest gain, and their mean length in steps.
-WILD_LANES, WILD_GAIN, WILD_LIFE = 6, 1.5, 300
-#: Such a run ends at this many times the fence, and is tried again from where it set out.
+AMPLIFIED_RUNS, AMPLIFICATION, AMPLIFIED_LENGTH = 6, 1.5, 300
+#: Such a run ends at this many times the data's top square speed, and sets out again.
 BEYOND = 50.0
 
 # The noise model
@@ -65,10 +65,10 @@ PREDICTOR_HORIZONS, LONGEST_BURN_IN = (32, 128), 32
 PREDICTOR_RIDGE, SMOOTHING = 1.0, 30.0
 #: Errors one step ahead hardly show that the slow response is overfitted. So a model with less
 #: ridge must cut them by this power of the ratio of the ridges.
-WARY = 0.003
-#: Without x the tie alone says what z means. It then pulls both ways, more softly for errors below
-#: TIE_SLACK, and the encoder is held in place by TIED_MAP_RIDGE only.
-TIE_SLACK, TIED_MAP_RIDGE = 0.01, 1.0
+LESS_RIDGE_MARGIN = 0.003
+#: Without x the consistency term alone says what z means. It then pulls both ways, more softly for
+#: errors below CONSISTENCY_SLACK, and the encoder is held in place by PREDICTOR_MAP_RIDGE only.
+CONSISTENCY_SLACK, PREDICTOR_MAP_RIDGE = 0.01, 1.0
 #: The ridges of the start from a long ARX model, and of the encoder that is fitted at the end.
 ARX_RIDGE, ENCODER_RCOND = 1e-6, 1e-6
 #: In that fit the model's rest points count this much beside the data. A loop seldom rests, but a
@@ -104,7 +104,7 @@ STEPS, RATE = 2000, 0.03
 #: Both fall with these powers of the horizon, since a longer segment says more and costs more.
 STEP_FALL, RATE_FALL = 0.4, 0.15
 #: Steps grow with this power of the number of samples, from 4,000 to 100,000.
-WEALTH = 0.4
+STEP_GROWTH = 0.4
 #: The most steps times horizon times entries of M, which keeps a training to some 20 s.
 MOST_WORK = 2e9
 #: A linear model needs this share of the steps.
@@ -138,7 +138,7 @@ MARGIN = 0.95
 DRIFT = 1.1
 #: The last training goes up to this horizon. Where the held-out part has little to teach, it takes
 #: only this share of the rate, since more would lose what the search has found.
-FINAL_HORIZON, FINAL_PACE = 4096, 0.3
+FINAL_HORIZON, FINAL_RATE = 4096, 0.3
 #: It takes so many times the usual steps. A long round gains where a short one does not.
 FINAL_LENGTH = 3
 
@@ -148,7 +148,7 @@ FINAL_LENGTH = 3
 PROBE = 0.25
 #: A model that was shrunk is trained at this share of the rate, which keeps more of what it knew.
 #: Its search has little left to find but the ridge, and gets this share of the effort.
-HEIR_PACE, HEIR_EFFORT = 0.5, 0.5
+WARM_START_RATE, WARM_START_EFFORT = 0.5, 0.5
 #: Up to this n_z n_p it races against new starts. They are cheap, and truncation has little to
 #: spare there.
 SMALL = 8

@@ -12,10 +12,10 @@ from scipy.linalg import block_diag
 
 from pyrolpv.data.arrays import Array
 from pyrolpv.training.auto import starts
+from pyrolpv.training.auto.batched import SCHEDULING
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.cost import Cost
 from pyrolpv.training.auto.improving import Trial
-from pyrolpv.training.auto.lanes import SCHEDULING
 from pyrolpv.training.auto.scaling import thinned
 
 #: The first batches only set the cost's weights.
@@ -44,7 +44,7 @@ def _responses(trial: Trial, rng: np.random.Generator) -> tuple[Array, Array]:
     model = trial.candidate
     cost = Cost(model, max(trial.horizon, 1), 0.0, rng)
     # Amplified runs are no data, and their gradients can dwarf the others.
-    cost.n_wild = 0
+    cost.n_amplified = 0
     found = [model.with_theta(cost.gradient(model.theta)) for _ in range(_SETTLING + _BATCHES)]
     on_z = [g.M[: model.n_z] / model.step[:, None] for g in found[_SETTLING:]]
     on_p = [g.scheduling[-1] if model.n_p else np.empty((0, 0)) for g in found[_SETTLING:]]

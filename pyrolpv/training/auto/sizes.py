@@ -8,8 +8,8 @@ import numpy as np
 from pyrolpv.training import capacity
 from pyrolpv.training.auto import reduction, scoring, settings
 from pyrolpv.training.auto.improving import Trial
-from pyrolpv.training.auto.reduced import Reduced
 from pyrolpv.training.auto.search import Record, probe
+from pyrolpv.training.auto.training_set import TrainingSet
 from pyrolpv.training.auto.workers import Workers
 from pyrolpv.training.task import MOST_STABLE_SCHEDULING, Task
 
@@ -27,7 +27,7 @@ def largest_order(task: Task) -> int:
     return task.order or max(roomy)
 
 
-def highest_order(views: Sequence[Reduced]) -> int:
+def highest_order(views: Sequence[TrainingSet]) -> int:
     """The highest order that will be tried, and that the samples can fill."""
     task = views[0].task
     rows = len(task.samples.steps) // 2 - task.data.n_inputs - 1
@@ -47,7 +47,7 @@ def smallest_good(errors: dict[_Size, float], predicts: bool, of_free_run: float
     return next(size for size, error in errors.items() if error * ratio <= least)
 
 
-def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) -> Record:
+def choose(views: Sequence[TrainingSet], workers: Workers, records: list[Record]) -> Record:
     """The probe at the sizes to take, or an empty record if the task gives both.
 
     All probes join `records`.
@@ -89,7 +89,7 @@ def choose(views: Sequence[Reduced], workers: Workers, records: list[Record]) ->
     return chosen
 
 
-def _ladder(views: Sequence[Reduced]) -> list[int]:
+def _ladder(views: Sequence[TrainingSet]) -> list[int]:
     """The orders to grow through."""
     most = highest_order(views)
     # One step ahead a state gains little more than its price, which a doubling would overpay.
@@ -112,15 +112,15 @@ def _is_enough(done: Sequence[Record]) -> bool:
     last = done[-1]
     if last.best.candidate.noise:
         return len(done) > done.index(_chosen(done)) + settings.PATIENCE
-    return last.best.outlook <= settings.GOOD_ENOUGH
+    return last.best.size_merit <= settings.GOOD_ENOUGH
 
 
 def _chosen(done: Sequence[Record]) -> Record:
     """The smallest that does practically as well as any."""
     task = done[0].best.candidate.samples.task
     price = settings.STATE_COST if task.predicts and not task.counts_states else 1.0
-    by_size = sorted(done, key=lambda record: (record.sizes, record.best.outlook))
-    errors = {record: record.best.outlook * price**record.order for record in by_size}
+    by_size = sorted(done, key=lambda record: (record.sizes, record.best.size_merit))
+    errors = {record: record.best.size_merit * price**record.order for record in by_size}
     if not task.predicts:
         # Sensor noise adds the same to each, and would hide what a larger model gains.
         best = min(errors, key=errors.__getitem__)

@@ -52,8 +52,9 @@ def sketch(
         ignored: (n_s,) entries to leave out.
     """
     samples, k = task.samples, n_columns(task, order)
-    random = np.random.default_rng(0).standard_normal((len(u), k * (k < samples.width)))
-    random -= task.offsets * random.mean(axis=0)
+    random = np.random.default_rng(0).standard_normal((len(u), k if k < samples.width else 0))
+    if task.offsets:
+        random -= random.mean(axis=0)
     probes, n_random = _probes(samples, u, y), random.shape[1]
     moments, sums = samples.survey(np.hstack([random, probes]))
     x = Scaling.of(moments, task.offsets).without(ignored)

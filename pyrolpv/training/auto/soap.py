@@ -17,7 +17,7 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.model.compiling import compiled
 from pyrolpv.training.auto import settings
-from pyrolpv.training.auto.lanes import Singles, add_product, matrix, single
+from pyrolpv.training.auto.batched import Singles, add_product, matrix, single
 
 _MOMENTUM, _MEMORY, _LONG_MEMORY = 0.9, 0.98, 0.998
 _WARM_UP, _STEPS_A_TURN, _CLIP = 30, 40, 2.0

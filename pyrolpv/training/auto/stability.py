@@ -13,11 +13,11 @@ from scipy.special import expit
 
 from pyrolpv.data.arrays import Array
 from pyrolpv.model import box
-from pyrolpv.training.auto import lanes
+from pyrolpv.training.auto import batched
+from pyrolpv.training.auto.batched import BATCH, PART, SCHEDULING, single
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.cost import Cost
 from pyrolpv.training.auto.improving import Trial
-from pyrolpv.training.auto.lanes import LANES, SCHEDULING, single
 from pyrolpv.training.auto.scoring import score
 from pyrolpv.training.auto.soap import STEPS_A_REPORT, descend
 from pyrolpv.training.auto.workers import Workers
@@ -28,7 +28,7 @@ _MARGIN = 0.1
 _FIRST_WEIGHT = 0.25
 #: A step heeds only so many vertices, since each costs a singular value decomposition.
 _MOST_VERTICES = 16
-_BOX_SLACK, _WATCHED, _PROOF = 0.02, 4 * LANES, 1e-9
+_BOX_SLACK, _WATCHED, _PROOF = 0.02, 4 * BATCH, 1e-9
 
 
 def _vertices(to_box: Array, centre: Array) -> Array:
@@ -91,7 +91,7 @@ class Contraction:
             self.vertices = self.all_vertices[np.argsort(gains)[-_MOST_VERTICES:]]
 
     def __call__(self, x: Array, points: Array) -> tuple[float, Array]:
-        """The penalty and its gradient. `points` (LANES, n_v) are to stay inside the box."""
+        """The penalty and its gradient. `points` (BATCH, n_v) are to stay inside the box."""
         model, T = self.split(x)
         n_z, inverse = model.n_z, np.linalg.inv(T)
         turned = T @ model.state_matrices(self.vertices) @ inverse
@@ -109,12 +109,16 @@ class Contraction:
             by_M[:n_z, i * model.n_v + 1 :][:, :n_z] = by_term
         if model.n_p:
             layout, kinds, _ = self.start.form
-            network = model.theta.astype(single), layout[layout[:, 3] == SCHEDULING], kinds[1]
-            v, pull = points.T.astype(single, order="C"), np.zeros((model.n_p, LANES), single)
-            q = self.to_box @ (lanes.evaluate(*network, v, pull)[0] - self.centre[:, None])
+            network = (
+                model.theta.astype(single),
+                layout[layout[:, PART] == SCHEDULING],
+                kinds[SCHEDULING],
+            )
+            v, pull = points.T.astype(single, order="C"), np.zeros((model.n_p, BATCH), single)
+            q = self.to_box @ (batched.evaluate(*network, v, pull)[0] - self.centre[:, None])
             outside, slopes = _hinge((np.abs(q) - 1) / _BOX_SLACK)
             pull[:] = self.to_box.T @ (slopes * np.sign(q)) / _BOX_SLACK
-            gradient[: len(model.theta)] += lanes.evaluate(*network, v, pull)[1]
+            gradient[: len(model.theta)] += batched.evaluate(*network, v, pull)[1]
             penalty += outside
         return penalty, gradient
 
@@ -135,7 +139,7 @@ def stabilise(trial: Trial, worker: Workers) -> list[Trial]:
     if (model := penalty.certified(x)) is not None:
         return [replace(trial, candidate=model, losses=())]
     cost, (steps, rate) = Cost(start, trial.horizon, trial.ridge, worker.rng), trial.budget
-    layout = np.vstack([start.form[0][:, :3], [size, start.n_z, start.n_z]])
+    layout = np.vstack([start.form.layout[:, :PART], [size, start.n_z, start.n_z]])
     # The box is that of the encoded data, so the projection stays as it is.
     scales = np.r_[cost.scales, np.ones(start.n_z**2)]
     scales[size - sum(m.size for m in (*start.encoder, *start.decoder)) : size] = 0
@@ -143,7 +147,7 @@ def stabilise(trial: Trial, worker: Workers) -> list[Trial]:
     penalty.take_worst_vertices(x)
 
     def drawn() -> Array:
-        return points[worker.rng.integers(len(points), size=LANES)] if len(points) else points
+        return points[worker.rng.integers(len(points), size=BATCH)] if len(points) else points
 
     def gradient(x: Array) -> Array:
         # The logarithm and the division keep the gradient at the size that the optimiser expects.

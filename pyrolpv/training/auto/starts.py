@@ -9,17 +9,17 @@ import numpy as np
 from pyrolpv.data.arrays import Array
 from pyrolpv.training.auto import predictors, settings
 from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.reduced import Reduced
 from pyrolpv.training.auto.reduction import at_order
 from pyrolpv.training.auto.scaling import thinned
 from pyrolpv.training.auto.sketch import n_coordinates
+from pyrolpv.training.auto.training_set import TrainingSet
 from pyrolpv.training.options import Layers
 from pyrolpv.training.task import Task
 
 _MOST_ROWS = 10_000
 
 
-def first_models(views: Sequence[Reduced], order: int) -> list[Candidate]:
+def first_models(views: Sequence[TrainingSet], order: int) -> list[Candidate]:
     """A linear model for each weighting of the states and each way to choose z."""
     found = [
         least_squares(f"{name} {samples.coordinates.name} states", samples, *maps)
@@ -31,7 +31,7 @@ def first_models(views: Sequence[Reduced], order: int) -> list[Candidate]:
     return found
 
 
-def _projections(samples: Reduced, order: int) -> Iterator[tuple[str, tuple[Array, Array]]]:
+def _projections(samples: TrainingSet, order: int) -> Iterator[tuple[str, tuple[Array, Array]]]:
     """Named choices of the encoder (n_z, n_c) and the decoder (n_c, n_z)."""
     n_c = min(samples.coordinates.rank, n_coordinates(samples.task, order))
     if samples.task.given is not None or samples.coordinates.separate:
@@ -55,7 +55,7 @@ def _projections(samples: Reduced, order: int) -> Iterator[tuple[str, tuple[Arra
             yield name, maps
 
 
-def balanced(samples: Reduced, n_c: int, ridge: float) -> Array:
+def balanced(samples: TrainingSet, n_c: int, ridge: float) -> Array:
     """The combinations of c that most affect the next steps, by falling importance.
 
     This is balanced truncation of the least-squares model in all of c, over a finite horizon and
@@ -79,7 +79,7 @@ def balanced(samples: Reduced, n_c: int, ridge: float) -> Array:
     return _by_importance(observability, c)
 
 
-def predictor_based(samples: Reduced, n_c: int, ridge: float) -> Array:
+def predictor_based(samples: TrainingSet, n_c: int, ridge: float) -> Array:
     """The combinations of past samples c that a long ARX model's predictor needs most (PBSID).
 
     A predictor is stable whatever the plant is, and feedback does not bias it.
@@ -107,7 +107,7 @@ def _by_importance(observability: Array, c: Array) -> Array:
     return axes / spread[:, None]
 
 
-def _maps(samples: Reduced, directions: Array) -> tuple[Array, Array] | None:
+def _maps(samples: TrainingSet, directions: Array) -> tuple[Array, Array] | None:
     """An encoder onto uncorrelated states along `directions`, and the decoder that suits it best.
 
     None if the directions do not make independent states.
@@ -123,7 +123,7 @@ def _maps(samples: Reduced, directions: Array) -> tuple[Array, Array] | None:
     return encoder * factors[:, None], decoder / factors
 
 
-def scale(samples: Reduced, sizes: Array) -> Array:
+def scale(samples: TrainingSet, sizes: Array) -> Array:
     """The sizes to give the entries of z, from those of the motions that they stand for."""
     wanted = sizes ** (1 - settings.WHITENING if samples.task.counts_states else 0)
     return wanted / np.linalg.norm(wanted)
@@ -135,7 +135,7 @@ def typical_step(changes: Array) -> Array:
     return own**settings.OWN_STEP * np.mean(own**2) ** (0.5 - settings.OWN_STEP / 2)
 
 
-def least_squares(name: str, samples: Reduced, encoder: Array, decoder: Array) -> Candidate:
+def least_squares(name: str, samples: TrainingSet, encoder: Array, decoder: Array) -> Candidate:
     """The best linear model one step ahead, for these maps."""
     rows, n_z = thinned(samples.trained_rows, _MOST_ROWS), len(encoder)
     z, ahead = (samples.c[rows + k, : len(decoder)] @ encoder.T for k in (0, 1))
@@ -152,14 +152,14 @@ def least_squares(name: str, samples: Reduced, encoder: Array, decoder: Array) -
     )
 
 
-def free_entries(samples: Reduced, n_z: int, n_p: int) -> Array:
+def free_entries(samples: TrainingSet, n_z: int, n_p: int) -> Array:
     """Which entries of a candidate's M may be other than zero."""
     n_u, n_y = samples.u.shape[1], samples.y.shape[1]
     free = np.hstack(list(samples.task.structure.free_entries(n_p, n_z, n_u, n_y)))
     return np.insert(free, n_z + n_u, samples.task.offsets, axis=1)
 
 
-def feeds(samples: Reduced, n_z: int) -> Array:
+def feeds(samples: TrainingSet, n_z: int) -> Array:
     """(n_v,) which inputs the scheduling network has."""
     used = samples.task.structure.scheduling_inputs(n_z, samples.task.data.u_names)
     return used[np.r_[np.ones(n_z, dtype=bool), samples.u_scaling.live]]

@@ -6,27 +6,34 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.model.compiling import at, compiled
-from pyrolpv.training.auto.lanes import LANES, ONE, ZERO, Singles, single
+from pyrolpv.training.auto.batched import BATCH, ONE, ZERO, Singles, single
 from pyrolpv.training.auto.scaling import Mask
 
-#: The samples' c, u and y. A missing y is NaN. Last, the rows that are not to be compared with.
-Data = tuple[Array, Array, Array, Mask]
+
+class Data(NamedTuple):
+    """The samples. A missing y is NaN, and runs pass the `hidden` rows without comparing."""
+
+    c: Array
+    u: Array
+    y: Array
+    hidden: Mask
 
 
 class Terms(NamedTuple):
-    """A batch costs factor * (`of_errors` + `of_growth`) + `of_tie` + a ridge around `centre`.
+    """A batch costs factor * (`of_errors` + `of_growth`) + `of_consistency` + a ridge at `centre`.
 
-    The errors of the first `burn_in` rows do not count.
+    The errors of the first `burn_in` rows do not count. `per_speed` weighs the squares of z's
+    changes so that their sum is one at the data's top speed.
     """
 
     weights: Singles
     burn_in: int
-    fence: Singles
-    fence_weight: float
+    per_speed: Singles
+    growth_weight: float
     beyond: float
-    tie_lag: int
-    tie_weight: float
-    tie_slack: float
+    consistency_lag: int
+    consistency_weight: float
+    consistency_slack: float
     factor: float
     ridge: Array
     centre: Array
@@ -43,7 +50,7 @@ def compare(
     """
     c, _, y, hidden = data
     n_c, count = len(errors) - y.shape[1], 0
-    wanted, in_run = np.empty((LANES, len(errors)), single), np.empty((2, LANES), single)
+    wanted, in_run = np.empty((BATCH, len(errors)), single), np.empty((2, BATCH), single)
     for b in range(len(starts)):
         k = at(starts[b] + min(t, lengths[b] - 1))
         is_data = gains[b] == 1 and not hidden[k]
@@ -53,7 +60,8 @@ def compare(
             wanted[b, i] = c[k, i]
         for i in range(y.shape[1]):
             wanted[b, at(n_c + i)] = y[k, i]
-        count += is_data and t < lengths[b]
+        if is_data and t < lengths[b]:
+            count += 1
     for i in range(len(errors)):
         signal = int(i >= n_c)
         for b in range(len(starts)):
@@ -64,13 +72,13 @@ def compare(
 
 
 @compiled
-def of_errors(weights: Singles, errors: Singles, tally: Array, has_knee: bool) -> None:
+def of_errors(weights: Singles, errors: Singles, tally: Array, is_robust: bool) -> None:
     """From the errors e at one row, in place, to the gradient of log(1 + Σ weights e²) / 2.
 
-    Without the knee it is that of Σ weights e² / 2. `tally` gathers each e², as far as it counts.
+    Unless `is_robust` it is that of Σ weights e² / 2. `tally` gathers each e², as far as it counts.
     """
-    sizes = np.ones(LANES, single)
-    for i in range(len(errors) * has_knee):
+    sizes = np.ones(BATCH, single)
+    for i in range(len(errors) if is_robust else 0):
         weight = weights[i]
         for b in range(errors.shape[1]):
             sizes[b] += weight * errors[i, b] * errors[i, b]
@@ -85,13 +93,15 @@ def of_errors(weights: Singles, errors: Singles, tally: Array, has_knee: bool) -
 
 
 @compiled
-def of_tie(z: Singles, simulated: Singles, counts: Mask, weight: float, slack: float) -> None:
-    """From the encoded z, in place, to the gradient of weight * log(1 + s) / 2 a lane.
+def of_consistency(
+    z: Singles, simulated: Singles, counts: Mask, weight: float, slack: float
+) -> None:
+    """From the encoded z, in place, to the gradient of weight * log(1 + s) / 2 a run.
 
     s is the square of its distance from the simulated z, over `slack` plus the mean of that,
-    which is held fixed. It is zero in the lanes that `counts` leaves out.
+    which is held fixed. It is zero in the runs that `counts` leaves out.
     """
-    squares = np.zeros(LANES)
+    squares = np.zeros(BATCH)
     for b in range(len(counts)):
         for i in range(len(z)):
             z[i, b] = (z[i, b] - simulated[i, b]) * counts[b]
@@ -99,22 +109,22 @@ def of_tie(z: Singles, simulated: Singles, counts: Mask, weight: float, slack: f
     mean = squares.mean() + slack + 1e-12
     for b in range(len(counts)):
         for i in range(len(z)):
-            z[i, b] *= weight / LANES / (mean + squares[b])
+            z[i, b] *= weight / BATCH / (mean + squares[b])
 
 
 @compiled
 def of_growth(
     result: Singles, t: int, lengths: Indices, gains: Singles,
-    fence: Singles, weight: float, pull: Singles, tally: Array,
+    per_speed: Singles, weight: float, pull: Singles, tally: Array,
 ) -> None:  # fmt: skip
     """Add to `pull` the gradient of weight * (log s + 1/s - 1) / 2, for amplified runs with s > 1.
 
-    s = Σ fence * result² is the square of z's speed. `tally` gathers each result² of the other
+    s = Σ per_speed * result² is the square of z's speed. `tally` gathers each result² of the other
     runs, and then their largest s.
     """
-    s = np.zeros(LANES, single)
-    for i in range(len(fence)):
-        total, factor = ZERO, fence[i]
+    s = np.zeros(BATCH, single)
+    for i in range(len(per_speed)):
+        total, factor = ZERO, per_speed[i]
         for b in range(len(gains)):
             square = result[i, b] * result[i, b] * single(t < lengths[b])
             s[b] += factor * square
@@ -124,18 +134,20 @@ def of_growth(
         if gains[b] == 1:
             tally[-1] = max(tally[-1], s[b])
         elif s[b] > 1:
-            for i in range(len(fence)):
-                pull[i, b] += weight * (1 - 1 / s[b]) / s[b] * fence[i] * result[i, b]
+            for i in range(len(per_speed)):
+                pull[i, b] += weight * (1 - 1 / s[b]) / s[b] * per_speed[i] * result[i, b]
 
 
 @compiled
-def cut(results: Singles, lengths: Indices, gains: Singles, fence: Singles, beyond: float) -> None:
+def cut(
+    results: Singles, lengths: Indices, gains: Singles, per_speed: Singles, beyond: float
+) -> None:
     """End each amplified run where its s passes `beyond`: later gradients would only be noise."""
     for b in range(len(gains)):
-        for t in range(lengths[b] * (gains[b] != 1)):
+        for t in range(lengths[b] if gains[b] != 1 else 0):
             s = ZERO
-            for i in range(len(fence)):
-                s += fence[i] * results[t, i, b] * results[t, i, b]
+            for i in range(len(per_speed)):
+                s += per_speed[i] * results[t, i, b] * results[t, i, b]
             if s > beyond:
                 lengths[b] = t + 1
                 break

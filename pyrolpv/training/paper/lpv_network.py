@@ -7,8 +7,8 @@ from torch import Tensor
 from pyrolpv.data.arrays import Array
 from pyrolpv.model.network import Network
 from pyrolpv.model.record import Stage
-from pyrolpv.training.assembly import Dynamics, no_scheduling
 from pyrolpv.training.options import Adam
+from pyrolpv.training.packaging import Dynamics, no_scheduling
 from pyrolpv.training.paper.adam import Perceptron, array, minimise, tensor, weighted_squares
 from pyrolpv.training.paper.scaling import peaks
 from pyrolpv.training.task import Task

@@ -23,7 +23,7 @@ _RANDOMNESS = 0.5
 _JITTER = 0.3
 #: A change of less than this many of the smallest ones is one count.
 _ONE_COUNT = 1.5
-#: The share of changes by several counts, or of changes of pace, that no encoder would show.
+#: The share of changes by several counts, or of changes of rate_share, that no encoder would show.
 _TELLING = 0.2
 #: How well intervals must agree with multiples of a period (1 is exactly), and up to which one.
 _COHERENCE, _MOST_MULTIPLES = 0.7, 6

@@ -18,7 +18,7 @@ _HELD_SHARE, _MOST_HELD_BLOCKS, _SHORTEST_HELD_BLOCK = 5, 8, 20
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Reduced:
+class TrainingSet:
     """R rows: those of the training data, and then those of any validation data.
 
     Attributes:
@@ -27,7 +27,7 @@ class Reduced:
         missing: (R, n_y) where y was not measured.
         spans: (experiments, 2) first rows and numbers of steps.
         trained, held: (R,) whether the step from a row is for training, or for scoring.
-        coordinates, u_scaling, y_scaling: The way back to the user's units.
+        coordinates, u_scaling, y_scaling: What turns c, u and y into the user's units.
         notes, cautions: What to tell the user of the channels, and what to warn of.
     """
 
@@ -50,15 +50,15 @@ class Reduced:
         return np.flatnonzero(self.trained)
 
     @property
-    def wealth(self) -> float:
+    def effort_factor(self) -> float:
         """How many times as much training these samples can use as a short record."""
-        return float(np.clip(len(self.trained_rows) / 4_000, 1, 25) ** settings.WEALTH)
+        return float(np.clip(len(self.trained_rows) / 4_000, 1, 25) ** settings.STEP_GROWTH)
 
     @cached_property
     def data(self) -> Data:
-        """c, u, y with NaN in its gaps, and the rows that a segment passes without errors."""
+        """As the compiled code takes them."""
         y = np.where(self.missing, np.nan, self.y) if self.missing.any() else self.y
-        return self.c, self.u, y, self.passable & ~self.trained
+        return Data(self.c, self.u, y, self.passable & ~self.trained)
 
     @cached_property
     def passable(self) -> Mask:

@@ -1,11 +1,11 @@
-"""Networks on `LANES` inputs side by side, compiled, in single precision.
+"""Networks on `BATCH` inputs side by side, compiled, in single precision.
 
-The lane is the last axis of each array, so that every loop is a matrix product or fills the
+The batch is the last axis of each array, so that every loop is a matrix product or fills the
 processor's vector registers. `theta` holds all matrices of a model in a row, and `layout` has a row
 (first, rows, columns, part) for each. A network's `neurons` are all its layers in a column, each
 followed by a one for the next layer's bias.
 
-Loops take the number of lanes from an array. Given the constant, the compiler unrolls them instead
+Loops take the batch's size from an array. Given the constant, the compiler unrolls them instead
 of vectorising them.
 """
 
@@ -20,8 +20,11 @@ from pyrolpv.model.compiling import at, compiled
 
 Singles = NDArray[np.float32]
 
-LANES = 32
+BATCH = 32
+#: The parts of a model.
 DYNAMICS, SCHEDULING, NOISE, ENCODER, DECODER = range(5)
+#: The columns of a layout.
+FIRST, ROWS, COLUMNS, PART = range(4)
 
 single: Any = np.float32
 # A plain number would turn the arithmetic around it into double precision.
@@ -31,12 +34,14 @@ ZERO, HALF, ONE, TWO = single(0), single(0.5), single(1), single(2)
 @compiled
 def matrix(values: Singles, place: Indices) -> Singles:
     """The view of `values` that a row of a layout describes."""
-    return values[place[0] : place[0] + place[1] * place[2]].reshape(place[1], place[2])
+    return values[place[FIRST] :][: place[ROWS] * place[COLUMNS]].reshape(
+        place[ROWS], place[COLUMNS]
+    )
 
 
 @compiled
 def matrices(theta: Singles, layout: Indices, part: int) -> list[Singles]:
-    return [matrix(theta, place) for place in layout if place[3] == part]
+    return [matrix(theta, place) for place in layout if place[PART] == part]
 
 
 @compiled
@@ -44,7 +49,7 @@ def new_neurons(layers: list[Singles]) -> Singles:
     count = len(layers[-1]) if len(layers) else 0
     for layer in layers:
         count += layer.shape[1]
-    return np.zeros((count, LANES), single)
+    return np.zeros((count, BATCH), single)
 
 
 @compiled
@@ -170,7 +175,8 @@ def evaluate(
 ) -> tuple[Singles, Singles]:
     """The output at v of the layers in `layout`, and the gradient of Σ amounts * output."""
     total = np.zeros_like(theta)
-    layers, gradients = matrices(theta, layout, layout[0, 3]), matrices(total, layout, layout[0, 3])
+    part = layout[0, PART]
+    layers, gradients = matrices(theta, layout, part), matrices(total, layout, part)
     neurons, pull = new_neurons(layers), new_neurons(layers)
     copy(neurons, v, len(v))
     forward(layers, kind, neurons)

@@ -56,7 +56,7 @@ class Limit:
         )
 
     def __str__(self) -> str:
-        ahead = " one step ahead" * self.candidate.samples.task.predicts
+        ahead = " one step ahead" if self.candidate.samples.task.predicts else ""
         alone = self.projection and f"the projection alone leaves {_percent(self.projection)}, and "
         return (
             f"Limited by {self.cause}. The error in {self.signal}{ahead} is "

@@ -13,10 +13,10 @@ import numpy as np
 from pyrolpv.model.structure import Structure
 from pyrolpv.training.auto import feedback, predictors, scaling, settings, sizes
 from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.reduced import Reduced, rows_of
 from pyrolpv.training.auto.reduction import reduce
 from pyrolpv.training.auto.scoring import in_whole_runs, score
 from pyrolpv.training.auto.search import Record, search
+from pyrolpv.training.auto.training_set import TrainingSet, rows_of
 from pyrolpv.training.auto.workers import Workers
 from pyrolpv.training.task import Task, with_noise
 
@@ -24,7 +24,7 @@ from pyrolpv.training.task import Task, with_noise
 _PAST = 8
 
 
-def first_views(task: Task, order: int) -> list[Reduced]:
+def first_views(task: Task, order: int) -> list[TrainingSet]:
     """The samples for models of up to `order`, set up for feedback if that matters."""
     views = reduce(task, order)
     if task.noise == "feedback" or (task.noise == "auto" and feedback.loop(views[0]).matters):
@@ -32,7 +32,9 @@ def first_views(task: Task, order: int) -> list[Reduced]:
     return views
 
 
-def probe(views: Sequence[Reduced], free: Record, workers: Workers) -> tuple[list[Reduced], Record]:
+def probe(
+    views: Sequence[TrainingSet], free: Record, workers: Workers
+) -> tuple[list[TrainingSet], Record]:
     """The samples set up for a noise model, and a short search on them near the sizes of `free`."""
     task = views[0].task
     is_closed = looks_unstable(free) or feedback.loop(views[0]).is_closed
@@ -99,7 +101,7 @@ def _explained(predictor: Candidate, plant: Candidate) -> float:
     return float(1 - np.mean(scaling.unexplained(known, errors) / (errors.var(axis=0) + 1e-300)))
 
 
-def _under(noise: str, views: Sequence[Reduced], order: int) -> list[Reduced]:
+def _under(noise: str, views: Sequence[TrainingSet], order: int) -> list[TrainingSet]:
     before = views[0].task
     task = with_noise(before, noise)
     if noise == "feedback":
@@ -109,7 +111,7 @@ def _under(noise: str, views: Sequence[Reduced], order: int) -> list[Reduced]:
     return [replace(view, task=task) for view in views]
 
 
-def _strictly_proper(samples: Reduced) -> Structure:
+def _strictly_proper(samples: TrainingSet) -> Structure:
     """The task's structure with no path from u(k) to y(k).
 
     Under feedback u(k) carries the noise in y(k), so such a path would learn the controller.
@@ -123,7 +125,7 @@ def _strictly_proper(samples: Reduced) -> Structure:
     return replace(asked, feedthrough=False, constant=[*asked.constant, "C"])
 
 
-def _has_curved_outputs(samples: Reduced) -> bool:
+def _has_curved_outputs(samples: TrainingSet) -> bool:
     """Whether y is nonlinear in x. Without x, the state is free to be one that y is linear in."""
     if samples.task.samples.from_past:
         return False

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from pyrolpv.analysis import gaps
-from pyrolpv.analysis.band import Band
+from pyrolpv.analysis import response_gaps
 from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES, Linearisations, components, root
-from pyrolpv.analysis.matching import Match, matched
+from pyrolpv.analysis.response_fit import Match, matched
+from pyrolpv.analysis.response_targets import Band
 from pyrolpv.data.arrays import Array
 from pyrolpv.errors import OptionError
 from pyrolpv.model.affine import at, nearest_terms, spread
@@ -31,7 +31,9 @@ class SmallForms:
                 "both. If the model has no outputs, name some of its states in outputs=."
             )
         self.source, self.bandwidth = source, bandwidth
-        self.band = Band(gaps.normalised(model, J), model.order, bandwidth and bandwidth * model.dt)
+        self.band = Band(
+            response_gaps.normalised(model, J), model.order, bandwidth and bandwidth * model.dt
+        )
         self.shown, self.driven = self.band.gramians()
         weights = components(self.band.systems, root(self.shown), root(self.driven))[:_FEATURES]
         z, u = spread(model.z_range), spread(model.u_range)
@@ -95,7 +97,7 @@ class SmallForms:
         return matched(start, order, self.features[:_FITTED], band)
 
     def _peak_gaps(self, systems: Array, order: int) -> Array:
-        return gaps.Gaps(self.band.systems[self.measured], self.band.order)(systems, order)
+        return response_gaps.Gaps(self.band.systems[self.measured], self.band.order)(systems, order)
 
 
 def _balanced(shown: Array, driven: Array, order: int) -> tuple[Array, Array]:
