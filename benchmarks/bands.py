@@ -18,7 +18,8 @@ from pyrolpv import Dataset
 from pyrolpv.analysis import Uncertainty
 from pyrolpv.data.arrays import Array
 
-NOISE, TEST_SEED = 0.01, 1000
+#: Earlier draws of the data than FIRST_DRAW served to set the bands' factors.
+NOISE, FIRST_DRAW, TEST_SEED = 0.01, 200, 1000
 #: In rad a sample.
 ANGLES = np.geomspace(0.01, 1, 20)
 #: An unstable plant is run in open loop for so many samples.
@@ -96,7 +97,7 @@ def cells(draws: list[tuple[Array, Array]]) -> Iterator[str]:
 def measured(name: str, draw: Callable[[int], Trial], seeds: range) -> None:
     runs, responses, ratios, sizes = [], [], [], []
     for seed in seeds:
-        trial = draw(seed)
+        trial = draw(FIRST_DRAW + seed)
         model, fitting = timed(pyrolpv.fit, trial.data, seed=seed, progress=False)
         result, seconds = timed(pyrolpv.uncertainty, model, trial.data, progress=False)
         ratios.append(seconds / fitting)

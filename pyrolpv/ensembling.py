@@ -40,7 +40,7 @@ def uncertainty(
     check_matches(data, model._layout, "the model", needs_y=True, strict=True)
     if data.n_states and not model.n_states:
         raise DataError("This is not the model's data: it has x, and the model was fitted without.")
-    models, bias, points = refits(model, data, seed, progress)
+    models, bias, noise_share, points = refits(model, data, seed, progress)
     y_spread = np.nanstd(np.vstack([record.y for record in data.experiments]), axis=0)
     y_spread[y_spread == 0] = 1
     if data.ordered and STEPS_AHEAD not in model.training.settings:
@@ -52,7 +52,14 @@ def uncertainty(
                 "the data that it was fitted to, or fit again with the default method."
             )
     points = same_points(models[0], model, points)
-    return Uncertainty(model=model, models=models, bias=bias, y_spread=y_spread, points=points)
+    return Uncertainty(
+        model=model,
+        models=models,
+        bias=bias,
+        noise_share=noise_share,
+        y_spread=y_spread,
+        points=points,
+    )
 
 
 def _error(model: Model, data: Dataset, y_spread: np.ndarray) -> float:

@@ -46,8 +46,10 @@ def held(result, test):
 
 def by_hand(model, members, bias=None):
     points = np.vstack([model.z_range, model.u_range]).T
-    spread = np.ones(model.n_outputs)
-    return Uncertainty(model=model, models=members, bias=bias, y_spread=spread, points=points)
+    ones = np.ones(model.n_outputs)
+    return Uncertainty(
+        model=model, models=members, bias=bias, noise_share=ones, y_spread=ones, points=points
+    )
 
 
 def scaled(model, gain):
@@ -69,6 +71,7 @@ def test_bands_hold_a_known_plant_and_narrow_with_more_data(short):
     widths = [np.median(run.y_high - run.y_low) for run in runs]
     assert widths[1] < 0.7 * widths[0] < 0.05
     assert found[1].radius.mean() < 0.7 * found[0].radius.mean()
+    assert long.noise_share == pytest.approx([1], abs=0.05)
     assert_array_equal(runs[0].y, short.model.simulate(test.u, 0).y)
 
 
@@ -79,6 +82,7 @@ def test_an_error_that_all_members_share_widens_the_band():
     result = trusted(record(2000, noise=0.01, curve=curve), noise="white")
     test = record(1000, 9, 0, curve)
     error = np.sqrt(np.mean((result.model.simulate(test.u, 0).y - test.y) ** 2))
+    assert result.noise_share < 0.05
     assert result.bias == pytest.approx([error], rel=0.25)
     assert held(result, test) > 0.88 > 0.6 > held(replace(result, bias=None), test)
 
@@ -220,7 +224,7 @@ def test_the_weight_covers_the_members_and_the_forms_own_error(n_u, n_y, tmp_pat
                 worst = max(worst, np.linalg.norm(delta, 2) / abs(W(q)))
     assert 0.7 < worst <= 1
     assert np.abs(np.r_[W.poles(), W.zeros()]).max() < 1
-    assert (len(W.poles()), W.dt, plain.error_weight) == (2, model.dt, None)
+    assert (len(W.poles()), W.dt, plain.error_weight) == (3, model.dt, None)
 
 
 def test_a_form_of_another_model_is_refused(short):

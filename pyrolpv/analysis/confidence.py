@@ -30,9 +30,12 @@ from pyrolpv.model.velocity import VelocityForm, jacobians
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: The half-width of a band, in the members' mean distance from the model and in the bias. The
-#: first was set on simulated plants, and allows for the members' sharing most of their data.
-_OF_SPREAD, _OF_BIAS = 3.3, 2.0
+#: The half-width of a band, in the members' mean distance from the model. Without noise that
+#: distance is of the size of the error. Noise is mostly the same for all, since they share most of
+#: their data, so it shows less. Both were set on simulated plants.
+_WITHOUT_NOISE, _WITH_NOISE = 2.2, 3.5
+#: The half-width in the bias.
+_OF_BIAS = 2.0
 _POINTS_DRAWN, _ENTRIES_AT_ONCE = 5, 2**22
 
 
@@ -87,6 +90,7 @@ class Uncertainty(Immutable):
         bias: (n_y,) the error that the members share on data that they did not see, in the
             outputs' units. It widens every band. It is None for a model with coloured noise or
             feedback and for unordered transitions, where no free run can show it.
+        noise_share: (n_y,) how much of their mean square error on that data is sensor noise.
         y_spread: (n_y,) the outputs' standard deviations in the data.
         points: (samples, n_z+n_u) some of the data, as the model's [z, u].
     """
@@ -94,11 +98,12 @@ class Uncertainty(Immutable):
     model: Model
     models: tuple[Model, ...]
     bias: Array | None
+    noise_share: Array
     y_spread: Array
     points: Array
 
     def __post_init__(self) -> None:
-        self._freeze("bias", "y_spread", "points")
+        self._freeze("bias", "noise_share", "y_spread", "points")
 
     def simulate(
         self,
@@ -123,7 +128,7 @@ class Uncertainty(Immutable):
                 f"step {min(ends)} on. The data does not settle what the plant does in this run.",
                 DivergenceWarning,
             )
-        half = _half_width(np.array([other.y for other in runs]) - run.y, self._bias)
+        half = _half_width(np.array([other.y for other in runs]) - run.y, self._factor, self._bias)
         low = np.where(np.isfinite(half), run.y - half, -np.inf)
         high = np.where(np.isfinite(half), run.y + half, np.inf)
         return BandedSimulation(**vars(run), y_low=low, y_high=high)
@@ -167,9 +172,11 @@ class Uncertainty(Immutable):
         misses = np.moveaxis(np.array(others), 2, -1) - own.response
         bias = (self._bias / self.y_spread)[:, None, None] * np.abs(own.response)
         own = replace(own, p_names=tuple(model.y_names))
-        return BandedResponse(**vars(own), radius=_half_width(misses, bias))
+        return BandedResponse(
+            **vars(own), radius=_half_width(misses, self._factor[:, None, None], bias)
+        )
 
-    def cover(self, form: VelocityForm, *, order: int = 2) -> VelocityForm:
+    def cover(self, form: VelocityForm, *, order: int = 3) -> VelocityForm:
         """The velocity form with an `error_weight` W of that order, which its file keeps.
 
         At each of `form.points`, the linearisations of the model and of every member are
@@ -192,6 +199,10 @@ class Uncertainty(Immutable):
     @property
     def _bias(self) -> Array:
         return np.zeros(self.model.n_outputs) if self.bias is None else self.bias
+
+    @property
+    def _factor(self) -> Array:
+        return _WITHOUT_NOISE + self.noise_share * (_WITH_NOISE - _WITHOUT_NOISE)
 
     def _jacobians(self, y_names: Sequence[str], points: Array) -> list[Array]:
         """Each member's (samples, n_z+outputs, n_z+n_u) at the model's `points`."""
@@ -230,7 +241,7 @@ def same_points(source: Model, target: Model, points: Array) -> Array:
     return np.hstack([np.vstack([target.projection.encode(part) for part in parts]), u])
 
 
-def _half_width(misses: Array, bias: Array) -> Array:
+def _half_width(misses: Array, factor: Array, bias: Array) -> Array:
     """From each member's difference to the model, along the first axis. NaN gives infinity."""
-    half = np.hypot(_OF_SPREAD * np.abs(misses).mean(axis=0), _OF_BIAS * bias)
+    half = np.hypot(factor * np.abs(misses).mean(axis=0), _OF_BIAS * bias)
     return np.where(np.isnan(half), np.inf, half)

@@ -12,8 +12,8 @@ from pyrolpv.model.affine import at
 from pyrolpv.model.structure import split
 from pyrolpv.model.velocity import VelocityForm
 
-#: In rad a sample.
-_ANGLES = np.geomspace(1e-4, np.pi, 200)
+#: In rad a sample. Sampling puts a zero near z = -1, where a relative error has a sharp peak.
+_ANGLES = np.union1d(np.geomspace(1e-4, np.pi, 200), np.pi - np.geomspace(1e-3, 0.3, 10))
 _MOST_RESONANCES = 200
 #: Room for what lies between the frequencies that are looked at.
 _SPARE = 1.02
@@ -85,11 +85,10 @@ def above(angles: Array, gains: Array, order: int) -> Array:
     def costs(logs: Array) -> Array:
         return np.maximum(excess(logs), -_TOO_LOW * excess(logs))
 
-    # A pole near z = -1 could follow the last frequency alone, and is of no use in a design.
-    low, high = np.log(frequency[0, 0]), np.log(10)
+    low, high = np.log(frequency[0, 0]), -np.log(frequency[0, 0])
     bounds = np.r_[-np.inf, [low] * 2 * order], np.r_[np.inf, [high] * 2 * order]
     fits = []
-    for corners in np.random.default_rng(0).uniform(low / 2, high, (6, order)):
+    for corners in np.random.default_rng(0).uniform(low / 2, high / 2, (6, order)):
         logs = scipy.optimize.least_squares(
             costs, np.r_[wanted.max(), corners, corners], bounds=bounds, max_nfev=60
         ).x

@@ -39,11 +39,13 @@ class Refits(NamedTuple):
     Attributes:
         bias: (n_y,) the error that they share on new data, in the outputs' units; None where free
             runs cannot show it.
+        noise_share: (n_y,) the share of their mean square error there that is white; else one.
         points: (samples, n_z+n_u) some of the data as [z, u] of the first model.
     """
 
     models: tuple[Model, ...]
     bias: Array | None
+    noise_share: Array
     points: Array
 
 
@@ -64,7 +66,7 @@ def refits(model: Model, data: Dataset, seed: int, progress: bool) -> Refits:
     first = predictors.plant(candidates[0])
     rows = thinned(np.flatnonzero(task.samples.measured), _POINTS)
     z = first.encode(first.samples.c[rows]) * assembling.z_scale(first)
-    return Refits(models, _bias(candidates), np.hstack([z, task.samples.u[rows]]))
+    return Refits(models, *_on_new_data(candidates), np.hstack([z, task.samples.u[rows]]))
 
 
 def _task(model: Model, data: Dataset, seed: int, progress: bool) -> Task:
@@ -209,31 +211,36 @@ def _assembled(model: Model, trial: Trial) -> Model:
     return assembling.assemble(trial.candidate, model.n_scheduling, record)
 
 
-def _bias(candidates: Sequence[Candidate]) -> Array | None:
-    """The error on new data that neither sensor noise nor the refits' own spread explains."""
+def _on_new_data(candidates: Sequence[Candidate]) -> tuple[Array | None, Array]:
+    """The `bias` and the `noise_share` of `Refits`, from runs through what each left out."""
     samples = candidates[0].samples
+    live = samples.y_scaling.live
+    bias, noise_share = np.zeros(len(live)), np.ones(len(live))
     # Under loads or feedback a free run misses by far more than the model is wrong.
     if samples.task.predicts or not samples.task.samples.ordered:
-        return None
+        return None, noise_share
     runs = scoring.in_pieces(stretches(samples.passable), scoring.LONGEST_RUN)
     rows = rows_of(runs)
-    found = {c: run.y for c in candidates if (run := c.simulate(*runs.T)) is not None}
-    bias = np.zeros(len(samples.y_scaling.live))
-    if not found:
-        return bias + np.inf
-    middle, measured = np.median(list(found.values()), axis=0), samples.data.y[rows]
-    for i, channel in enumerate(np.flatnonzero(samples.y_scaling.live)):
-        excesses = []
-        for candidate, y in found.items():
+    outputs = {c: run.y for c in candidates if (run := c.simulate(*runs.T)) is not None}
+    if not outputs:
+        return np.full(len(live), np.inf), noise_share
+    middle, measured = np.median(list(outputs.values()), axis=0), samples.data.y[rows]
+    for i, channel in enumerate(np.flatnonzero(live)):
+        splits = []
+        for candidate, y in outputs.items():
             new = candidate.samples.held[rows] & ~np.isnan(measured[:, i])
-            scatter = np.square(settings.EXPLAINED_BY_SPREAD * (y - middle)[new, i])
-            if len(scatter) > 2:
-                excesses.append(_beyond_noise((y - measured)[new, i]) - scatter.mean())
-        bias[channel] = np.sqrt(max(np.median(excesses or [0]), 0))
-    return bias * samples.y_scaling.scale
+            if np.count_nonzero(new) > 2:
+                splits.append(_split((y - measured)[new, i], (y - middle)[new, i]))
+        if splits:
+            excess, noise_share[channel] = np.median(splits, axis=0)
+            bias[channel] = np.sqrt(max(excess, 0)) * samples.y_scaling.scale[channel]
+    return bias, noise_share
 
 
-def _beyond_noise(errors: Array) -> float:
-    """Their mean square, less that of white noise and twice what chance makes of that."""
-    noise = np.mean(np.diff(errors, 2) ** 2) / 6
-    return float(np.mean(errors**2) - noise * (1 + 3 / np.sqrt(len(errors))))
+def _split(errors: Array, scatter: Array) -> tuple[float, float]:
+    """The mean square that neither white noise nor `scatter` explains, and the noise's share."""
+    total, noise = np.mean(errors**2), np.mean(np.diff(errors, 2) ** 2) / 6
+    # That estimate of the noise is off by so much at most, nineteen times in twenty.
+    chance = 3 * noise / np.sqrt(len(errors))
+    explained = np.mean(np.square(settings.EXPLAINED_BY_SPREAD * scatter))
+    return total - noise - chance - explained, min(noise / (total + 1e-300), 1)

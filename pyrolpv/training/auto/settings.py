@@ -170,6 +170,6 @@ REFIT_OPENING, REFIT = 0.6, 1.8
 REFIT_LONG = 0.3
 #: Together they get so many times the fit's work at most. A model's record leaves out the probes
 #: that chose its sizes, which make that work WITH_PROBES times as large at least.
-REFIT_BUDGET, WITH_PROBES = 1.7, 1.4
+REFIT_BUDGET, WITH_PROBES = 1.5, 1.4
 #: An error of this many times the refits' distance from each other is within a band anyway.
 EXPLAINED_BY_SPREAD = 1.2
