@@ -6,6 +6,7 @@ import tracemalloc
 import dask.array as da
 import numpy as np
 import pytest
+import scipy.signal
 from distributed import Client, LocalCluster, get_task_stream
 from factories import random_model
 from numpy.testing import assert_allclose
@@ -172,3 +173,11 @@ def test_the_limit_of_a_container_counts(line, files, tmp_path, monkeypatch):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert capacity.memory_limit() == 123456
+
+
+def test_states_on_disk_without_outputs_are_fitted(tmp_path):
+    u = np.random.default_rng(0).uniform(-1, 1, 70).repeat(10)
+    np.save(tmp_path / "x.npy", np.outer(scipy.signal.lfilter([0, 0.1], [1, -0.9], u), [1, 2, 3]))
+    data = Dataset(x=np.load(tmp_path / "x.npy", mmap_mode="r"), u=u)
+    model = pyrolpv.fit(data, **LINEAR | {"order": 1})
+    assert model.frozen().poles() == pytest.approx([0.9])

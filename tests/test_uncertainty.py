@@ -94,6 +94,17 @@ def test_bands_widen_at_levels_that_the_input_left_out():
     assert outside > 5 * inside
 
 
+def test_bands_widen_at_frequencies_that_the_input_left_out():
+    fast = record(600, noise=0.02)
+    u = scipy.signal.lfilter(*scipy.signal.butter(4, 0.05), fast.u[:, 0])
+    x = scipy.signal.lfilter([0, 0.2], [1, -0.8], u) + 0.02 * np.random.default_rng(1).normal(
+        size=(2, 600)
+    )
+    records = fast, Dataset(x=x[0], u=u, y=x[1], dt=1)
+    rich, slow = (trusted(each).bode(0, 0, omega=[0.05, 2]).radius.ravel() for each in records)
+    assert slow[1] / slow[0] > 2 * rich[1] / rich[0]
+
+
 def test_a_seed_repeats_from_a_file_on_any_number_of_cores(short, tmp_path):
     model = pyrolpv.load(short.model.save(tmp_path / "m"))
     with mock.patch("pyrolpv.training.auto.workers.usable_cores", return_value=1):

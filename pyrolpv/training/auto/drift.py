@@ -51,6 +51,8 @@ def without_drift(models: Sequence[Candidate]) -> Task | None:
         return None
     in_memory = all(type(record.x) is np.ndarray for record in task.data.experiments)
     with_states = in_memory and task.given is None
+    if not (with_states or models[0].samples.y.size):
+        return None
     found = [(_drift(model, with_states), model) for model in models]
     (left, trends), model = min(found, key=lambda pair: _doubt(*pair[0]))
     samples, n_c = model.samples, trends.shape[1] - model.samples.y.shape[1]
