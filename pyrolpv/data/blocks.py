@@ -14,6 +14,8 @@ from pyrolpv.data.arrays import Array, Snapshots
 from pyrolpv.data.lags import Stacked, as_stacked
 
 _FEW_CHANNELS = 16
+#: A packed table starts with a column for each field of `Moments`. Any sums follow.
+_MOMENTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ def survey(x: Snapshots, matrix: Array) -> tuple[Moments, Array]:
     """The statistics of x, and xᵀ @ matrix, (channels, columns of matrix)."""
     x = as_stacked(x)
     table = backend(x).fold_rows(x, _survey, _merge, [matrix], ())
-    return _unpack(table), table[:, 5:]
+    return _unpack(table), table[:, _MOMENTS:]
 
 
 def project(x: Snapshots, offset: Array, matrix: tiles.Basis) -> Array:
@@ -129,8 +131,9 @@ def _pack(part: Moments, *sums: Array) -> Array:
 
 
 def _unpack(table: Array) -> Moments:
-    return Moments(int(table[0, 0]), *table.T[1:5].copy())
+    count, mean, squares, low, high = table.T[:_MOMENTS].copy()
+    return Moments(int(count[0]), mean, squares, low, high)
 
 
 def _merge(first: Array, second: Array) -> Array:
-    return _pack(_unpack(first) + _unpack(second), *(first[:, 5:] + second[:, 5:]).T)
+    return _pack(_unpack(first) + _unpack(second), *(first[:, _MOMENTS:] + second[:, _MOMENTS:]).T)

@@ -11,9 +11,9 @@ import numpy as np
 from pyrolpv.data import labelled
 from pyrolpv.data.arrays import Array, Snapshots, as_rows, as_signal, as_snapshots, readonly
 from pyrolpv.data.experiments import by_experiment, check_axes
-from pyrolpv.data.fields import Field, side_by_side
+from pyrolpv.data.fields import Field
 from pyrolpv.data.files.formats import netcdf
-from pyrolpv.data.files.tracks import names_of
+from pyrolpv.data.files.tracks import joined
 from pyrolpv.data.names import checked_names, column_names
 from pyrolpv.errors import DataError, DataWarning, positive_number, warn
 
@@ -51,8 +51,9 @@ class Dataset:
 
     Each signal is a (time, channels) array, or a list of them with one for each experiment. One
     axis is one channel. DataFrames bring their column names, and an index of times gives `dt`;
-    its gaps and disorder give a `DataWarning`. So do xarray's objects, whose dimension of time may
-    be any: the others are flattened, and `on_grid` is the way back. The arrays are never changed.
+    its gaps and disorder give a `DataWarning`. So do xarray's objects: their dimensions beside
+    time are flattened, which `on_grid` undoes, but three with time in the middle are (experiments,
+    time, channels). The arrays are never changed.
 
     Args:
         x: States, N or N+1 rows. Without them `fit` builds a state from past samples (`lags`).
@@ -88,11 +89,11 @@ class Dataset:
         signals, names = dict(x=x, u=u, y=y), dict(x=x_names, u=u_names, y=y_names)
         tracks = {key: own for key in signals if (own := netcdf.tracks_in(key, signals[key]))}
         for key, experiments in tracks.items():
-            signals[key] = [side_by_side([track.values for track in own]) for own in experiments]
-            if names[key] is None:
-                names[key] = names_of(experiments[0])
+            origins = [f"experiment {index}" for index in range(len(experiments))]
+            signals[key], carried = joined(key, experiments, origins)
+            names[key] = carried if names[key] is None else names[key]
         records = self._take(signals, dt, names)
-        self._take_fields([[track.field for track in own] for own in tracks.get("x", ())])
+        self._fields = [track.field for track in tracks["x"][0]] if "x" in tracks else []
         self._dt = labelled.sample_time(records, tracks, self._dt)
         self._inferred = dt is None
         self._check_missing()
@@ -227,17 +228,6 @@ class Dataset:
             name = field.name if field.name not in grids else f"{field.name}_{len(grids) + 1}"
             grids[name] = field.on_grid(states)[0] if lone else field.on_grid(states)
         return grids
-
-    def _take_fields(self, experiments: Sequence[Sequence[Field]]) -> None:
-        """Keep how x lies on its grids, which must be the same in all experiments."""
-        self._fields = experiments[0] if experiments else ()
-        for index, fields in enumerate(experiments):
-            for field, first in zip(fields, self._fields, strict=False):
-                if field.name == first.name and not np.array_equal(field.cells, first.cells):
-                    raise DataError(
-                        f"{field.name!r} has other cells in experiment {index} than in "
-                        "experiment 0, so they do not hold the same states."
-                    )
 
     def __repr__(self) -> str:
         size = counted(self.n_samples, "unordered transition")

@@ -1,7 +1,8 @@
 """Snapshots of fields as the rows of a matrix, and back on their grids."""
 
+import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -23,18 +24,37 @@ class Field:
         shape: Of one snapshot.
         cells: For each state, its place in the flattened snapshot.
         order: Of that flattening: "C" if the last axis runs fastest, and "F" if the first does.
+        axes: The names of a snapshot's axes, each with its coordinates, as far as they are known.
     """
 
     name: str
     shape: tuple[int, ...]
     cells: Indices
     order: Literal["C", "F"] = "C"
+    axes: Mapping[str, list] = dataclasses.field(default_factory=dict)
+
+    def difference(self, other: "Field") -> str:
+        """Why the same column of the two would not be the same cell; empty if it is."""
+        if _is_permuted(list(self.axes), list(other.axes)):
+            return "its axes in another order"
+        for name, labels in self.axes.items():
+            if _is_permuted(labels, other.axes.get(name, [])):
+                return f"the coordinates of {name!r} in another order"
+        own, others = ([side for side in f.shape if side > 1] for f in (self, other))
+        if min(len(own), len(others)) > 1 and (own, self.order) != (others, other.order):
+            return "another shape or order of storage"
+        is_alike = own == others and len(self.cells) == len(other.cells)
+        return "other cells" if is_alike and (self.cells != other.cells).any() else ""
 
     def on_grid(self, states: Array) -> Array:
         """From (samples, cells) to (samples, *shape), with NaN where no state is."""
         flat = np.full((len(states), math.prod(self.shape)), np.nan)
         flat[:, self.cells] = states
         return flat.reshape((len(states), *self.shape), order=self.order)
+
+
+def _is_permuted(first: list, second: list) -> bool:
+    return first != second and set(first) == set(second)
 
 
 @dataclass(frozen=True, eq=False)

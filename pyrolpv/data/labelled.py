@@ -20,7 +20,7 @@ def sample_time(
     records: Sequence[Mapping[str, Any]], tracks: Tracks, dt: float | None
 ) -> float | None:
     """`dt`, or else the step of the indexes in seconds. What speaks against either is a warning."""
-    steps, doubts = [], list[str]()
+    steps, cautions = list[float](), list[str]()
     for number, record in enumerate(records):
         found = {
             key: tracks[key][number][0].clock if key in tracks else _index(record[key])
@@ -28,18 +28,21 @@ def sample_time(
         }
         where = f" of experiment {number}" if len(records) > 1 else ""
         indexes = {key + where: index for key, index in found.items() if index}
-        if any(index.role == "rows" for index in indexes.values()):
+        if any(index.counts_rows for index in indexes.values()):
             # Tables that only number their rows may be shifted on purpose.
             indexes = {key: _from_zero(index) for key, index in indexes.items()}
-        if indexes and (step := aligning.review(indexes, doubts)):
-            steps.append(step)
+        if indexes:
+            cautions += aligning.index_faults(indexes)
+            steps += filter(None, [aligning.index_step(next(iter(indexes.values())))])
     expected = dt or next(iter(steps), None)
     if other := [step for step in steps if not same_step(step, expected or step)]:
         against = f"dt is {dt:g} s, which was kept" if dt else f"another has {steps[0]:g} s"
-        doubts.append(f"An index has a step of {other[0]:g} s, but {against}. Resample the tables.")
+        cautions.append(
+            f"An index has a step of {other[0]:g} s, but {against}. Resample the tables."
+        )
         expected = dt
-    for doubt in doubts[:3]:
-        warn(doubt, DataWarning)
+    for caution in cautions[:3]:
+        warn(caution, DataWarning)
     return expected
 
 
@@ -56,13 +59,10 @@ def _index(table: Any) -> Signal | None:
     signal = from_array(Place().child(str(index.name or "")), values)
     if not signal.is_series or values.dtype.kind == "b":
         return None
-    return (
-        signal
-        if clocks.is_named_time(signal) or clocks.claims_time(signal)
-        else replace(signal, role="rows")
-    )
+    is_clock = clocks.has_time_name(signal) or clocks.looks_like_time(signal)
+    return replace(signal, counts_rows=not is_clock)
 
 
 def _from_zero(index: Signal) -> Signal:
     times = index.counts()[1]
-    return replace(index, values=times - times[0], origin=0)
+    return replace(index, values=times - times[0], epoch=0, start=None)

@@ -106,6 +106,6 @@ def as_stacked(x: Snapshots) -> Stacked:
     return x if isinstance(x, Stacked) else Stacked([x], 1)
 
 
-def label(index: int, count: int) -> str:
+def states_label(index: int, count: int) -> str:
     """What an error calls the states of experiment `index` out of `count`."""
     return f"x of experiment {index}" if count > 1 else "x"

@@ -8,7 +8,7 @@ from pyrolpv.data import blocks, gaps
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.compatibility import check_matches
 from pyrolpv.data.dataset import Dataset
-from pyrolpv.data.lags import Stacked, extended_state, label
+from pyrolpv.data.lags import Stacked, extended_state, states_label
 from pyrolpv.errors import DataError, DataWarning, warn
 from pyrolpv.model import passes
 from pyrolpv.model.parameters import Parameters
@@ -71,7 +71,7 @@ def states(
             past = slice(first - lags, first)
             return projection.encode(extended_state(record.u[past], y[past], lags))
         signals = [signal for signal in (y, record.u) if signal.shape[1]]
-    name = label(index, len(data.experiments))
+    name = states_label(index, len(data.experiments))
     view = Stacked(signals, lags, count, first - first_sample(model), name)
     return encode(projection, view)[samples - first]
 

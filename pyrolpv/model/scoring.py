@@ -11,7 +11,7 @@ from pyrolpv import plotting
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.compatibility import check_matches
 from pyrolpv.data.dataset import Dataset
-from pyrolpv.data.lags import Stacked, label
+from pyrolpv.data.lags import Stacked, states_label
 from pyrolpv.errors import DataError, OptionError, whole_number
 from pyrolpv.model import encoding, passes, replay, simulation, systems
 from pyrolpv.model.parameters import Parameters
@@ -204,7 +204,7 @@ def score(model: Parameters, data: Dataset, steps: float | None, warmup: int) ->
         y = errors_of(_measured_outputs(data, runs), predicted, model.y_names, diverged=diverged)
     if not model.projection.from_past:
         pairs = [
-            (Stacked([record.x], 1, first=starts[i], name=label(i, len(runs))), runs[i].z)
+            (Stacked([record.x], 1, first=starts[i], name=states_label(i, len(runs))), runs[i].z)
             for i, record in enumerate(data.experiments)
         ]
         x = _state_errors(model, pairs, diverged)

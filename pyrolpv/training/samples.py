@@ -10,7 +10,7 @@ from pyrolpv.data import blocks, tiles
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import Dataset, Experiment
 from pyrolpv.data.gaps import filled
-from pyrolpv.data.lags import Stacked, label
+from pyrolpv.data.lags import Stacked, states_label
 from pyrolpv.model import passes
 from pyrolpv.model.projection import Projection
 
@@ -46,7 +46,7 @@ class Samples:
             return cls._of_transitions(data.experiments[0])
         first = lags - 1 if data.n_states else lags
         records, whole = data.experiments, without_gaps(data).experiments
-        views = [_full_states(r, lags, label(i, len(whole))) for i, r in enumerate(whole)]
+        views = [_full_states(r, lags, states_label(i, len(whole))) for i, r in enumerate(whole)]
         used = [i for i, states in enumerate(views) if states.shape[0] > 1]
         counts = np.array([views[i].shape[0] for i in used], dtype=np.int64)
         starts = np.cumsum(counts) - counts

@@ -209,3 +209,23 @@ def test_a_file_is_opened_once_even_if_its_guessed_time_is_dropped(read, monkeyp
     with pytest.warns(DataWarning, match="seems to be the time"):
         read("sim_time", GAP)
     assert opened.count(("rb",)) == 1
+
+
+@pytest.mark.parametrize("unit", ["", " (degC)"])
+def test_a_temperature_is_no_time_in_hours(tmp_path, unit):
+    table = pd.DataFrame({f"T_h{unit}": K**0.5, f"T_s{unit}": K % 3, f"T_c{unit}": K % 7})
+    table.assign(time_s=K / 4).to_csv(tmp_path / "log.csv", index=False)
+    data = pyrolpv.read(tmp_path / "log.csv", x="T_*")
+    assert (data.x, data.dt) == (pytest.approx(table.to_numpy()), 0.25)
+    table.iloc[:, 1:].to_csv(tmp_path / "log.csv", index=False)
+    assert pyrolpv.read(tmp_path / "log.csv", x="T_*").n_states == 2
+    table.assign(T_ms=250 * K).to_csv(tmp_path / "log.csv", index=False)
+    data = pyrolpv.read(tmp_path / "log.csv", x="T_*")
+    assert (data.n_states, data.dt) == (3, 0.25)
+
+
+def test_times_of_single_precision_do_not_delay_a_held_input(tmp_path):
+    k = np.arange(3000)
+    np.savez(tmp_path / "a.npz", time=np.float32(7 + k / 100), u=k, y=k % 3)
+    data = pyrolpv.read(tmp_path / "a.npz", u="u", y="y", resample=True, dt=0.02)
+    assert data.u[:, 0].tolist() == k[::2][: data.n_samples].tolist()

@@ -345,3 +345,137 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch):
         with pytest.raises((ImportError, DataError), match=r"pip install .*\[fields\]"):
             pyrolpv.read(path, y=pick)
     assert_array_equal(pyrolpv.read("packed.nc", y="wind").y[:, 0], DRIVE)
+
+
+@pytest.mark.parametrize(
+    ("name", "dt"), [("step-{k:03}", None), ("t-{k}", None), ("t{t:.1f}", 0.5), ("t={t:.1f}", 0.5)]
+)
+def test_a_hyphen_is_told_from_a_minus_sign(name, dt):
+    with h5py.File("a.h5", "w") as file:
+        file.update({"g/" + name.format(k=k, t=t - 2): FLOW[k] for k, t in enumerate(T)})
+    data = pyrolpv.read("a.h5", x="g")
+    assert_array_equal(data.x, FLOW.reshape(12, 15))
+    assert data.dt == dt
+
+
+def test_a_steps_time_is_no_temperature_and_has_its_unit():
+    with h5py.File(group_for_each_step(), "a") as file:
+        for k in range(12):
+            file[f"step_{k}"].attrs.update(T=300.0 + k, time_units="min")
+    assert pyrolpv.read("run.h5", x="heat").dt == 30
+    with h5py.File("a.h5", "w") as file:
+        for k, time in enumerate(T):
+            file.update({f"step_{k}/heat": HEAT[k], f"step_{k}/time": time})
+            file[f"step_{k}/time"].attrs["units"] = "ms"
+    assert pyrolpv.read("a.h5", x="heat").dt == 5e-4
+
+
+def test_an_unknown_unit_of_time_is_not_taken_for_seconds():
+    with h5py.File("a.h5", "w") as file:
+        file.update(time=T, y=DRIVE)
+        file["time"].attrs["units"] = "years"
+    variables = {"time": ("frame", T, {"units": "picosecond"}), "y": ("frame", DRIVE)}
+    xr.Dataset(variables).to_netcdf("a.nc", engine="scipy")
+    for path in ("a.h5", "a.nc"):
+        with pytest.raises(DataError, match="not a known unit of time"):
+            pyrolpv.read(path, y="y")
+        assert pyrolpv.read(path, y="y", dt=2.0).dt == 2
+
+
+@pytest.mark.parametrize(
+    ("date", "calendar", "shift"),
+    [("2030-01-01 00:00:00.5", "standard", 0.5), ("2030-01-11", "noleap", 864_000)],
+)
+def test_netcdfs_start_counts_in_any_calendar_and_to_its_last_digit(date, calendar, shift):
+    def write(path, date, t):
+        time = ("time", t, {"units": f"seconds since {date}", "calendar": calendar})
+        xr.Dataset({"v": ("time", DRIVE)}, {"time": time}).to_netcdf(path, engine="scipy")
+        return path
+
+    files = {"a": write("a.nc", "2030-01-01", T), "b": write("b.nc", date, T)}
+    with pytest.raises(DataError, match="logged at different times"):
+        pyrolpv.read(files, u="a.v", y="b.v")
+    with xr.open_dataset("a.nc") as a, xr.open_dataset("b.nc") as b:  # noqa: SIM117
+        with pytest.warns(DataWarning, match="differ in their index"):
+            Dataset(u=a.v, y=b.v)
+    write("b.nc", date, T - shift)
+    assert pyrolpv.read(files, u="a.v", y="b.v").dt == 0.5
+    pd.DataFrame({"time": T, "drive": DRIVE}).to_csv("log.csv", index=False)
+    assert pyrolpv.read({"a": "a.nc", "log": "log.csv"}, u="drive", y="v").dt == 0.5
+
+
+def test_values_outside_netcdfs_valid_range_are_masked(on_disk):
+    sea = np.nan_to_num(SEA, nan=-99.0)
+    for stated in ({"valid_range": [-9.0, 9.0]}, {"valid_min": -9}):
+        ocean(sea=(("time", "lat", "lon"), sea, stated)).to_netcdf("sea.nc", engine="h5netcdf")
+        assert_array_equal(pyrolpv.read("sea.nc", x="sea").x, WET)
+    # Some archives give the range of packed numbers in the unpacked ones' unit.
+    packed = (("time", "node"), HEAT, {"valid_range": [-9.0, 9.0]})
+    encoding = {"heat": {"dtype": "i2", "scale_factor": 0.001, "_FillValue": -9999}}
+    ocean(heat=packed).to_netcdf("sea.nc", engine="h5netcdf", encoding=encoding)
+    assert_allclose(pyrolpv.read("sea.nc", x="heat").x, HEAT, atol=5e-4)
+
+
+def test_experiments_hold_the_same_states_in_the_same_order():
+    square = xr.DataArray(FLOW[:, :3], {"time": T, "lat": [1, 2, 3]}, ("time", "lat", "lon"), "v")
+    others = {
+        "axes in another order": square.transpose("time", "lon", "lat"),
+        "coordinates of 'lat' in another order": square[:, ::-1],
+    }
+    square.to_netcdf("a.nc", engine="scipy")
+    for words, other in others.items():
+        other.to_netcdf("b.nc", engine="scipy")
+        with pytest.raises(DataError, match=words):
+            Dataset(x=[square, other])
+        with pytest.raises(DataError, match=words):
+            pyrolpv.read(["a.nc", "b.nc"], y="v")
+    np.save("a.npy", FLOW)
+    np.save("b.npy", np.asfortranarray(FLOW))
+    with pytest.raises(DataError, match="order of storage"):
+        pyrolpv.read("?.npy", x="data[:, :]")
+    both = ocean()
+    first, second = Dataset(x=[both, both[["wind", "sea"]]]).experiments
+    assert_array_equal(first.x, second.x)
+    with pytest.warns(DataWarning, match="first was taken to count experiments"):
+        Dataset(x=square.transpose("lat", "time", "lon"))
+
+
+def test_a_step_that_is_listed_again_counts_once():
+    text = Path(pvd()).read_text()
+    sets = text[text.index("<DataSet") : text.index("</Collection>")]
+    Path("run.pvd").write_text(text.replace(sets, 2 * sets))
+    assert_array_equal(pyrolpv.read("run.pvd", x="heat").x, HEAT)
+    clash = text.replace('timestep="0.5"', 'timestep="0.0"').replace(" file=", ' part="0" file=')
+    Path("run.pvd").write_text(clash)
+    with pytest.raises(DataError, match=r"both step1\.vtu and step0\.vtu for the time 0"):
+        pyrolpv.read("run.pvd", x="heat")
+
+
+@pytest.mark.parametrize(
+    ("name", "runs"),
+    [("Re100.{k}", 1), ("t{t:g}", 1), ("t{tenths:.1f}", 1), ("run{run}.{step:04}", 2)],
+)
+def test_a_point_in_a_files_number_starts_a_fraction_or_a_step(name, runs):
+    for k, t in enumerate(T):
+        vtu(name.format(k=k, t=t / 2, tenths=k / 10 + 0.5, run=k // 6, step=k % 6) + ".vtu", k)
+    data = pyrolpv.read("*.vtu", x="heat")
+    assert_array_equal([run.x for run in data.experiments], HEAT.reshape(runs, -1, 5))
+
+
+def test_a_given_time_goes_before_the_numbers_of_steps():
+    for k in range(12):
+        vtu(f"step{k}.vtu", k)
+    pd.DataFrame({"clock": T / 10}).to_csv("log.csv", index=False)
+    files = {"field": "*.vtu", "log": "log.csv"}
+    data = pyrolpv.read(files, x="heat", time="clock", resample=True, dt=0.1)
+    assert_array_equal(data.x, HEAT[::2])
+
+
+def test_xdmf_whose_parts_each_have_a_series():
+    text = Path(xdmf()).read_text()
+    part = text[text.index("<Grid ") : text.index("</Domain>")]
+    whole = f'<Grid GridType="Collection" CollectionType="Spatial">{part}{part}</Grid>'
+    Path("run.xdmf").write_text(text.replace(part, whole))
+    data = pyrolpv.read("run.xdmf", x="heat")
+    assert_array_equal(data.x, np.c_[HEAT, HEAT])
+    assert data.dt == 0.5

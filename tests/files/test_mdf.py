@@ -1,9 +1,11 @@
 """ASAM MDF, and the formats that are only named."""
 
 import sys
+from datetime import UTC, datetime
 from pathlib import Path
 
 import asammdf
+import nptdms
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -95,3 +97,50 @@ def test_a_format_that_is_not_read_is_named_with_a_way_out(start, words):
     Path("log").write_bytes(start)
     with pytest.raises(DataError, match=words):
         pyrolpv.read("log", y=0)
+
+
+def test_files_are_compared_by_their_starts():
+    for name, second in (("a", 0), ("b", 2)):
+        with asammdf.MDF() as file:
+            file.append([asammdf.Signal(0.1 * K + second, 0.1 * K, name="clock")])
+            file.start_time = datetime(2030, 1, 1, 0, 0, second, tzinfo=UTC)
+            file.save(f"{name}.mf4")
+        stated = {
+            "wf_increment": 0.1,
+            "wf_start_time": np.datetime64(f"2030-01-01T00:00:0{second}"),
+        }
+        with nptdms.TdmsWriter(f"{name}.tdms") as file:
+            file.write_segment([nptdms.ChannelObject("g", "clock", 0.1 * K + second, stated)])
+    for first, second in (("mf4", "mf4"), ("tdms", "tdms"), ("tdms", "mf4")):
+        files = {"u": f"a.{first}", "y": f"b.{second}"}
+        with pytest.raises(DataError, match="logged at different times"):
+            pyrolpv.read(files)
+        data = pyrolpv.read(files, resample=True, dt=0.1)
+        assert_allclose(np.c_[data.u, data.y].T, [2 + 0.1 * K[:20]] * 2)
+    np.savez("log.npz", time=0.1 * K, drive=K)
+    assert pyrolpv.read({"a": "b.mf4", "b": "log.npz"}, u="drive", y="clock").dt == 0.1
+
+
+def test_a_master_has_its_unit_and_an_angle_is_no_time():
+    with asammdf.MDF() as file:
+        file.append([asammdf.Signal(K % 3, 0.5 * K, name="timed")])
+        file.append([asammdf.Signal(K % 3, 0.5 * K, name="turned", master_metadata=("crank", 2))])
+        file.groups[0].channels[0].unit = "ms"
+        path = file.save("log.mf4")
+    assert pyrolpv.read(path, y="timed").dt == 5e-4
+    assert pyrolpv.read(path, y="turned").dt is None
+    with pytest.raises(DataError, match="not a known unit of time"):
+        pyrolpv.read(path, y="turned", resample=True, dt=1.0)
+
+
+def test_words_among_plain_numbers_and_a_channel_that_is_all_invalid():
+    marked = {"val_0": 7, "text_0": b"SNA", "default_addr": {"conversion_type": 0}}
+    with asammdf.MDF() as file:
+        file.append([asammdf.Signal(K, 0.1 * K, name="speed", conversion=marked)])
+        file.append([asammdf.Signal(K, 0.1 * K, name="dead")])
+        file.groups[1].channels[1].flags |= 1
+        path = file.save("log.mf4")
+    with pytest.warns(DataWarning, match="1 of speed"):
+        assert_array_equal(pyrolpv.read(path, y="speed").y[:, 0], np.where(K == 7, np.nan, K))
+    with pytest.raises(DataError, match="all its values are missing"):
+        pyrolpv.read(path, y="dead")

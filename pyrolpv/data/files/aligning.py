@@ -15,8 +15,8 @@ import numpy as np
 from pyrolpv.data import disk, fields
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.files import sampling
-from pyrolpv.data.files.clocks import guessed_unit, may_hide_a_unit, stated_unit, unit_doubt
-from pyrolpv.data.files.signals import Signal, Track, in_steps
+from pyrolpv.data.files.clocks import guessed_unit, has_unknown_suffix, stated_unit, unit_problem
+from pyrolpv.data.files.signals import SINCE_1970, Signal, Track, in_steps
 from pyrolpv.errors import DataError, OptionError
 
 Rows: TypeAlias = slice | str | Sequence[slice | str] | None
@@ -27,6 +27,7 @@ _BLOCK_ENTRIES = 2**22
 _SERIAL_DAYS = (20_000, 80_000), (713_960, 773_960)
 _SPLIT = "or pass split=True to cut the record into experiments there."
 _RESAMPLE = "To interpolate on an even grid, pass resample=True and its step dt."
+_IGNORE = "If it is not the time, pass time=False."
 
 
 class Timing(NamedTuple):
@@ -50,17 +51,17 @@ class Stretch(NamedTuple):
 
 
 def stretches(
-    tracks: Sequence[Track], time: Signal | None, how: Timing, doubts: list[str]
+    tracks: Sequence[Track], time: Signal | None, how: Timing, cautions: list[str]
 ) -> Iterator[Stretch]:
     """The experiments that `tracks` make. `time` is the user's, and goes before their clocks."""
     clocks = {track.signal.label: track.clock for track in tracks if track.clock}
-    doubts += [clock.caution for clock in clocks.values()]
-    if not how.resample and any(clock.role == "rows" for clock in clocks.values()):
+    cautions += [clock.caution for clock in clocks.values()]
+    if not how.resample and any(clock.counts_rows for clock in clocks.values()):
         if time is None:
-            review(clocks, doubts)
-        clocks = {label: clock for label, clock in clocks.items() if clock.role != "rows"}
+            cautions += index_faults(clocks)
+        clocks = {label: clock for label, clock in clocks.items() if not clock.counts_rows}
     time = time or next(iter(clocks.values()), None)
-    seconds = _seconds([*filter(None, [time]), *clocks.values()], how, doubts)
+    seconds = _seconds([*filter(None, [time]), *clocks.values()], how, cautions)
     if how.resample:
         tracks, time = _resampled(tracks, seconds, how), None
     elif unlike := _first_unlike({label: seconds[clock] for label, clock in clocks.items()}):
@@ -78,29 +79,34 @@ def stretches(
                 yield Stretch([_cut(track, part, length) for track in tracks], dt, part)
 
 
-def review(indexes: Mapping[str, Signal], doubts: list[str]) -> float | None:
-    """The step in seconds, if the first has one, of clocks whose faults are only warnings.
-
-    They are those of rows that are paired by position whatever their indexes say.
-    """
+def index_faults(indexes: Mapping[str, Signal]) -> list[str]:
+    """Warnings about the clocks of rows that are paired by position, whatever those say."""
     (name, first), *_ = indexes.items()
-    seconds = _on_one_origin({clock: guessed_unit(clock) or 1.0 for clock in indexes.values()})
-    shortest = min(map(len, seconds.values()))
+    seconds = _on_one_epoch({clock: guessed_unit(clock) or 1.0 for clock in indexes.values()})
+    shortest, faults = min(map(len, seconds.values())), []
     if unlike := _first_unlike({key: seconds[clock][:shortest] for key, clock in indexes.items()}):
-        doubts.append(
+        faults.append(
             f"{unlike[0]} and {unlike[1]} differ in their index or their times, but their rows "
             "were paired by position. To pair them by time, join or resample them first."
         )
     found, fault = _sampled(seconds[first], first)
-    if fault and (first.role != "rows" or np.ptp(seconds[first])):
+    if fault and (not first.counts_rows or np.ptp(seconds[first])):
         jump = f"jumps at row {found.breaks[0]}: it " if found else ""
-        doubts.append(
+        faults.append(
             f"For {name}, the index {jump}{fault}. The rows were taken as evenly spaced and in "
             "order. Sort, resample or cut the record first."
         )
-    # Whole ticks without a unit could count anything.
-    has_unit = found and (guessed_unit(first) or (found.step < 1 and not unit_doubt(first)))
-    return found.step if found and has_unit and first.role != "rows" else None
+    return faults
+
+
+def index_step(index: Signal) -> float | None:
+    """In seconds, if it has one. Whole ticks without a unit could count anything."""
+    found, _ = _sampled(index.counts(guessed_unit(index) or 1.0)[1], index)
+    if not found or index.counts_rows:
+        return None
+    return (
+        found.step if guessed_unit(index) or (found.step < 1 and not unit_problem(index)) else None
+    )
 
 
 def _sampled(t: Array, time: Signal, first: int = 0) -> tuple[sampling.Sampling | None, str]:
@@ -128,30 +134,36 @@ def _first_unlike(times: Mapping[str, Array]) -> tuple[str, str] | None:
     return None
 
 
-def _seconds(clocks: Sequence[Signal], how: Timing, doubts: list[str]) -> dict[Signal, Array]:
+def _seconds(clocks: Sequence[Signal], how: Timing, cautions: list[str]) -> dict[Signal, Array]:
     """The times of each clock. With `dt`, a unit need not be known if all clocks read the same."""
     clocks = list(dict.fromkeys(clocks))
     alike = all(np.array_equal(clock.values, clocks[0].values) for clock in clocks[1:])
     if how.dt and alike and not how.resample:
-        return _on_one_origin({clock: stated_unit(clock) or 1.0 for clock in clocks})
-    return _on_one_origin({clock: _unit(clock, how, doubts) for clock in clocks})
+        return _on_one_epoch({clock: stated_unit(clock) or 1.0 for clock in clocks})
+    return _on_one_epoch({clock: _unit(clock, how, cautions) for clock in clocks})
 
 
-def _on_one_origin(units: Mapping[Signal, float]) -> dict[Signal, Array]:
-    """Seconds since the first clock's origin, so that large stamps keep their digits."""
-    counts = {clock: clock.counts(unit) for clock, unit in units.items()}
-    origins = [origin for origin, _ in counts.values()]
-    return {clock: t + float(origin - origins[0]) for clock, (origin, t) in counts.items()}
+def _on_one_epoch(units: Mapping[Signal, float]) -> dict[Signal, Array]:
+    """Seconds since the first clock's zero, so that large stamps keep their digits."""
+    # A clock that tells no date is taken to start with the first that tells its start.
+    usual = next((clock.start for clock in units if clock.start is not None), 0)
+    zeros, seconds = {}, {}
+    for clock, unit in units.items():
+        epoch, seconds[clock] = clock.counts(unit)
+        start = 0 if epoch or (seconds[clock] > SINCE_1970).any() else usual
+        zeros[clock] = epoch + (start if clock.start is None else clock.start)
+    first = next(iter(zeros.values()), 0)
+    return {clock: seconds[clock] + float(zero - first) for clock, zero in zeros.items()}
 
 
-def _unit(clock: Signal, how: Timing, doubts: list[str]) -> float:
+def _unit(clock: Signal, how: Timing, cautions: list[str]) -> float:
     """Seconds in a unit of a clock. One that does not say is taken to count seconds."""
     if unit := guessed_unit(clock):
         return unit
     remedy = "Put the unit in its name, as in time_s or time_ms"
     remedy += "." if how.resample else ", give the step dt in seconds, or pass time=False."
-    if unit_doubt(clock):
-        raise DataError(f"{unit_doubt(clock)}. {remedy}")
+    if unit_problem(clock):
+        raise DataError(f"{unit_problem(clock)}. {remedy}")
     t, start = clock.counts()[1], f"{clock.label} has no unit"
     step = np.nanmedian(np.diff(t))
     count = np.ptp(t) / how.dt if how.resample and how.dt else 0
@@ -161,8 +173,8 @@ def _unit(clock: Signal, how: Timing, doubts: list[str]) -> float:
             f"{count:,.0f}. {remedy}"
         )
     # Simulink's tout is always in seconds.
-    if clock.place.name != "tout" and (step >= 1 or may_hide_a_unit(clock)):
-        doubts.append(
+    if clock.place.name != "tout" and (step >= 1 or has_unknown_suffix(clock)):
+        cautions.append(
             f"{start}, so its step of {step:g} was taken for seconds. It could as well count "
             f"samples, or be in another unit. {remedy}"
         )
@@ -170,7 +182,7 @@ def _unit(clock: Signal, how: Timing, doubts: list[str]) -> float:
         # Seconds since midnight are of the same size, but their step is short and round.
         mean = (t[-1] - t[0]) / (len(t) - 1)
         if not (mean < 0.25 and sampling.same_step(mean, float(f"{mean:.2g}")) and mean >= 1e-4):
-            doubts.append(
+            cautions.append(
                 f"{start}, and was taken for seconds, but it looks like a spreadsheet's serial "
                 f"days, with a step of {86400 * mean:.4g} s. If so, call it time_days. {remedy}"
             )
@@ -265,23 +277,20 @@ def _even(
     if len(t) > 2 and t[-1] == t[-2] > t[-3]:
         # Simulators write their last instant twice.
         t, rows = t[:-1], rows[:-1]
-    (found, fault), ignore = (
-        _sampled(t, time, rows.start),
-        "If it is not the time, pass time=False.",
-    )
+    found, fault = _sampled(t, time, rows.start)
     if found is None and np.median(np.diff(t)) <= 0:
         raise DataError(
             f"The times of {name} do not increase. Sort the rows by time; or, if the times are "
             "rounded too coarsely to tell samples apart, pass time=False and dt."
         )
     if found is None:
-        raise DataError(f"The step varies: {name} {fault}. {_RESAMPLE} {ignore}")
+        raise DataError(f"The step varies: {name} {fault}. {_RESAMPLE} {_IGNORE}")
     if fault and not how.split:
         raise DataError(f"The time of {name} {fault}. Choose rows without a gap, {_SPLIT}")
     if how.dt and not _agrees(found.step, how.dt, time):
         raise DataError(
             f"dt is {how.dt:g} s, but {name} has a step of {found.step:g} s. Leave dt out to use "
-            f"that, or pass resample=True to interpolate. {ignore}"
+            f"that, or pass resample=True to interpolate. {_IGNORE}"
         )
     for start, stop in pairwise([0, *found.breaks.tolist(), len(rows)]):
         if stop - start > 1:
@@ -293,7 +302,7 @@ def _agrees(step: float, dt: float, time: Signal) -> bool:
     steps = [dt]
     if stated_unit(time) is None:
         steps += [1, *(dt / unit for unit in (1e-9, 1e-6, 1e-3, 60, 3600, 86400))]
-    return bool(unit_doubt(time)) or any(sampling.same_step(step, other) for other in steps)
+    return bool(unit_problem(time)) or any(sampling.same_step(step, other) for other in steps)
 
 
 def _resampled(
@@ -321,13 +330,16 @@ def _resampled(
         )
     grid, results = start + how.dt * np.arange(count), []
     for track, t in zip(tracks, times, strict=True):
-        held = track.role == "u" if track.signal.held is None else track.signal.held
+        if track.clock and track.clock.values.dtype == np.float32:
+            t = sampling.snapped(t, grid)
+        held = track.role == "u" if track.signal.is_held is None else track.signal.is_held
         if track.role == "x" and (rows := fields.rows_at(t, grid)):
             values = disk.window(track.values, rows)
         elif track.role == "y" and not how.split:
             values = sampling.resampled_with_gaps(t, track.values, grid, held)
             # A fault must not pass for a missing measurement, as NaN would.
-            values[sampling.resampled(t, 1.0 * np.isinf(track.values), grid, held) > 0] = np.inf
+            faults = np.isinf(track.values).astype(float)
+            values[sampling.resampled(t, faults, grid, held) > 0] = np.inf
         else:
             values = sampling.resampled(t, np.asarray(track.values), grid, held)
         signal = replace(track.signal, lines=None, faults={})

@@ -8,7 +8,15 @@ from functools import cache
 import numpy as np
 
 from pyrolpv.data.files import sampling
-from pyrolpv.data.files.signals import SECONDS, Place, Signal, Track, folded, without_unit
+from pyrolpv.data.files.signals import (
+    SECONDS,
+    SINCE_1970,
+    Place,
+    Signal,
+    Track,
+    folded,
+    without_unit,
+)
 from pyrolpv.errors import DataError
 
 _TIME = re.compile(
@@ -28,7 +36,7 @@ def words(signal: Signal) -> list[str]:
 
 def stated_unit(signal: Signal) -> float | None:
     """Seconds in its unit, if its type, the end of its name or a row of units says."""
-    if signal.role == "time":
+    if signal.is_time:
         return 1.0
     name, bracketed = without_unit(signal.place.name)
     suffix = re.search(r"(?:[/ ]|(?<=[a-z])(?=[A-Z][a-z]*$))(\w+)$", name.replace("_", " "))
@@ -46,7 +54,7 @@ def _unit_words(signal: Signal) -> list[str]:
     return [word for word in words(signal) if word in SECONDS and len(word) > 1 and word != "min"]
 
 
-def unit_doubt(signal: Signal) -> str:
+def unit_problem(signal: Signal) -> str:
     """Why the values of `signal` cannot be taken for seconds; empty if they can be."""
     if stated_unit(signal):
         return ""
@@ -59,34 +67,45 @@ def unit_doubt(signal: Signal) -> str:
     return ""
 
 
-def is_named_time(signal: Signal) -> bool:
+def has_time_name(signal: Signal) -> bool:
     """By its type or its name. A capital T is as often a temperature."""
     for spelling in (signal.place.name, *signal.aliases):
         name = without_unit(spelling.removeprefix(signal.place.parent))[0].strip()
         match = _TIME.fullmatch(folded(name.replace(" ", "_")))
         if match and (not match[1] or match[1] in SECONDS):
             return name[0] != "T" or name[1:2].isalpha() or stated_unit(signal) is not None
-    return signal.role == "time"
+    return signal.is_time
 
 
-def claims_time(signal: Signal) -> bool:
+def named_times(signals: Sequence[Signal]) -> list[Signal]:
+    """Those that have the name of a time, unless it may as well be a temperature's, like "T_h"."""
+    named = [signal for signal in signals if has_time_name(signal)]
+    symbols = {s for s in named if re.match("[tT]_", s.place.name) and not _ticks(s)}
+    if len(symbols) < len(named):
+        return [signal for signal in named if signal not in symbols]
+    return [signal for signal in named if signal.place.name[0] == "t" or _runs_one_way(signal)]
+
+
+def looks_like_time(signal: Signal) -> bool:
     """Whether it runs one way, and its unit or a word of its name says that it is a time."""
     units = {folded(without_unit(signal.place.name)[1]), folded(signal.unit), *_unit_words(signal)}
     is_named = any(len(word) > 1 and _TIME.fullmatch(word) for word in words(signal))
-    if not (signal.is_vector and (is_named or units & SECONDS.keys())):
-        return False
-    steps = np.diff(signal.counts()[1])
+    return bool(is_named or units & SECONDS.keys()) and _runs_one_way(signal)
+
+
+def _runs_one_way(signal: Signal) -> bool:
+    steps = np.diff(signal.counts()[1] if signal.is_vector else [])
     return len(steps) > 1 and bool(np.mean(steps > 0) > 0.7 or (steps < 0).all())
 
 
-def may_hide_a_unit(signal: Signal) -> bool:
+def has_unknown_suffix(signal: Signal) -> bool:
     """Whether its name goes on after the word for time, as "time_ps" does."""
     parts = [word.lower() for word in _WORD.findall(signal.place.name)]
     ends_in_time = any(_TIME.fullmatch("".join(parts[-count:])) for count in (1, 2))
-    return claims_time(signal) and not is_named_time(signal) and not ends_in_time
+    return looks_like_time(signal) and not has_time_name(signal) and not ends_in_time
 
 
-def neighbours(chosen: Sequence[Signal], signals: Sequence[Signal], run: tuple) -> list[Signal]:
+def signals_near(chosen: Sequence[Signal], signals: Sequence[Signal], run: tuple) -> list[Signal]:
     """The other signals that lie beside or above the `chosen`, and so could be their time."""
     taken, families = set(chosen), {f"{signal.place.family}." for signal in chosen}
     parents = {signal.place.parent for signal in signals}
@@ -96,24 +115,26 @@ def neighbours(chosen: Sequence[Signal], signals: Sequence[Signal], run: tuple) 
 
 
 def with_clocks(
-    tracks: Sequence[Track], near: Sequence[Signal], doubts: list[str], *, guess: bool
+    tracks: Sequence[Track], near: Sequence[Signal], cautions: list[str], *, guess: bool
 ) -> list[Track]:
     """The tracks, of which those without times of their own get the best that is `near`.
 
     That is a signal that is named like a time, then a guess, which only claims to be one and is
     marked as tentative, and last some stored row numbers.
     """
-    named = [s for s in near if is_named_time(s) and (guess or not s.tentative)]
+    named = [signal for signal in named_times(near) if guess or not signal.tentative]
     # Of a date and a time of day in two columns, the second is the one that moves.
     ranked = sorted(named, key=lambda s: (-len(s.place.parent), -len(np.unique(s.values))))
     if guess:
-        ranked += [replace(s, tentative=True) for s in near if s not in named and claims_time(s)]
-        ranked += [signal for signal in near if signal.role == "rows"]
-    best = cache(lambda fitting: _best(fitting, doubts))
+        ranked += [
+            replace(s, tentative=True) for s in near if s not in named and looks_like_time(s)
+        ]
+        ranked += [signal for signal in near if signal.counts_rows]
+    best = cache(lambda fitting: _best(fitting, cautions))
 
     def clock_of(track: Track) -> Signal | None:
         own = track.clock if track.clock and (guess or not track.clock.tentative) else None
-        if own and own.role != "rows":
+        if own and not own.counts_rows:
             return own
         return best(tuple(signal for signal in ranked if _serves(signal, track))) or own
 
@@ -128,51 +149,50 @@ def _serves(time: Signal, track: Track) -> bool:
     return time.is_vector and time.values.size - len(track.values) in (0, 1)
 
 
-def _best(fitting: Sequence[Signal], doubts: list[str]) -> Signal | None:
+def _best(fitting: Sequence[Signal], cautions: list[str]) -> Signal | None:
     """The first, unless another beside it runs at a different rate."""
     if not fitting:
         return None
     first = fitting[0]
-    beside = (s for s in fitting[1:] if s.place.parent == first.place.parent and s.role != "rows")
+    beside = (s for s in fitting[1:] if s.place.parent == first.place.parent and not s.counts_rows)
     rivals = [s for s in beside if _step(s) and abs(_step(first) / _step(s) - 1) > 0.03]
     if not rivals:
         return first
     simulated = [signal for signal in (first, *rivals) if _SIMULATED & set(words(signal))]
-    others_are_walls = all(s in simulated[:1] or _is_wall(s) for s in (first, *rivals))
+    others_are_walls = all(s in simulated[:1] or _is_wall_clock(s) for s in (first, *rivals))
     # Without a unit, large steps may as well be ticks at the wall clock's own rate.
     if simulated and others_are_walls and (guessed_unit(simulated[0]) or _step(simulated[0]) < 1):
         return replace(simulated[0], tentative=False)
     both = f"Both {first.label} and {rivals[0].label} could be the time, and they differ"
     remedy = "Name the right one in time=, or pass time=False."
     if first.tentative:
-        doubts.append(f"{both}, so neither was used. {remedy}")
+        cautions.append(f"{both}, so neither was used. {remedy}")
         return None
-    if simulated or _is_wall(first):
-        doubts.append(f"{both}. The first was used. {remedy}")
+    if simulated or _is_wall_clock(first):
+        cautions.append(f"{both}. The first was used. {remedy}")
     return first
 
 
-def _is_wall(signal: Signal) -> bool:
+def _is_wall_clock(signal: Signal) -> bool:
     """Whether it tells when a row was written: by dates, by seconds since 1970, or by its name."""
-    return (
-        signal.role == "time" or np.nanmax(signal.values) > 1e9 or bool(_WALL & set(words(signal)))
-    )
+    is_date = signal.is_time or np.nanmax(signal.values) > SINCE_1970
+    return is_date or bool(_WALL & set(words(signal)))
 
 
 def _step(signal: Signal) -> float:
     return (guessed_unit(signal) or 1.0) * float(np.nanmedian(np.diff(signal.counts()[1])))
 
 
-def overlooked(
+def unused_clock(
     tracks: Sequence[Track], near: Sequence[Signal], has_dt: bool, has_rows: bool
 ) -> list[str]:
-    """Warnings for tracks without a clock, of what acts like one but is not declared to be."""
+    """For tracks without a clock, a warning of what acts like one but is not declared to be."""
     lengths = {len(track.values) + extra for track in tracks for extra in (0, 1)}
     # Rival times have had their warning.
-    near = [signal for signal in near if not claims_time(signal)]
+    near = [signal for signal in near if not looks_like_time(signal)]
     jumps, others = [], []
     for signal in (*near, *_first_columns(tracks)):
-        if not (signal.is_vector and signal.values.size in lengths and (found := _ticks(signal))):
+        if not ((found := _ticks(signal)) and signal.values.size in lengths):
             continue
         pick = repr(signal.place.family) if signal.place.name else signal.column
         acts = f"{signal.label} rises in steps of {found.step:g}, like a clock"
@@ -184,11 +204,16 @@ def overlooked(
             others.append(f"{acts}, and has gaps, but was not used. {remedy}")
         elif not has_dt and found.step != 1:
             others.append(f"{acts}, but was not used. {remedy}")
-    return (jumps + others)[:1] + [
+    return (jumps + others)[:1]
+
+
+def picked_clocks(tracks: Sequence[Track]) -> list[str]:
+    """A warning for each state or output that seems to be the time."""
+    return [
         f"{track.signal.label} seems to be the time, but was picked as a signal. Pick the others, "
         "and name it in time=."
         for track in tracks
-        if track.role != "u" and claims_time(track.signal)
+        if track.role != "u" and looks_like_time(track.signal)
     ]
 
 
@@ -206,7 +231,8 @@ def _first_columns(tracks: Sequence[Track]) -> Iterator[Signal]:
 
 def _ticks(signal: Signal) -> sampling.Sampling | None:
     """How it rises, if that is like a clock and it has no unit that says otherwise."""
-    if unit_doubt(signal) and (signal.unit or without_unit(signal.place.name)[1]):
+    has_unit = signal.unit or without_unit(signal.place.name)[1]
+    if not signal.is_vector or (has_unit and unit_problem(signal)):
         return None
     t = signal.counts()[1]
     if len(t) < _FEWEST or not np.isfinite(t).all() or np.mean(np.diff(t) > 0) < 0.9:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from pyrolpv.data.files.clocks import is_named_time
+from pyrolpv.data.files.clocks import named_times
 from pyrolpv.data.files.signals import Signal, folded, listing, without_unit
 from pyrolpv.errors import DataError, OptionError
 
@@ -67,8 +67,8 @@ def evident(signals: Sequence[Signal], labels: list[str]) -> dict[str, list[str]
     raise DataError(f"Say which signals are x, u and y. There is:\n{listing(signals, 30)}")
 
 
-def by_experiment(
-    signals: Sequence[Signal], picks: dict[str, list[str]], doubts: list[str]
+def choices_by_run(
+    signals: Sequence[Signal], picks: dict[str, list[str]], cautions: list[str]
 ) -> Iterator[tuple[tuple[int, ...], dict[str, list[Choice]]]]:
     """Each entry of the cell or struct arrays, with its choices. One time may serve them all."""
     if not picks.get("x") and not picks.get("y"):
@@ -87,7 +87,7 @@ def by_experiment(
             choices.setdefault(role, []).extend(c for c in options if c.signal.place.run == own_run)
         yield run, choices
     if len(longest) > 1:
-        doubts += [c.signal.caution for *_, options in found for c in options]
+        cautions += [c.signal.caution for *_, options in found for c in options]
 
 
 def choose(signals: Sequence[Signal], pick: str) -> list[Choice]:
@@ -102,7 +102,7 @@ def choose(signals: Sequence[Signal], pick: str) -> list[Choice]:
 
 
 def _spellings(signal: Signal) -> list[str]:
-    return [signal.place.path, signal.place.family, *signal.aliases] if signal.place.name else []
+    return [*signal.place.spellings, *signal.aliases] if signal.place.name else []
 
 
 def _by_name(signals: Sequence[Signal], pick: str) -> list[Choice]:
@@ -157,19 +157,19 @@ def _called(signal: Signal, pick: str) -> str:
 def _by_pattern(signals: Sequence[Signal], key: str, *, inside: bool) -> list[Choice]:
     """What a pattern matches, or all in a struct or table. Neither takes in the time."""
     body = re.escape(key).replace(r"\*", ".*").replace(r"\?", ".")
-    patterns = [rf"{body}\..+", rf".+\.{body}"]
+    patterns, times = [rf"{body}\..+", rf".+\.{body}"], set(named_times(signals))
     for pattern in patterns if inside else [body, *patterns]:
         matched = [
             signal
             for signal in signals
             if any(
                 re.fullmatch(pattern, folded(_bare(name))) or re.fullmatch(pattern, folded(name))
-                for name in (signal.place.path, signal.place.family)
+                for name in signal.place.spellings
             )
         ]
         # A faulty column of a table must be reported; a struct's notes and settings are left out.
         kept = [s for s in matched if s.is_series or s.column is not None]
-        kept = [s for s in kept if not is_named_time(s)] or [s for s in matched if s.problem]
+        kept = [s for s in kept if s not in times] or [s for s in matched if s.problem]
         if kept:
             return [Choice(signal, signal.place.name) for signal in kept]
     return []

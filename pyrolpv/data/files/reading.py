@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -9,14 +10,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from pyrolpv.data.dataset import Dataset
-from pyrolpv.data.fields import side_by_side
 from pyrolpv.data.files import aligning, clocks
 from pyrolpv.data.files.aligning import Rows, Stretch, Timing
 from pyrolpv.data.files.opening import Paths, file_groups, opened
-from pyrolpv.data.files.picking import Picks, as_texts, by_experiment, choose, evident
+from pyrolpv.data.files.picking import Picks, as_texts, choices_by_run, choose, evident
 from pyrolpv.data.files.sampling import same_step
-from pyrolpv.data.files.signals import Signal, Track, folded
-from pyrolpv.data.files.tracks import Names, names_of, tracks_of
+from pyrolpv.data.files.signals import Signal, Track
+from pyrolpv.data.files.tracks import joined, tracks_of
 from pyrolpv.errors import DataError, DataWarning, OptionError, flag, one_of, positive_number, warn
 
 _RATE = re.compile(r"^f_?s$|freq|hz\b", re.I)
@@ -44,7 +44,7 @@ class _Picked(NamedTuple):
     time: Signal | None
     near: list[Signal] | None
     how: Timing
-    doubts: list[str]
+    cautions: list[str]
 
 
 def read(
@@ -103,31 +103,38 @@ def read(
     for group in file_groups(paths):
         signals = [s for key, files in group.items() for s in opened(files, key, decimal, encoding)]
         origin = Origin(tuple(files[0] for files in group.values()), ())
-        try:
+        with _blaming(origin):
             wanted = texts if any(map(texts.get, picks)) else texts | evident(signals, list(group))
             own = how._replace(dt=_stated_step(signals, dt)) if isinstance(dt, str) else how
             picked += _picked(origin, signals, wanted, own)
-        except DataError as error:
-            raise DataError(f"{origin}: {error}") from None
 
-    # A time that was only guessed must not stand between the user and the data.
-    guesses: list[Signal] = []
+    timed = [_with_clocks(each, guess=True) for each in picked]
+    guessed = [t.clock for each in timed for t in each.tracks if t.clock and t.clock.tentative]
     try:
-        return _aligned(picked, guesses)
+        data = _aligned(timed)
+        data._inferred = bool(guessed) and dt is None
+    except DataError as obstacle:
+        if not guessed:
+            raise
+        # A time that was only guessed must not stand between the user and the data.
+        try:
+            data = _aligned([_with_clocks(each, guess=False) for each in picked])
+        except DataError:
+            raise obstacle from None
+        warn(
+            f"{guessed[0].label} seems to be the time, but does not suit, so it was ignored and "
+            f"the rows were taken as evenly spaced. {obstacle}",
+            DataWarning,
+        )
+    return data
+
+
+@contextmanager
+def _blaming(origin: Origin) -> Iterator[None]:
+    try:
+        yield
     except DataError as error:
-        obstacle = error
-    try:
-        result = _aligned(picked, None) if guesses else None
-    except DataError:
-        result = None
-    if result is None:
-        raise obstacle
-    warn(
-        f"{guesses[-1].label} seems to be the time, but does not suit, so it was ignored and the "
-        f"rows were taken as evenly spaced. {obstacle}",
-        DataWarning,
-    )
-    return result
+        raise DataError(f"{origin}: {error}") from None
 
 
 def _stated_step(signals: list[Signal], name: str) -> float:
@@ -135,8 +142,8 @@ def _stated_step(signals: list[Signal], name: str) -> float:
     for signal in found:
         if _RATE.search(signal.place.name):
             raise DataError(f"{signal.label} seems to be a rate. For dt, give 1 / that number.")
-        if clocks.unit_doubt(signal):
-            raise DataError(f"{clocks.unit_doubt(signal)}. For dt, give a number of seconds.")
+        if clocks.unit_problem(signal):
+            raise DataError(f"{clocks.unit_problem(signal)}. For dt, give a number of seconds.")
     values = np.concatenate([s.counts(clocks.stated_unit(s) or 1.0)[1] for s in found])
     distinct = np.unique(values[np.isfinite(values)])
     if len(distinct) != 1 or distinct[0] <= 0:
@@ -147,17 +154,17 @@ def _stated_step(signals: list[Signal], name: str) -> float:
 def _picked(
     origin: Origin, signals: list[Signal], picks: dict[str, list[str]], how: Timing
 ) -> Iterator[_Picked]:
-    doubts: list[str] = []
-    for run, choices in by_experiment(signals, picks, doubts):
+    cautions: list[str] = []
+    for run, choices in choices_by_run(signals, picks, cautions):
         chosen = [choice.signal for own in choices.values() for choice in own]
-        near = None if "time" in picks else clocks.neighbours(chosen, signals, run)
-        lengths = [s.values.size for s in near or () if s.is_vector and clocks.is_named_time(s)]
-        tracks = tracks_of(choices, lengths, doubts)
+        near = None if "time" in picks else clocks.signals_near(chosen, signals, run)
+        lengths = [s.values.size for s in clocks.named_times(near or ()) if s.is_vector]
+        tracks = tracks_of(choices, lengths, cautions)
         time = _given_time([track for track in tracks if track.role == "time"])
         tracks = [track for track in tracks if track.role != "time"]
         if picks.get("time") == []:
             tracks = [replace(track, clock=None) for track in tracks]
-        yield _Picked(origin._replace(run=run), tracks, time, near, how, doubts)
+        yield _Picked(origin._replace(run=run), tracks, time, near, how, cautions)
 
 
 def _given_time(times: list[Track]) -> Signal | None:
@@ -170,47 +177,40 @@ def _given_time(times: list[Track]) -> Signal | None:
     return None
 
 
-def _aligned(picked: list[_Picked], guesses: list[Signal] | None) -> Dataset:
-    """`guesses` gets the clocks that are only tentative. With None, none of those is used."""
+def _with_clocks(picked: _Picked, *, guess: bool) -> _Picked:
+    """With each track's clock. Only with `guess` may that be a tentative one."""
+    origin, tracks, time, near, how, cautions = picked
+    cautions = list(cautions)
+    with _blaming(origin):
+        tracks = clocks.with_clocks(tracks, near or [], cautions, guess=guess)
+    if near is not None and guess and not any(track.clock for track in tracks):
+        cautions += clocks.unused_clock(tracks, near, bool(how.dt), how.rows is not None)
+        cautions += clocks.picked_clocks(tracks)
+    if time:
+        tracks = [
+            t if t.clock and not t.clock.counts_rows else replace(t, clock=time) for t in tracks
+        ]
+    return picked._replace(tracks=tracks, cautions=cautions)
+
+
+def _aligned(picked: list[_Picked]) -> Dataset:
+    """The even stretches of all that was picked, as experiments."""
     parts, sources = list[tuple[Origin, Stretch]](), dict[str, Origin]()
-    for origin, tracks, time, near, how, earlier in picked:
-        doubts = list(earlier)
-        try:
-            tracks = clocks.with_clocks(tracks, near or [], doubts, guess=guesses is not None)
-            if near is not None and guesses is not None and not any(t.clock for t in tracks):
-                doubts += clocks.overlooked(tracks, near, bool(how.dt), how.rows is not None)
-            if guesses is not None:
-                guesses += [t.clock for t in tracks if t.clock and t.clock.tentative]
-            tracks = [replace(track, clock=track.clock or time) for track in tracks]
-            found = list(aligning.stretches(tracks, time, how, doubts))
+    for origin, tracks, time, _, how, cautions in picked:
+        with _blaming(origin):
+            found = list(aligning.stretches(tracks, time, how, cautions))
             if not found:
                 raise DataError("No two successive samples are without a missing value.")
-        except DataError as error:
-            raise DataError(f"{origin}: {error}") from None
         parts += [(origin._replace(rows=each.rows), each) for each in found]
-        sources = dict.fromkeys(filter(None, doubts), origin) | sources
-    data = _dataset(parts)
-    data._inferred = bool(guesses) and not picked[0].how.dt
-    for doubt, origin in sources.items():
-        warn(f"{origin}: {doubt}", DataWarning)
-    return data
-
-
-def _dataset(parts: list[tuple[Origin, Stretch]]) -> Dataset:
-    """The stretches as experiments, with their channels in the order of the first."""
-    (source, first), arguments = parts[0], dict[str, Any]()
+        sources = dict.fromkeys(filter(None, cautions), origin) | sources
+    origins, arguments = [origin for origin, _ in parts], dict[str, Any]()
     for role in "xuy":
-        usual, arrays = names_of(first.of(role)), []
-        for origin, stretch in parts:
-            if bool(stretch.of(role)) != bool(first.of(role)):
-                raise DataError(f"{source} and {origin} hold different signals.")
-            if own := stretch.of(role):
-                values = side_by_side([track.values for track in own])
-                arrays.append(_in_order(values, names_of(own), usual, role, source, origin))
-        arguments |= {role: arrays or None, f"{role}_names": usual}
+        tracks_by_run = [stretch.of(role) for _, stretch in parts]
+        arguments[role], arguments[f"{role}_names"] = joined(role, tracks_by_run, origins)
     data = Dataset(**arguments, dt=_common_step(parts))
-    data._take_fields([[track.field for track in stretch.of("x")] for _, stretch in parts])
-    data._origins = [origin for origin, _ in parts]
+    data._fields, data._origins = [track.field for track in parts[0][1].of("x")], origins
+    for caution, origin in sources.items():
+        warn(f"{origin}: {caution}", DataWarning)
     return data
 
 
@@ -228,13 +228,3 @@ def _common_step(parts: list[tuple[Origin, Stretch]]) -> float | None:
                 "To interpolate, pass resample=True and the step dt."
             )
     return dt
-
-
-def _in_order(values: Any, own: Names, usual: Names, role: str, *places: Origin) -> Any:
-    if own is None or usual is None:
-        return values
-    found, wanted = ([folded(name) for name in names] for names in (own, usual))
-    if sorted(found) != sorted(wanted):
-        first, other = (", ".join(names[:20]) for names in (usual, own))
-        raise DataError(f"{role} is {first} in {places[0]}, but {other} in {places[1]}.")
-    return values if found == wanted else values[:, [found.index(name) for name in wanted]]

@@ -57,14 +57,14 @@ def _fit(t: Array, broken: np.ndarray, quantum: float | None = None) -> Sampling
     if not steady and furthest > (0.55 * quantum if quantum else _JITTER * step):
         return None
     # A clock that adds up its steps in floating point errs by the spacing of its large values.
-    doubt = 3 * residual.std() / np.sqrt(k @ k) + min(np.spacing(np.abs(t).max()), 1e-5 * step)
-    return Sampling(_roundest(step, doubt + 1e-12 * step), breaks)
+    tolerance = 3 * residual.std() / np.sqrt(k @ k) + min(np.spacing(np.abs(t).max()), 1e-5 * step)
+    return Sampling(_roundest(step, tolerance + 1e-12 * step), breaks)
 
 
-def _roundest(value: float, doubt: float) -> float:
-    """The number with the fewest digits that is within `doubt` of `value`."""
+def _roundest(value: float, tolerance: float) -> float:
+    """The number with the fewest digits that is within `tolerance` of `value`."""
     candidates = (float(f"{value:.{digits}e}") for digits in range(17))
-    return next(number for number in candidates if abs(number - value) <= doubt)
+    return next(number for number in candidates if abs(number - value) <= tolerance)
 
 
 def same_step(first: float, second: float) -> bool:
@@ -89,6 +89,13 @@ def without_events(t: Array) -> Indices:
         if abs(times[last[-1]] - wanted) > slack or last[-1] == last[-2]:
             return np.arange(len(t))
     return rows[last] if 2 * len(last) > len(times) else np.arange(len(t))
+
+
+def snapped(t: Array, grid: Array) -> Array:
+    """Times of single precision, with those that only their rounding keeps off `grid` put on it."""
+    nearest = np.clip(np.round((t - grid[0]) / (grid[1] - grid[0])), 0, len(grid) - 1).astype(int)
+    rounding = min(np.finfo(np.float32).eps * np.abs(t).max(), 0.25 * np.median(np.diff(t)))
+    return np.where(np.abs(t - grid[nearest]) <= rounding, grid[nearest], t)
 
 
 def resampled(t: Array, values: Array, grid: Array, held: bool) -> Array:

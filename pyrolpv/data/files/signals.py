@@ -32,6 +32,8 @@ SECONDS = {
 _UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])")
 #: From here on a double does not hold every whole number.
 EXACT_BELOW = 2**53
+#: More seconds than these are no duration, but count from 1970.
+SINCE_1970 = 1e9
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,10 @@ class Place:
     def parent(self) -> str:
         """The family up to the name: "runs."."""
         return self.family.removesuffix(self.name)
+
+    @property
+    def spellings(self) -> tuple[str, str]:
+        return self.path, self.family
 
     def child(self, name: str) -> "Place":
         dot = "." if self.path else ""
@@ -81,17 +87,18 @@ class Signal:
         is_field: Whether it holds snapshots of a field, in which NaN marks a masked cell.
         aliases: Other names that it goes by.
         channels: The names of its columns, if the file gives them.
+        axes: The names of its other axes, each with its coordinates, if the file gives them.
+        unit: As the file spells it.
+        role: "u" or "y" if the file says which it is.
         clock: The signal that holds its own times.
-        tentative: Whether, as a clock, it is dropped with a warning if it is in the way.
-        origin: As a clock, the seconds that it counts from.
-        held: Whether it is constant between samples, if the file says.
-        role: "u" or "y" if the file says which it is; "time" for dates and durations, in seconds;
-            "rows" for a clock that may only count samples.
-        column: Its number in a text table.
-        unit: From a table's row of units.
-        lines: (samples,) the line of each row of a text table.
-        caution: The warning to give if it is a clock, one of several experiments, or a field
-            whose axis of time is guessed.
+        is_held: Whether it is constant between samples, if the file says.
+        caution: The warning to give if it is used in a way that its reader doubts.
+        is_time: Whether it holds dates or durations, in seconds.
+        counts_rows: As a clock, whether it may only number the samples.
+        tentative: As a clock, whether it is dropped with a warning if it is in the way.
+        epoch: Of dates, the seconds since 1970 that were taken off them to keep their digits.
+        start: Of durations, the date of their zero in seconds since 1970, if the file says.
+        column, lines: In a text table its number, and (samples,) the line of each row.
         faults: By row, the text of the cells without a number: NaN if missing, else infinity.
     """
 
@@ -102,15 +109,19 @@ class Signal:
     is_field: bool = False
     aliases: tuple[str, ...] = ()
     channels: tuple[str, ...] = ()
-    clock: "Signal | None" = None
-    tentative: bool = False
-    origin: int = 0
-    held: bool | None = None
-    role: str = ""
-    column: int | None = None
+    axes: Mapping[str, list] = field(default_factory=dict)
     unit: str = ""
-    lines: Indices | None = None
+    role: str = ""
+    clock: "Signal | None" = None
+    is_held: bool | None = None
     caution: str = ""
+    is_time: bool = False
+    counts_rows: bool = False
+    tentative: bool = False
+    epoch: int = 0
+    start: Fraction | None = None
+    column: int | None = None
+    lines: Indices | None = None
     faults: Mapping[int, str] = field(default_factory=dict)
 
     @property
@@ -136,16 +147,17 @@ class Signal:
         """The same with a clock of its own, if there are any `seconds`."""
         if seconds is None or self.problem:
             return self
-        return replace(self, clock=replace(Signal(self.place, seconds, role="time"), **details))
+        clock = Signal(self.place, seconds, is_time=not details.get("counts_rows"), **details)
+        return replace(self, clock=clock)
 
     def counts(self, unit: float = 1.0) -> tuple[Fraction, Array]:
-        """As a clock whose `unit` has so many seconds: its origin, and the times from there."""
+        """As a clock whose `unit` has so many seconds: its epoch, and the times from there."""
         values, first = np.ravel(self.values), 0
         if values.dtype.kind in "iu" and values.max() > EXACT_BELOW:
             first = int(values.min())
             values = values - values.min()
         times = np.where(np.isinf(values), np.nan, unit * values.astype(np.float64))
-        return self.origin + first * Fraction(str(unit)), times
+        return self.epoch + first * Fraction(str(unit)), times
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,13 +186,13 @@ def from_array(place: Place, values: Any, **details: Any) -> Signal:
     kind = values.dtype.kind
     if kind in "mM":
         # Dates count from a whole second among them, so that they keep their digits.
-        times, origin = np.asarray(values), 0
+        times, epoch = np.asarray(values), 0
         if kind == "M":
             known = times[~np.isnat(times)].astype("datetime64[s]")
-            origin = int(known.min().astype(np.int64)) if known.size else 0
-            times = times - np.datetime64(origin, "s")
+            epoch = int(known.min().astype(np.int64)) if known.size else 0
+            times = times - np.datetime64(epoch, "s")
         seconds = times.astype("timedelta64[ns]") / np.timedelta64(1, "s")
-        return replace(Signal(place, np.asarray(seconds), **details), role="time", origin=origin)
+        return replace(Signal(place, np.asarray(seconds), **details), is_time=True, epoch=epoch)
     if kind == "c":
         return Signal(place, problem="holds complex numbers: save its real and imaginary parts")
     if kind not in "biuf":
@@ -257,12 +269,12 @@ def _description(signal: Signal) -> str:
         return f"= {float(np.asarray(signal.values).item()):g}"
     parts = [" x ".join(map(str, signal.values.shape))]
     if len(signal.values.shape) == 1:
-        parts[0] += " times" if signal.role == "time" else " values"
+        parts[0] += " times" if signal.is_time else " values"
     if signal.lines is not None and (missing := np.count_nonzero(~np.isfinite(signal.values))):
         parts.append(f"{missing} of them missing")
     if signal.channels:
         parts.append("channels " + ", ".join(signal.channels))
-    if signal.clock and signal.clock.is_series and signal.clock.role != "rows":
+    if signal.clock and signal.clock.is_series and not signal.clock.counts_rows:
         parts.append(in_steps(signal.clock.counts()[1], signal.clock.unit or "s"))
     return ", ".join(parts)
 

@@ -4,13 +4,14 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from pyrolpv.data import disk, fields
 from pyrolpv.data.disk import DiskArray
 from pyrolpv.data.files.picking import Choice, within
-from pyrolpv.data.files.signals import Track
+from pyrolpv.data.files.signals import Track, folded
 from pyrolpv.data.names import Numbered
 from pyrolpv.errors import DataError
 
@@ -21,11 +22,11 @@ Names = Sequence[str] | None
 
 
 def tracks_of(
-    choices: Mapping[str, Sequence[Choice]], lengths: Sequence[int], doubts: list[str]
+    choices: Mapping[str, Sequence[Choice]], clock_lengths: Sequence[int], cautions: list[str]
 ) -> list[Track]:
     """The choices of one experiment, by role, turned so that their lengths agree.
 
-    `lengths` are those of vectors that may be the time, for when nothing else decides.
+    `clock_lengths` are those of vectors that may be the time, for when nothing else decides.
     """
     items = [(role, _squeezed(choice)) for role in choices for choice in choices[role]]
     options = [_time_axes(role, choice) for role, choice in items]
@@ -35,17 +36,19 @@ def tracks_of(
         """The axes of each item that suit `length` samples. x and the time may have one more."""
         spare = {"x": (0, 1), "time": (0, 1), "u": (0,), "y": (0,)}
         return [
-            [axis for axis, side in sides.items() if side - length in spare[role]]
-            for (role, _), sides in zip(items, options, strict=True)
+            [axis for axis, size in axes.items() if size - length in spare[role]]
+            for (role, _), axes in zip(items, options, strict=True)
         ]
 
-    sides = {side for own in options for side in own.values()}
-    common = sorted(length for length in sides if all(fitting(length)))
-    if timed := [length for length in common if {length, length + 1} & set(lengths)]:
+    sizes = {size for axes in options for size in axes.values()}
+    common = sorted(length for length in sizes if all(fitting(length)))
+    if timed := [length for length in common if {length, length + 1} & set(clock_lengths)]:
         common = timed[-1:]
     elif common and common[0] <= _FEW_CHANNELS and common[-1] > common[0] + 1:
         common = common[-1:]
-        doubts += [c.signal.caution for _, c in items if c.time_axis is None and c.signal.is_field]
+        cautions += [
+            c.signal.caution for _, c in items if c.time_axis is None and c.signal.is_field
+        ]
     tracks = []
     for index, (role, choice) in enumerate(items):
         axes = {axis for length in common for axis in fitting(length)[index]}
@@ -96,7 +99,7 @@ def _time_axes(role: str, choice: Choice) -> dict[int, int]:
 
 def _track(role: str, choice: Choice, axis: int) -> Track:
     signal, values = choice.signal, choice.signal.values
-    if signal.role == "time" and role != "time":
+    if signal.is_time and role != "time":
         raise DataError(f"{signal.label} holds times, and cannot be part of {role}.")
     is_matrix = len(values.shape) == 2
     if signal.is_field or not (is_matrix or (isinstance(values, np.ndarray) and values.ndim == 1)):
@@ -124,11 +127,48 @@ def _track(role: str, choice: Choice, axis: int) -> Track:
     if role != "x" or not disk.is_large(values):
         matrix = np.asarray(matrix)
     names = names if len(chosen) == count else names[part]
-    field = replace(field, cells=field.cells[part])
+    field = replace(field, cells=field.cells[part], axes=signal.axes)
     return Track(role, matrix, names, signal, signal.clock, field)
 
 
-def names_of(tracks: Sequence[Track]) -> Names:
+def joined(
+    role: str, experiments: Sequence[Sequence[Track]], origins: Sequence[object]
+) -> tuple[list[Any] | None, Names]:
+    """Each experiment's matrix, with its channels in the order of the first, and their names."""
+    usual, matrices = _names_of(experiments[0]), []
+    for tracks, origin in zip(experiments, origins, strict=True):
+        if bool(tracks) != bool(experiments[0]):
+            raise DataError(f"{origins[0]} and {origin} hold different signals.")
+        if not tracks:
+            continue
+        tracks = _like(experiments[0], tracks, f"{origin} than in {origins[0]}")
+        values, own = fields.side_by_side([track.values for track in tracks]), _names_of(tracks)
+        if own is not None and usual is not None:
+            found, wanted = ([folded(name) for name in names] for names in (own, usual))
+            if sorted(found) != sorted(wanted):
+                first, other = (", ".join(names[:20]) for names in (usual, own))
+                raise DataError(f"{role} is {first} in {origins[0]}, but {other} in {origin}.")
+            values = values if found == wanted else values[:, list(map(found.index, wanted))]
+        matrices.append(values)
+    return matrices or None, usual
+
+
+def _like(usual: Sequence[Track], tracks: Sequence[Track], where: str) -> Sequence[Track]:
+    """The `tracks` in the order of the `usual` ones, whose grids their fields must share."""
+    named = {track.field.name: track for track in tracks}
+    if sorted(named) == sorted(track.field.name for track in usual) and len(named) == len(tracks):
+        tracks = [named[track.field.name] for track in usual]
+    for first, track in zip(usual, tracks, strict=False):
+        is_field = track.signal.is_field or len(track.field.shape) > 1
+        if is_field and (difference := first.field.difference(track.field)):
+            raise DataError(
+                f"{track.field.name!r} has {difference} in {where}, so they do not hold the same "
+                "channels in the same order."
+            )
+    return tracks
+
+
+def _names_of(tracks: Sequence[Track]) -> Names:
     """The channels' names, or None for the default ones."""
     if sum(len(track.names) for track in tracks) > _MOST_NAMES:
         return None

@@ -28,14 +28,13 @@ def read_struct(fields: dict[str, Any], place: Place, walk: Walk) -> list[Signal
         # An axis can also be an angle.
         clocks.append(values * SECONDS[unit or "s"] if (unit or "s") in SECONDS else np.empty(0))
         if unit in SECONDS:
-            signals.append(from_array(at, clocks[-1], role="time", tentative=True))
+            signals.append(from_array(at, clocks[-1], is_time=True, tentative=True))
         else:
             signals.append(from_array(at, values, unit=unit))
     for index, (channel, names) in enumerate(zip(channels, _names(channels), strict=True)):
         paths = [*names, f"Y[{index}].Data" if len(channels) > 1 else "Y.Data"]
-        others = [place.child(name) for name in paths[1:]]
         at = replace(place.child(f"Y.{names[0]}"), name=names[0])
-        aliases = tuple(name for other in others for name in (other.path, other.family))
+        aliases = tuple(name for path in paths[1:] for name in place.child(path).spellings)
         signal = from_array(at, channel["Data"], unit=text_of(channel.get("Unit")), aliases=aliases)
         signals.append(signal.timed(_clock(channel, clocks), tentative=True))
     rest = {name: value for name, value in fields.items() if name not in ("X", "Y")}

@@ -87,4 +87,4 @@ def _dataset(node: Any, place: Place) -> list[Signal]:
         signals = columns_of(place, values_of(node))
     except ImportError as error:
         return [Signal(place, problem=f"is packed, or has a fill value. {error}")]
-    return [replace(signal, unit=netcdf.time_unit(node.attrs)) for signal in signals]
+    return [netcdf.with_unit(signal, node.attrs) for signal in signals]

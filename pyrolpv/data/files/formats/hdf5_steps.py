@@ -12,7 +12,7 @@ import numpy as np
 
 from pyrolpv.data import disk, fields
 from pyrolpv.data.arrays import Array
-from pyrolpv.data.files.clocks import is_named_time
+from pyrolpv.data.files.clocks import has_time_name
 from pyrolpv.data.files.formats import netcdf
 from pyrolpv.data.files.signals import Place, Signal
 from pyrolpv.errors import blaming, require
@@ -24,7 +24,9 @@ _STEP_WORD = re.compile(
     re.I,
 )
 _TIME_WORD, _T = re.compile(r"time[ _=:]*|t=", re.I), re.compile(r"|t[ _:]*", re.I)
-_STAMPS, _MARKS = ("t", "time", "timestamp", "timevalue"), " _=:#"
+#: What a step's time is called, the surest first. A capital T is as often a temperature.
+_STAMPS = [re.compile(name) for name in ("(?i)time(value)?", "(?i)timestamp", "t")]
+_MARKS = " _=:#"
 #: Fewer vectors with plain numbers for names are channels.
 _FEWEST_STEPS = 8
 
@@ -41,9 +43,12 @@ def series_in(group: Any, place: Place) -> tuple[list[Signal], set[str]]:
     for name in group:
         if match := _NUMBERED.fullmatch(name):
             number = float(match[2].replace("_", "."))
-            steps_of[match[1]].append(_Step(number, name, not match[2].isdecimal()))
+            steps_of[match[1]].append(_Step(number, name, not match[2].lstrip("-").isdecimal()))
     signals, large = [], set[str]()
     for prefix, steps in steps_of.items():
+        if prefix[-1:].isalpha() and all(step.name.startswith(f"{prefix}-") for step in steps):
+            # In "step-12" that is a hyphen, and no minus sign.
+            steps = [step._replace(number=-step.number) for step in steps]
         if len(steps) > 1:
             found = _series(group, place, prefix, sorted(steps), is_alone=len(steps_of) == 1)
             signals += found
@@ -62,28 +67,30 @@ def _series(
     has_fractions = any(step.is_fraction for step in steps)
     names_times = bool(_TIME_WORD.fullmatch(prefix) or (has_fractions and _T.fullmatch(prefix)))
     # FEniCS names the steps of a checkpoint after their group.
-    is_evident = names_times or bool(_STEP_WORD.fullmatch(prefix)) or prefix == f"{place.name}_"
-    if prefix and not is_evident:
+    is_in_time = names_times or bool(_STEP_WORD.fullmatch(prefix)) or prefix == f"{place.name}_"
+    if prefix.strip(_MARKS) in ("", "t"):
+        is_grid = len(getattr(members[0], "shape", None) or ()) > 1
+        is_in_time |= is_grid or _stamps(members, place) is not None
+    if prefix and not is_in_time:
         return []
-    is_evident |= _stamps(members) is not None
     if hasattr(members[0], "shape"):
-        is_evident |= len(members[0].shape or ()) > 1
-        if not is_evident and len(steps) < _FEWEST_STEPS:
+        if not is_in_time and len(steps) < _FEWEST_STEPS:
             return []
         own_place = (
             place if is_alone and place.path else place.child(prefix.strip(_MARKS) or "data")
         )
         found = {own_place: members}
     else:
-        found = _members_by_path(members, place) if is_evident else {}
+        found = _members_by_path(members, place) if is_in_time else {}
     signals = []
     for at, nodes in found.items():
         if all(_is_numeric(node) for node in nodes):
-            times = _stamps(members) or _stamps(nodes)
-            role = "" if times or names_times else "rows"
-            numbers = np.array(times or [step.number for step in steps])
-            clock = Signal(at.child("time"), numbers, role=role) if is_evident else None
-            signals.append(replace(_signal(at, nodes, is_evident), clock=clock))
+            numbers = np.array([step.number for step in steps])
+            named = Signal(at.child("time"), numbers, counts_rows=not names_times)
+            clock = _stamps(members, at) or _stamps(nodes, at) or named
+            signals.append(
+                replace(_signal(at, nodes, is_in_time), clock=clock if is_in_time else None)
+            )
     return signals
 
 
@@ -92,12 +99,12 @@ def _members_by_path(groups: Sequence[Any], place: Place) -> dict[Place, list[An
     paths: list[str] = []
     groups[0].visit(paths.append)
     for path in paths:
-        if is_named_time(Signal(Place().child(path))) and getattr(groups[0][path], "size", 1) > 1:
+        if has_time_name(Signal(Place().child(path))) and getattr(groups[0][path], "size", 1) > 1:
             return {}
     return {place.descendant(path): [group.get(path) for group in groups] for path in paths}
 
 
-def _signal(place: Place, nodes: Sequence[Any], is_evident: bool) -> Signal:
+def _signal(place: Place, nodes: Sequence[Any], is_in_time: bool) -> Signal:
     shape = nodes[0].shape
     for step, node in enumerate(nodes):
         if node.shape != shape:
@@ -107,7 +114,7 @@ def _signal(place: Place, nodes: Sequence[Any], is_evident: bool) -> Signal:
     file = Path(nodes[0].file.filename).resolve()
     snapshot = partial(_snapshot, file, [node.name for node in nodes])
     series = fields.Series(snapshot, (len(nodes), *shape))
-    if is_evident:
+    if is_in_time:
         return Signal(place, series, time_axis=0, is_field=True)
     caution = (
         f"{place.family!r} could hold snapshots or channels. Its longer side was taken for time. "
@@ -120,17 +127,21 @@ def _is_numeric(node: Any) -> bool:
     return getattr(node, "shape", None) is not None and node.dtype.kind in "biuf" and node.size > 0
 
 
-def _stamps(nodes: Sequence[Any]) -> list[float] | None:
+def _stamps(nodes: Sequence[Any], place: Place) -> Signal | None:
     """The time of each step, if an attribute or a lone number in its group gives one."""
-    times = []
+    times, attributes = [], dict[str, Any]()
     for node in nodes:
         holders = [node.attrs] if hasattr(node, "shape") else [node.attrs, node]
-        found = (own[name] for own in holders for name in own if name.lower() in _STAMPS)
-        value = np.asarray(next((value for value in found if np.size(value) == 1), None))
-        if value.dtype.kind not in "iuf":
+        found = (own[n] for s in _STAMPS for own in holders for n in own if s.fullmatch(n))
+        stamp = next((value for value in found if np.size(value) == 1), None)
+        if np.asarray(stamp).dtype.kind not in "iuf":
             return None
-        times.append(float(value.item()))
-    return times if len(set(times)) > 1 else None
+        times.append(np.asarray(stamp).item())
+        if not attributes:
+            beside = {n.lower().removeprefix("time_"): v for n, v in node.attrs.items() if "_" in n}
+            attributes = dict(getattr(stamp, "attrs", None) or beside)
+    clock = Signal(place.child("time"), np.array(times))
+    return netcdf.with_unit(clock, attributes) if len(set(times)) > 1 else None
 
 
 def _snapshot(path: Path, keys: Sequence[str], step: int) -> Array:

@@ -95,7 +95,7 @@ def _channel(signal: Signal, index: int, times: Signal, segments: list[_Segment]
         return signal
     # LabVIEW writes a step of 1 for data that came without any.
     if len(clock) > 1 and np.median(np.diff(clock)) == 1:
-        return signal.timed(clock[:count], role="rows")
+        return signal.timed(clock[:count], counts_rows=True)
     return signal.timed(clock[:count], tentative=True, lines=signal.lines)
 
 

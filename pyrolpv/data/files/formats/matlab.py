@@ -170,8 +170,8 @@ def _timeseries(properties: dict[str, Any], place: Place) -> Signal:
         place,
         time_first(data, last),
         time_axis=0,
-        held=_is_held(properties),
-        aliases=(place.child("Data").path, place.child("Data").family),
+        is_held=_is_held(properties),
+        aliases=place.child("Data").spellings,
     ).timed(clock * SECONDS[text_of(info.get("Units")) or "seconds"])
 
 
@@ -200,7 +200,6 @@ def _iddata(fields: dict[str, Any], place: Place) -> Iterator[Signal]:
             else:
                 clock = vector_of(instants[index])
             run = place.item(index, len(steps))
-            other = run.child(f"{side}Data")
             names = tuple(map(text_of, fields[f"{side}Name"].ravel()))
             yield from_array(
                 run.child(role),
@@ -208,5 +207,5 @@ def _iddata(fields: dict[str, Any], place: Place) -> Iterator[Signal]:
                 time_axis=0,
                 role=role,
                 channels=names if all(names) and len(names) == values.shape[1] else (),
-                aliases=(other.path, other.family),
+                aliases=run.child(f"{side}Data").spellings,
             ).timed(unit * clock)

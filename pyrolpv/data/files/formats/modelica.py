@@ -30,7 +30,7 @@ def read(file: dict[str, Any], root: Place) -> list[Signal]:
         if matrix == 1:
             signals.append(from_array(root.child(name), values))
         elif column == 1 and name.lower() == "time":
-            signals.append(from_array(root.child(name), clock, role="time"))
+            signals.append(from_array(root.child(name), clock, is_time=True))
         else:
             signals.append(from_array(root.child(name), values, time_axis=0).timed(clock))
     return signals

@@ -1,25 +1,28 @@
 """netCDF, classic and version 4, and xarray's objects. xarray reads and unpacks them."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pyrolpv.data.files.clocks import is_named_time, words
+from pyrolpv.data.files.clocks import has_time_name, words
 from pyrolpv.data.files.picking import Choice
-from pyrolpv.data.files.signals import SECONDS, Place, Signal, Track, columns_of, folded, from_array
+from pyrolpv.data.files.signals import Place, Signal, Track, columns_of, from_array
 from pyrolpv.data.files.tracks import tracks_of
-from pyrolpv.errors import DataError, blaming, require
+from pyrolpv.errors import DataError, DataWarning, blaming, require, warn
 
 _PACKING = "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"
 #: What netCDF puts where nothing was written, unless a variable has a fill value of its own.
 _UNWRITTEN = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767, "i4": 1 - 2**31}
 #: A variable of several axes with more entries is read only if it is picked.
 _READ_AT_ONCE = 2**16
+_RUNS = re.compile("run|exp|case|traj|trial|batch|member|sim|record|episode|dim_0", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +36,8 @@ class _Unread:
     dtype: np.dtype
 
     def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
-        with blaming(self.path), _opened(self.path, self.options) as dataset:
-            return dataset.variables[self.name][index].to_numpy()
+        with blaming(self.path), _opened(self.path, self.options) as (raw, dataset):
+            return _valid(raw.variables[self.name][index], dataset.variables[self.name][index])
 
 
 def read_classic(path: Path, root: Place) -> list[Signal]:
@@ -42,7 +45,7 @@ def read_classic(path: Path, root: Place) -> list[Signal]:
 
 
 def read_v4(path: Path, start: bytes, root: Place) -> list[Signal]:
-    """None of an HDF5 file that is no netCDF, or that has to be read as plain HDF5."""
+    """The signals of an HDF5 file; none if it is no netCDF, or has to be read as plain HDF5."""
     if b"_NCProperties" not in start and path.suffix.lower() not in (".nc", ".nc4", ".cdf"):
         return []
     try:
@@ -61,19 +64,35 @@ def _groups(group: Any) -> Iterator[str]:
 
 
 @contextmanager
-def _opened(path: Path, options: Mapping[str, str]) -> Iterator[Any]:
+def _opened(path: Path, options: Mapping[str, str]) -> Iterator[tuple[Any, Any]]:
+    """The file as it is stored, and decoded."""
     xarray = require("xarray", "fields", "Reading netCDF")
     with xarray.open_dataset(path, decode_cf=False, cache=False, **options) as raw:
         for variable in raw.variables.values():
             fill = _UNWRITTEN.get(variable.dtype.str[1:])
             if fill and "_Unsigned" not in variable.attrs:
                 variable.attrs.setdefault("_FillValue", variable.dtype.type(fill))
-        yield _decoded(raw)
+        yield raw, _decoded(raw)
+
+
+def _valid(raw: Any, decoded: Any) -> np.ndarray:
+    """A variable's values, with NaN outside its valid range, which xarray leaves alone."""
+    values, stated = decoded.to_numpy(), raw.attrs
+    ends = stated.get("valid_range", [stated.get("valid_min"), stated.get("valid_max")])
+    if raw.dtype.kind not in "iuf" or "_Unsigned" in stated or len(np.ravel(ends)) != 2:
+        return values
+    is_packed = "scale_factor" in stated or "add_offset" in stated
+    for end, beyond in zip(ends, (np.less, np.greater), strict=True):
+        # A limit of another type than the stored numbers may well be meant for unpacked ones.
+        kind = np.asarray(end).dtype
+        if kind.kind in "iuf" and (not is_packed or kind.str[1:] == raw.dtype.str[1:]):
+            values = np.where(beyond(raw.to_numpy(), np.asarray(end).item()), np.nan, values)
+    return values
 
 
 def _read(path: Path, root: Place, **options: str) -> list[Signal]:
     path = path.resolve()
-    with _opened(path, options) as dataset:
+    with _opened(path, options) as (raw, dataset):
         clocks, signals = _clocks(dataset, root), list(_numbers(dataset.attrs, root))
         for name, variable in dataset.variables.items():
             place = root.child(name)
@@ -81,10 +100,10 @@ def _read(path: Path, root: Place, **options: str) -> list[Signal]:
                 signals.append(clock)
             elif variable.ndim > 1 and variable.size > _READ_AT_ONCE:
                 unread = _Unread(path, options, name, variable.shape, variable.dtype)
-                signals.append(_placed(from_array(place, unread), variable, clocks))
+                signals.append(_placed(from_array(place, unread), dataset, name, clocks))
             else:
-                columns = columns_of(place, variable.to_numpy())
-                signals += [_placed(column, variable, clocks) for column in columns]
+                columns = columns_of(place, _valid(raw.variables[name], variable))
+                signals += [_placed(column, dataset, name, clocks) for column in columns]
             signals += _numbers(variable.attrs, place)
     return signals
 
@@ -99,6 +118,12 @@ def tracks_in(role: str, value: Any) -> list[list[Track]]:
         return []
     # As for NumPy, three axes with time in the middle are (experiments, time, channels).
     if getattr(value, "ndim", 0) == 3 and found[0][0].time_axis == 1:
+        if not _RUNS.search(str(value.dims[0])):
+            warn(
+                f"{role} has the dimensions {value.dims}, and the first was taken to count "
+                f"experiments. If it does, pass list({role}); if not, put time first.",
+                DataWarning,
+            )
         return tracks_in(role, list(value))
     choices = ([Choice(signal, signal.place.name) for signal in own] for own in found)
     return [tracks_of({role: own}, (), []) for own in choices]
@@ -113,18 +138,18 @@ def _series_in(labelled: Any, role: str) -> list[Signal]:
     for name, array in dataset.data_vars.items():
         if not clocks.keys().isdisjoint(array.dims):
             own = str((labelled.name or role) if is_array else name)
-            signal = _placed(from_array(Place().child(own), array.variable), array, clocks)
+            signal = _placed(from_array(Place().child(own), array.variable), dataset, name, clocks)
             if signal.problem:
                 raise DataError(f"{role} has {signal.label}, which {signal.problem}.")
-            signals.append(replace(signal, is_field=True, channels=_channels(array, clocks)))
+            signals.append(replace(signal, is_field=True, channels=_channels(signal)))
     if not signals and not is_array:
         raise DataError(f'{role} has no variable with a dimension of time. Rename that to "time".')
     return signals
 
 
-def _channels(array: Any, clocks: Mapping[str, Signal | None]) -> tuple[str, ...]:
+def _channels(signal: Signal) -> tuple[str, ...]:
     """The labels along a matrix's other dimension, if they are text."""
-    others = [array[name].to_numpy().tolist() for name in array.dims if name not in clocks]
+    others = list(signal.axes.values())
     is_text = len(others) == 1 and all(isinstance(label, str) for label in others[0])
     return tuple(others[0]) if is_text else ()
 
@@ -143,40 +168,33 @@ def _clocks(dataset: Any, root: Place) -> dict[str, Signal | None]:
     clocks: dict[str, Signal | None] = {}
     for name in dataset.dims:
         place = root.child(str(name))
-        is_time = is_named_time(Signal(place)) or "time" in words(Signal(place))
+        is_time = has_time_name(Signal(place)) or "time" in words(Signal(place))
         if name in dataset.variables:
             variable = dataset.variables[name]
-            units, values = _text(variable.attrs.get("units", "")), variable.to_numpy()
+            values, stated = variable.to_numpy(), dict(variable.attrs)
             if values.dtype == object and values.size and hasattr(values[0], "calendar"):
+                stated = {"units": f"s since {values[0]}", "calendar": values[0].calendar}
                 values = (values - values[0]).astype("timedelta64[us]")
-            is_time |= " since " in units or variable.attrs.get("axis") == "T"
-            clock = from_array(place, values, unit=units.partition(" since ")[0].strip())
-            if is_time or clock.role == "time":
-                clocks[name] = None if clock.problem else replace(clock, **_origin(variable))
+            is_time |= " since " in _text(stated.get("units", "")) or stated.get("axis") == "T"
+            clock = with_unit(from_array(place, values), stated)
+            if is_time or clock.is_time:
+                clocks[name] = None if clock.problem else clock
         elif is_time:
             clocks[name] = None
     return clocks
 
 
-def _origin(variable: Any) -> dict[str, Any]:
-    """The date that a coordinate counts from, where xarray can tell it."""
-    xarray = require("xarray", "fields", "Reading netCDF")
-    attributes = {
-        key: variable.attrs[key] for key in ("units", "calendar") if key in variable.attrs
+def _placed(signal: Signal, dataset: Any, name: str, clocks: Mapping[str, Signal | None]) -> Signal:
+    """With the unit, the axes and the clock of the variable `name`."""
+    variable = dataset.variables[name]
+    others = [other for other in variable.dims if other not in clocks]
+    axes: dict[str, list] = {
+        o: dataset.indexes[o].tolist() if o in dataset.indexes else [] for o in others
     }
-    with suppress(ValueError, OverflowError, ImportError), warnings.catch_warnings(action="ignore"):
-        zero = xarray.decode_cf(xarray.Dataset({"zero": ((), 0, attributes)}))["zero"].to_numpy()
-        if zero.dtype.kind == "M":
-            return {"origin": int(zero.astype("datetime64[s]").astype(np.int64))}
-    return {}
-
-
-def _placed(signal: Signal, variable: Any, clocks: Mapping[str, Signal | None]) -> Signal:
-    """With its axis of time and its clock."""
-    signal = replace(signal, unit=time_unit(variable.attrs), is_field=variable.ndim > 1)
-    for axis, name in enumerate(variable.dims):
-        if name in clocks:
-            return replace(signal, time_axis=axis, clock=clocks[name])
+    signal = replace(with_unit(signal, variable.attrs), is_field=variable.ndim > 1, axes=axes)
+    for axis, dimension in enumerate(variable.dims):
+        if dimension in clocks:
+            return replace(signal, time_axis=axis, clock=clocks[dimension])
     return signal
 
 
@@ -207,11 +225,18 @@ def unpacked(values: np.ndarray, packing: Mapping[str, Any]) -> np.ndarray:
     return _decoded(flat)["values"].to_numpy().reshape(values.shape)
 
 
-def time_unit(attributes: Mapping[str, Any]) -> str:
-    """The unit of time that an attribute states, as in "ms" or "hours since 2020"."""
-    names = "units", "unit", "Units", "Unit"
-    units = (folded(_text(attributes.get(name, "")).partition(" since ")[0]) for name in names)
-    return next((unit for unit in units if unit in SECONDS), "")
+def with_unit(signal: Signal, attributes: Mapping[str, Any]) -> Signal:
+    """With the unit that an attribute states, and for "hours since 2020-01-01" with its start."""
+    texts = (_text(attributes.get(name, "")) for name in ("units", "unit", "Units", "Unit"))
+    unit, _, date = next(filter(None, texts), "").partition(" since ")
+    start, calendar = None, _text(attributes.get("calendar", "standard"))
+    # A date that cannot be read leaves a clock like any other that tells none.
+    with suppress(ValueError, TypeError, ImportError), warnings.catch_warnings(action="ignore"):
+        if date:
+            cftime = require("cftime", "fields", "Reading netCDF's dates")
+            zero = cftime.num2date(0, f"seconds since {date}", calendar)
+            start = Fraction(int(cftime.date2num(zero, "microseconds since 1970-01-01")), 10**6)
+    return replace(signal, unit=unit.strip(), start=start)
 
 
 def _text(attribute: Any) -> str:

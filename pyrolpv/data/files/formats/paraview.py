@@ -18,13 +18,21 @@ from pyrolpv.data.files.signals import Place, Signal
 from pyrolpv.errors import DataError, blaming, require
 
 _GRIDS = "UnstructuredGrid", "PolyData", "ImageData", "RectilinearGrid", "StructuredGrid"
+_LAST_NUMBER = re.compile(r"\d+(?:\.\d+)?(?=\D*$)")
 _PURPOSE = "Reading ParaView's files"
 
 
-class _Content(NamedTuple):
-    """Of one step: its arrays by ("point" or "cell", name), and what tells its mesh from others."""
+class _Key(NamedTuple):
+    """An array's name, and whether it has a value for each "point" or each "cell"."""
 
-    arrays: dict[tuple[str, str], Array]
+    centre: str
+    name: str
+
+
+class _Content(NamedTuple):
+    """Of one step: its arrays, and what tells its mesh from others."""
+
+    arrays: dict[_Key, Array]
     mesh: tuple[object, ...]
 
 
@@ -33,7 +41,7 @@ class _Reader:
     """Reads one field from the files of each step."""
 
     steps: Sequence[Sequence[Path]]
-    key: tuple[str, str]
+    key: _Key
     mesh: tuple[object, ...]
 
     def __call__(self, number: int) -> Array:
@@ -41,7 +49,7 @@ class _Reader:
         if content.mesh != self.mesh:
             raise fields.changed_mesh(number)
         if self.key not in content.arrays:
-            raise DataError(f"{self.steps[number][0]} lacks the field {self.key[1]!r}.")
+            raise DataError(f"{self.steps[number][0]} lacks the field {self.key.name!r}.")
         return content.arrays[self.key]
 
 
@@ -50,17 +58,35 @@ def in_series(paths: list[Path]) -> list[list[Path]]:
     series: dict[object, list[Path]] = {}
     for index, path in enumerate(paths):
         is_step = re.fullmatch(r"\.p?vt[uiprsm]", path.suffix.lower())
-        key = re.sub(r"\d+(?:\.\d+)?(?=\D*$)", "", str(path)) if is_step else index
-        series.setdefault(key, []).append(path)
-    return [sorted(files, key=_last_number) for files in series.values()]
+        series.setdefault(_LAST_NUMBER.sub("", str(path)) if is_step else index, []).append(path)
+    return [list(run) for files in series.values() for run in _numbered_runs(files)]
 
 
-def _last_number(path: Path) -> float:
-    return float(["0", *re.findall(r"\d+(?:\.\d+)?", str(path))][-1])
+def _numbered_runs(files: Sequence[Path]) -> list[dict[Path, float]]:
+    """The files of each run in order, with their numbers.
+
+    In "t0.25" the number is a time, but in "run1.0025" a step follows the number of a run. It is
+    a step if it counts evenly in each run, unless the times are even as well.
+    """
+    texts = {file: ["0", *_LAST_NUMBER.findall(str(file))][-1] for file in files}
+    runs: dict[str, dict[Path, float]] = defaultdict(dict)
+    for file, text in texts.items():
+        whole, _, fraction = text.partition(".")
+        runs[whole][file] = float(fraction or 0)
+    found, times = list(runs.values()), {file: float(text) for file, text in texts.items()}
+    if not all(map(_is_even, found)) or (len(found) > 1 and _is_even(times)):
+        found = [times]
+    return [{file: run[file] for file in sorted(run, key=run.__getitem__)} for run in found]
+
+
+def _is_even(numbers: dict[Path, float]) -> bool:
+    steps = np.diff(sorted(numbers.values()))
+    return len(steps) > 1 and np.ptp(steps) < 0.01 * steps.min()
 
 
 def read(files: Sequence[Path], root: Place) -> list[Signal]:
     """Each array of the first step, as "point.name" or "cell.name"."""
+    numbers = np.array(list(_numbered_runs(files)[0].values()))
     files = [file.resolve() for file in files]
     listed = _listed(files[0])
     markup.check_present(file for own in listed.values() for file in own)
@@ -68,11 +94,11 @@ def read(files: Sequence[Path], root: Place) -> list[Signal]:
     steps = [[piece for file in group for piece in _pieces(file)] for group in groups]
     clock = Signal(root.child("time"), np.array(list(listed) or [_time(s[0]) for s in steps]))
     if not listed and (np.isnan(clock.values).any() or not np.ptp(clock.values)):
-        clock = Signal(clock.place, np.array([_last_number(file) for file in files]), role="rows")
+        clock = Signal(clock.place, numbers, counts_rows=True)
     first, signals = _content(steps[0], None), []
     for key, values in first.arrays.items():
         series = fields.Series(_Reader(steps, key, first.mesh), (len(steps), *values.shape))
-        place = root.child(key[0]).child(key[1])
+        place = root.child(key.centre).child(key.name)
         signals.append(Signal(place, series, time_axis=0, is_field=True, clock=clock))
     if not signals:
         raise DataError("This VTK file holds a mesh, but no field on it.")
@@ -82,18 +108,25 @@ def read(files: Sequence[Path], root: Place) -> list[Signal]:
 def _listed(path: Path) -> dict[float, list[Path]]:
     """The files that a .pvd or .series file lists for each time; none for any other file."""
     if path.suffix == ".series":
-        entries = [(each["time"], each["name"]) for each in json.loads(path.read_bytes())["files"]]
+        listed = json.loads(path.read_bytes())["files"]
+        entries = [{"timestep": each["time"], "file": each["name"], "part": 0} for each in listed]
     elif markup.root_attributes(path).get("type") == "Collection":
-        sets = markup.parsed(path).iter("DataSet")
-        entries = [(each.get("timestep", 0), each.attrib["file"]) for each in sets]
+        entries = [dict(each.attrib) for each in markup.parsed(path).iter("DataSet")]
     else:
         return {}
     if not entries:
         raise DataError("It lists no time step.")
-    files = defaultdict(list)
-    for time, name in entries:
-        files[float(time)].append(path.parent / name.replace("\\", "/"))
-    return dict(sorted(files.items()))
+    parts: dict[float, dict[object, Path]] = defaultdict(dict)
+    for entry in entries:
+        time, file = float(entry.get("timestep", 0)), path.parent / entry["file"].replace("\\", "/")
+        # A simulation that was restarted lists some steps again.
+        part = entry.get("group"), entry.get("name"), entry.get("part", file)
+        if (earlier := parts[time].setdefault(part, file)) != file:
+            raise DataError(
+                f"It lists both {earlier.name} and {file.name} for the time {time:g}. Delete one "
+                "entry; or, if they are pieces of one mesh, give each its own number as part."
+            )
+    return {time: list(dict.fromkeys(parts[time].values())) for time in sorted(parts)}
 
 
 def _pieces(path: Path) -> Iterator[Path]:
@@ -111,7 +144,7 @@ def _pieces(path: Path) -> Iterator[Path]:
         yield from _pieces(piece)
 
 
-def _opened(path: Path, only: tuple[str, str] | None, *, header: bool = False) -> Any:
+def _opened(path: Path, only: _Key | None, *, header: bool = False) -> Any:
     """VTK's reader, once it has read the array `only` or else all, or just the `header`."""
     core = require("vtkmodules.vtkCommonCore", "fields", _PURPOSE)
     readers = require("vtkmodules.vtkIOXML", "fields", _PURPOSE)
@@ -129,8 +162,8 @@ def _opened(path: Path, only: tuple[str, str] | None, *, header: bool = False) -
                     reader.GetCellDataArraySelection(),
                 ):
                     selection.DisableAllArrays()
-                    if selection.ArrayExists(only[1]):
-                        selection.EnableArray(only[1])
+                    if selection.ArrayExists(only.name):
+                        selection.EnableArray(only.name)
             if not header and "ERROR" not in window.GetOutput():
                 reader.Update()
         finally:
@@ -148,7 +181,7 @@ def _time(path: Path) -> float:
     return float(times[0]) if times and len(times) == 1 else np.nan
 
 
-def _content(pieces: Sequence[Path], only: tuple[str, str] | None) -> _Content:
+def _content(pieces: Sequence[Path], only: _Key | None) -> _Content:
     as_numpy = require("vtkmodules.util.numpy_support", "fields", _PURPOSE).vtk_to_numpy
     arrays, mesh = defaultdict(list), list[object]()
     for piece in pieces:
@@ -159,7 +192,7 @@ def _content(pieces: Sequence[Path], only: tuple[str, str] | None) -> _Content:
         for centre, data in (("point", grid.GetPointData()), ("cell", grid.GetCellData())):
             for array in map(data.GetArray, range(data.GetNumberOfArrays())):
                 if array is not None and array.GetName() and not array.IsA("vtkBitArray"):
-                    arrays[centre, array.GetName()].append(as_numpy(array))
+                    arrays[_Key(centre, array.GetName())].append(as_numpy(array))
     return _Content({key: np.concatenate(parts) for key, parts in arrays.items()}, tuple(mesh))
 
 

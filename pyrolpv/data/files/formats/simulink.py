@@ -87,7 +87,7 @@ def _with_time(
     """Its signals lie side by side, and are not experiments."""
     clock = vector_of(fields["time"]) if is_filled(fields.get("time")) else None
     if clock is not None:
-        yield from_array(place.child("time"), clock, role="time")
+        yield from_array(place.child("time"), clock, is_time=True)
     for index, log in enumerate(logs):
         names = ["signals[0]", "signals"] if len(logs) == 1 else [f"signals[{index}]"]
         names += [f"{name}.values" for name in names]
@@ -95,7 +95,7 @@ def _with_time(
         at, *others = map(place.child, [label, *names] if label else names)
         at = replace(at, name=label or (place.name if len(logs) == 1 else at.name))
         values = time_first(log["values"], log["values"].ndim > 2)
-        aliases = tuple(name for other in others for name in (other.path, other.family))
+        aliases = tuple(name for other in others for name in other.spellings)
         yield from_array(at, values, time_axis=0, aliases=aliases).timed(clock)
 
 
@@ -109,7 +109,7 @@ def _streamed(fields: dict[str, Any], place: Place) -> Signal:
     data, time = (int(vector_of(fields[key])[0]) for key in ("DataR2", "TimeR2"))
     unit = SECONDS[text_of(fields_of(fields["TimeUnits"])["Value"]) or "seconds"]
     held = {"zoh": True, "linear": False}.get(text_of(fields.get("InterpMethod")))
-    return Signal(place, _Stream(data, time, str(dtype), unit), problem=_UNKNOWN, held=held)
+    return Signal(place, _Stream(data, time, str(dtype), unit), problem=_UNKNOWN, is_held=held)
 
 
 def with_streams(signals: list[Signal], file: Any) -> list[Signal]:
@@ -131,4 +131,4 @@ def _filled(signal: Signal, file: Any) -> Signal:
     if t.shape != (len(values), 1):
         return signal
     clock = t[:, 0] * stream.seconds
-    return from_array(signal.place, values, time_axis=0, held=signal.held).timed(clock)
+    return from_array(signal.place, values, time_axis=0, is_held=signal.is_held).timed(clock)

@@ -61,5 +61,5 @@ def read_parquet(file: BinaryIO, root: Place) -> list[Signal]:
         if isinstance(cells[0], np.ndarray) and len(set(map(np.shape, cells))) == 1:
             signals[number] = from_array(signals[number].place, np.stack(cells), time_axis=0)
     if len(signals) > count and not any(index.names) and index.dtype.kind in "iu":
-        signals[-1] = replace(signals[-1], role="rows")
+        signals[-1] = replace(signals[-1], counts_rows=True)
     return [replace(signal, column=number) for number, signal in enumerate(signals)]

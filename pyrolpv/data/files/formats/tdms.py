@@ -3,6 +3,7 @@
 import mmap
 import re
 from collections import defaultdict
+from fractions import Fraction
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -28,7 +29,9 @@ def read(file: BinaryIO, root: Place) -> list[Signal]:
             if "wf_start_time" in stated:
                 times += (stated["wf_start_time"] - min(starts)) / np.timedelta64(1, "s")
             # LabVIEW writes a step of 1 for data that came without any.
-            details: dict[str, Any] = {"role": "rows" if step == 1 else "time"}
+            details: dict[str, Any] = {"counts_rows": step == 1}
+            if "wf_start_time" in stated:
+                details["start"] = Fraction(int(min(starts).astype("M8[us]").astype(int)), 10**6)
             if channel.path in changing:
                 details["caution"] = (
                     f"The step of {signal.label} changes between the file's segments, and the last "

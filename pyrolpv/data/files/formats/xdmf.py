@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +19,15 @@ from pyrolpv.errors import DataError, blaming, require
 
 _MESH = "Topology", "Geometry"
 _TYPES = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
+#: For each step its time, or NaN, and the plain grids that make up its mesh.
+_TimedGrids = Iterator[tuple[float, list[Element]]]
+
+
+class _Location(NamedTuple):
+    """The file that holds an item's numbers, and for HDF5 their dataset."""
+
+    file: Path
+    dataset: str
 
 
 class _Step(NamedTuple):
@@ -53,13 +62,12 @@ class _Document:
             return item
         return self.find(item.text or "" if reference == "XML" else reference)
 
-    def location(self, item: Element) -> tuple[Path, str] | None:
-        """The file that holds an item's numbers, and for HDF5 their dataset."""
+    def location(self, item: Element) -> _Location | None:
         kind, text = item.get("Format", "XML").upper(), (item.text or "").strip()
         if kind == "XML" or len(item):
             return None
         name, _, key = text.rpartition(":") if kind == "HDF" else (text, "", "")
-        return self.path.parent / name, key
+        return _Location(self.path.parent / name, key)
 
     def values(self, item: Element) -> Array:
         item = self.resolved(item)
@@ -78,14 +86,14 @@ class _Document:
         location = self.location(item)
         if location is None:
             return self.values(item).reshape(_shape(item))[index]
-        if location[1]:
-            with require("h5py", "fields", "Reading XDMF").File(location[0], "r") as file:
-                return np.asarray(file[location[1]][index])
+        if location.dataset:
+            with require("h5py", "fields", "Reading XDMF").File(location.file, "r") as file:
+                return np.asarray(file[location.dataset][index])
         name = item.get("NumberType", item.get("DataType", "Float")).lower()
         size = "1" if "char" in name else item.get("Precision", "4")
         order = {"Big": ">", "Little": "<"}.get(item.get("Endian", ""), "=")
         dtype, offset = np.dtype(order + _TYPES[name] + size), int(item.get("Seek", 0))
-        return np.array(np.memmap(location[0], dtype, "r", offset, _shape(item))[index])
+        return np.array(np.memmap(location.file, dtype, "r", offset, _shape(item))[index])
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,21 +165,29 @@ def _signal(document: _Document, parent: Place, name: str, steps: list[_Step]) -
     return Signal(place, series, time_axis=0, is_field=True, clock=clock)
 
 
-def _timed_grids(document: _Document, parent: Element) -> Iterator[tuple[float, list[Element]]]:
-    """For each step its time, or NaN, and the plain grids that make up its mesh."""
+def _timed_grids(document: _Document, parent: Element) -> _TimedGrids:
     grids, is_temporal = parent.findall("Grid"), parent.get("CollectionType") == "Temporal"
     listed = _times(document, parent, len(grids))
     for grid, time in zip(grids, listed, strict=True):
-        if (
-            grid.get("CollectionType") == "Temporal"
-            or grid.find("*[@CollectionType='Temporal']") is not None
-        ):
-            yield from _timed_grids(document, grid)
-            continue
         stamp = grid.find(".//Time[@Value]")
-        if stamp is not None or is_temporal:
+        if grid.get("CollectionType") == "Temporal":
+            yield from _timed_grids(document, grid)
+        elif series := grid.findall("*[@CollectionType='Temporal']"):
+            yield from _side_by_side([_timed_grids(document, each) for each in series])
+        elif stamp is not None or is_temporal:
             own = time if stamp is None else float(stamp.attrib["Value"])
             yield own, [part for part in grid.iter("Grid") if part.find("Grid") is None]
+
+
+def _side_by_side(parts: list[_TimedGrids]) -> _TimedGrids:
+    """The steps of a mesh whose parts each have a series. Without times, their order pairs them."""
+    steps: dict[object, tuple[float, list[Element]]] = {}
+    for part in parts:
+        repeats = Counter[str]()
+        for time, grids in part:
+            repeats[str(time)] += 1
+            steps.setdefault((str(time), repeats[str(time)]), (time, []))[1].extend(grids)
+    return iter(sorted(steps.values(), key=lambda step: step[0]))
 
 
 def _times(document: _Document, collection: Element, count: int) -> Array:
@@ -208,7 +224,7 @@ def _check_parts(document: _Document) -> None:
     keys: dict[Path, set[str]] = defaultdict(set)
     for item in document.root.iter("DataItem"):
         if not item.get("Reference") and (location := document.location(item)):
-            keys[location[0]].add(location[1])
+            keys[location.file].add(location.dataset)
     try:
         markup.check_present(keys)
         for path in (path for path in keys if keys[path] != {""}):

@@ -59,14 +59,14 @@ def convert(columns: Sequence[Sequence[str]], decimal: str | None, separator: st
         cells = text.split("\n")
         filled = [cell for cell in cells if not is_missing(cell)]
         sample = filled[:: len(filled) // 20 + 1]
-        doubt = None if mark else _doubtful(filled, marks)
+        ambiguous = None if mark else _ambiguous(filled, marks)
         if not filled:
             results.append(Signal(Place(), problem="is empty"))
         elif 2 * sum(map(_is_time, sample)) > len(sample):
             results.append(_times(cells))
-        elif doubt:
+        elif ambiguous:
             problem = (
-                f"holds {doubt!r}, whose mark could be decimal or could group thousands. "
+                f"holds {ambiguous!r}, whose mark could be decimal or could group thousands. "
                 'Say which is the decimal mark: decimal="." or decimal=","'
             )
             results.append(Signal(Place(), problem=problem))
@@ -81,7 +81,7 @@ def _shown_mark(text: str) -> str | None:
     return None if point == comma else "." if point > comma else ","
 
 
-def _doubtful(cells: list[str], marks: set[str]) -> str | None:
+def _ambiguous(cells: list[str], marks: set[str]) -> str | None:
     """A cell like "1,234" whose mark is not the one decimal mark that the file shows."""
     unsettled = set(_OTHER) - marks if len(marks) == 1 else set(_OTHER)
     marked = (cell for cell in cells if not unsettled.isdisjoint(cell))
@@ -137,8 +137,8 @@ def _times(cells: list[str]) -> Signal:
         )
     midnights, seconds = readings[0]
     faults = {row: cells[row] for row in np.flatnonzero(np.isnan(seconds)).tolist()}
-    origin = int(midnights[~np.isnan(seconds)][0])
-    return Signal(Place(), midnights - origin + seconds, role="time", origin=origin, faults=faults)
+    epoch = int(midnights[~np.isnan(seconds)][0])
+    return Signal(Place(), midnights - epoch + seconds, is_time=True, epoch=epoch, faults=faults)
 
 
 def _moment(cell: str, day_first: bool) -> tuple[int, float]:

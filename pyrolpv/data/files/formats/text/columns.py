@@ -13,16 +13,16 @@ from pyrolpv.data.files.formats.text.decoding import (
     RULE,
     Line,
     cell_reader,
-    numbered,
+    numbered_lines,
     open_quote,
 )
 from pyrolpv.data.files.formats.text.shape import (
     Shape,
     body_of,
-    check_doubts,
     check_joins,
     extent_of,
     header_of,
+    refuse_ambiguous,
     shape_of,
 )
 from pyrolpv.data.files.signals import EXACT_BELOW, Place, Signal
@@ -33,14 +33,14 @@ def read_table(
     texts: list[str], root: Place, decimal: str | None, separator: str | None = None
 ) -> list[Signal]:
     """A signal for each column of the table in these lines."""
-    filled = [line for line in numbered(texts) if not EMPTY.fullmatch(line.text)]
+    filled = [line for line in numbered_lines(texts) if not EMPTY.fullmatch(line.text)]
     lines = [line for line in filled if not RULE.fullmatch(line.text)]
     content = [line for line in lines if not COMMENT.match(line.text)]
     shape = shape_of([line.text for line in content], decimal, separator)
     check_joins(content, texts, shape)
     body = body_of(content, shape)
     names, units, others = header_of([x for x in lines if x.number < body[0].number], shape)
-    check_doubts(body, shape, names, decimal)
+    refuse_ambiguous(body, shape, names, decimal)
     if shape.fields == 1:
         body = _with_blanks(body, texts)
     elif len(lines) < len(filled):

@@ -55,7 +55,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
     return text
 
 
-def numbered(texts: list[str]) -> Iterator[Line]:
+def numbered_lines(texts: list[str]) -> Iterator[Line]:
     """The lines, with those of a quoted cell that spans a few made one."""
     done = 0
     for index, text in enumerate(texts):

@@ -207,7 +207,7 @@ def check_joins(content: list[Line], texts: list[str], shape: Shape) -> None:
                 raise open_quote(number)
 
 
-def check_doubts(body: list[Line], shape: Shape, names: list[str], decimal: str | None) -> None:
+def refuse_ambiguous(body: list[Line], shape: Shape, names: list[str], decimal: str | None) -> None:
     """Refuse the tables without names that could as well be read another way."""
     if names or len(body) < 2:
         return
