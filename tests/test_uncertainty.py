@@ -15,10 +15,12 @@ from known_models import affine_model, balanced, in_units
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyrolpv
-from pyrolpv import DataError, Dataset, DivergenceWarning, OptionError, analysis
-from pyrolpv.analysis import Uncertainty, error_weight
+from pyrolpv import DataError, Dataset, DivergenceWarning, FitWarning, OptionError, analysis
+from pyrolpv.analysis import Uncertainty, multiplicative_weight, transfer
 from pyrolpv.cli import main
 from pyrolpv.data.lags import Stacked
+from pyrolpv.design.controllers import margins
+from pyrolpv.training.auto import resampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyrolpv.FitWarning")
 
@@ -62,7 +64,9 @@ def short():
 
 
 def test_bands_hold_a_known_plant_and_narrow_with_more_data(short):
-    test, omega, long = record(400, 9, 0), np.geomspace(0.01, 3, 20), trusted(record(5000))
+    test, omega = record(400, 9, 0), np.geomspace(0.01, 3, 20)
+    # With less effort, the scatter of the optimiser hides that of the data.
+    long = trusted(record(5000), optimizer=pyrolpv.Search(effort=0.5))
     runs = [each.simulate(test.u, 0) for each in (short, long)]
     found = [each.bode(0, 0, omega=omega) for each in (short, long)]
     for result, response in zip((short, long), found, strict=True):
@@ -124,7 +128,8 @@ def test_without_x_members_start_from_the_same_past():
 
 
 def test_members_of_a_plant_under_feedback_keep_its_unstable_pole():
-    result = trusted(balanced(800, 1e-3), order=2, noise="feedback")
+    with pytest.warns(FitWarning, match="cannot be measured"):
+        result = trusted(balanced(800, 1e-3), order=2, noise="feedback")
     poles = [np.abs(member.frozen().poles()).max() for member in result.models]
     assert_allclose(poles, np.roots([1, -2.01, 1]).max(), atol=0.02)
     assert result.bias is None
@@ -155,7 +160,8 @@ def test_data_that_is_not_the_models(short):
     for other, message in [
         (record(201), "201 samples, and the model was fitted to 200"),
         (record(200, 1), "u1 goes from"),
-        (Dataset(x=data.x, u=data.u, y=-data.y, dt=1), "misses its outputs"),
+        (Dataset(x=data.x, u=data.u, y=-data.y, dt=1), "misses y1 by"),
+        (Dataset(x=57.3 * data.x, u=data.u, y=data.y, dt=1), "misses y1 by"),
         (Dataset(x=data.x, u=np.c_[data.u, data.u], y=data.y), "2 inputs"),
         (Dataset(x=data.x, u=data.u), "0 outputs"),
         (data.y, "Expected a pyrolpv.Dataset"),
@@ -205,13 +211,15 @@ def test_responses_are_python_controls(seed, order):
     system = control.ss(
         M[:order, :order], M[:order, order:], M[order:, :order], M[order:, order:], 1
     )
-    found = error_weight.responses(M[None], order, angles)[0]
+    found = transfer.responses(M[None], order, angles)[0]
     assert_allclose(found, np.moveaxis(system(np.exp(1j * angles)), 2, 0), rtol=1e-8)
 
 
 def test_a_weight_of_the_right_order_is_found_again():
     angles, true = np.geomspace(1e-4, np.pi, 200), control.tf([2, -1.99], [1, -0.7], 1)
-    found = control.tf(*error_weight.above(angles, np.abs(true(np.exp(1j * angles))), 1), 1)
+    found = control.tf(
+        *multiplicative_weight.fit_upper_bound(angles, np.abs(true(np.exp(1j * angles))), 1), 1
+    )
     assert_allclose(found(np.exp(1j * angles)), true(np.exp(1j * angles)), rtol=1e-3)
 
 
@@ -268,3 +276,78 @@ def test_the_report_shows_bands_on_request(short, tmp_path, monkeypatch, capsys)
     assert "give --report" in capsys.readouterr().err
     assert main([*line.split(), "--report", "r.html"]) == 0
     assert "From 8 refits" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("by_sweep", [False, True])
+def test_wild_samples_that_the_fit_left_out_stay_out(by_sweep):
+    clean = record(400, noise=0.01)
+    y = np.where(np.arange(400)[:, None] == 203, -9999, clean.y)
+    data, sizes = Dataset(x=clean.x, u=clean.u, y=y, dt=1), {"order": 1, "n_scheduling": 0} | QUICK
+    model = pyrolpv.sweep(data, **sizes).best if by_sweep else pyrolpv.fit(data, **sizes)
+    result = pyrolpv.uncertainty(model, data, progress=False)
+    run = result.simulate(clean.u, 0)
+    assert result.y_spread == pytest.approx([clean.y.std()], rel=0.01)
+    assert np.median(run.y_high - run.y_low) < 0.03
+
+
+@pytest.mark.filterwarnings("ignore::pyrolpv.DataWarning")
+def test_an_error_between_slow_measurements_is_no_noise():
+    full = record(3000, noise=0, curve=lambda x: x + x**2)
+    y = np.where(np.arange(3000)[:, None] % 7, np.nan, full.y)
+    result = trusted(Dataset(x=full.x, u=full.u, y=y, dt=1), noise="white")
+    assert result.noise_share == [0]
+    assert held(result, full) > 0.88
+
+
+def test_single_steps_as_runs_and_as_transitions():
+    data = record(200)
+    steps = {"x": data.x[:-1], "x_next": data.x[1:], "u": data.u[:-1]}
+    runs = {key: list(getattr(data, key)[:-1, None]) for key in "uy"}
+    assert trusted(Dataset(x=[data.x[k : k + 2] for k in range(199)], **runs)).bias < 0.1
+    model = trusted(Dataset.from_transitions(**steps, y=data.y[:-1])).model
+    with pytest.raises(DataError, match="misses y1 by"):
+        pyrolpv.uncertainty(model, Dataset.from_transitions(**steps, y=-data.y[:-1]))
+
+
+def test_members_keep_the_weight_on_the_dynamics():
+    result = trusted(record(200), weights=pyrolpv.Weights(dynamics=[1, 0.25]))
+    task = resampling._task(result.model, record(200), 0, False)
+    assert_array_equal(task.weights.dynamics, [1, 0.25])
+
+
+def resonator(angle, radius=0.9995):
+    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    return affine_model([radius * turn])
+
+
+def test_the_weight_covers_a_members_sharp_resonance():
+    model, member = resonator(0.2), resonator(0.207)
+    form = by_hand(model, (member,)).cover(analysis.velocity_form(model, random_data(model)))
+    q = np.exp(1j * np.linspace(0.19, 0.22, 3000))
+    errors = np.abs(member.frozen()(q) / model.frozen()(q) - 1)
+    assert 0.8 < (errors / np.abs(form.error_weight(q))).max() <= 1
+
+
+def test_a_weight_that_is_of_no_use_says_so():
+    model = affine_model([[[1 - 1e-6]]])
+    form = analysis.velocity_form(model, random_data(model))
+    with pytest.warns(FitWarning, match="the error exceeds the weight"):
+        by_hand(model, (affine_model([[[1 - 1e-7]]]),)).cover(form)
+    with pytest.raises(DataError, match="they diverge"):
+        by_hand(model, (model,), bias=np.array([np.inf])).cover(form)
+    model = resonator(0.2)
+    with pytest.warns(FitWarning, match="above 1 at every frequency"):
+        by_hand(model, (resonator(0.207),)).cover(
+            analysis.velocity_form(model, random_data(model)), order=0
+        )
+
+
+@pytest.mark.parametrize("angle", [0.2, 0.207, 0.31])
+def test_the_gain_margin_at_a_sharp_resonance_is_where_a_pole_leaves(angle):
+    model = resonator(angle)
+    form, G = analysis.velocity_form(model, random_data(model)), model.frozen()
+    K = control.ss(control.tf([2e-5 * np.sign(G.dcgain())], [1, -1], G.dt))
+    plants = [resonator(0.25).frozen()] * 2 + [G]
+    found = margins.margins(form, ["y"], np.zeros((1, 0)), plants, [K], 0.01).gain[-1, 0]
+    loops = (control.feedback(factor * found * G * K) for factor in (0.995, 1.005))
+    assert [np.abs(loop.poles()).max() < 1 for loop in loops] == [True, False]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
-from pyrolpv.analysis import error_weight
+from pyrolpv.analysis import multiplicative_weight, transfer
 from pyrolpv.analysis.box import far_apart
 from pyrolpv.analysis.responses import FrequencyResponse, frequency_response
 from pyrolpv.data.arrays import Array
@@ -33,9 +33,9 @@ if TYPE_CHECKING:
 #: The half-width of a band, in the members' mean distance from the model. Without noise that
 #: distance is of the size of the error. Noise is mostly the same for all, since they share most of
 #: their data, so it shows less. Both were set on simulated plants.
-_WITHOUT_NOISE, _WITH_NOISE = 2.2, 3.5
+_FACTOR_WITHOUT_NOISE, _FACTOR_WITH_NOISE = 2.2, 3.5
 #: The half-width in the bias.
-_OF_BIAS = 2.0
+_BIAS_FACTOR = 2.0
 _POINTS_DRAWN, _ENTRIES_AT_ONCE = 5, 2**22
 
 
@@ -76,8 +76,8 @@ class BandedResponse(FrequencyResponse):
         size, phase = np.abs(self.response), self.phase_deg
         with np.errstate(divide="ignore", invalid="ignore"):
             low, high = 20 * np.log10([np.maximum(size - self.radius, 0), size + self.radius])
-            turn = np.where(self.radius < size, np.degrees(np.arcsin(self.radius / size)), 180)
-        return plotting.Limits(low, high, phase - turn, phase + turn)
+            half = np.where(self.radius < size, np.degrees(np.arcsin(self.radius / size)), 180)
+        return plotting.Limits(low, high, phase - half, phase + half)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -114,7 +114,11 @@ class Uncertainty(Immutable):
         z0: ArrayLike | None = None,
         steps: int | None = None,
     ) -> BandedSimulation:
-        """`model.simulate`, with `y_low` and `y_high`. `z0` is the model's own z."""
+        """`model.simulate`, with `y_low` and `y_high`. `z0` is the model's own z.
+
+        The start is taken as known exactly, so a run that is continued in pieces gets too narrow a
+        band. Give its whole input at once.
+        """
         run = self.model.simulate(u, x0, past=past, z0=z0, steps=steps)
         # The model's own run has warned of any gaps in `past`.
         with warnings.catch_warnings(action="ignore", category=DataWarning):
@@ -164,16 +168,16 @@ class Uncertainty(Immutable):
         z, u = np.hsplit(points, [model.order])
         y = systems.advance(model, z, u)[:, model.order :]
         linear = [model.linearize(*pair) for pair in zip(z, u, strict=True)]
-        own = frequency_response(model, linear, None, omega, y, f"95% bands {title}")
+        nominal = frequency_response(model, linear, None, omega, y, f"95% bands {title}")
         others = [
-            error_weight.responses(J, model.order, own.omega * model.dt)
+            transfer.responses(J, model.order, nominal.omega * model.dt)
             for J in self._jacobians(model.y_names, points)
         ]
-        misses = np.moveaxis(np.array(others), 2, -1) - own.response
-        bias = (self._bias / self.y_spread)[:, None, None] * np.abs(own.response)
-        own = replace(own, p_names=tuple(model.y_names))
+        deviations = np.moveaxis(np.array(others), 2, -1) - nominal.response
+        bias = (self._bias / self.y_spread)[:, None, None] * np.abs(nominal.response)
+        nominal = replace(nominal, p_names=tuple(model.y_names))
         return BandedResponse(
-            **vars(own), radius=_half_width(misses, self._factor[:, None, None], bias)
+            **vars(nominal), radius=_half_width(deviations, self._factor[:, None, None], bias)
         )
 
     def cover(self, form: VelocityForm, *, order: int = 3) -> VelocityForm:
@@ -186,8 +190,8 @@ class Uncertainty(Immutable):
         self._check_form(form)
         exact = jacobians(self.model, form.y_names, form.points)
         members = self._jacobians(form.y_names, form.points)
-        bias = _OF_BIAS * float(np.max(self._bias / self.y_spread))
-        terms = error_weight.covering(
+        bias = _BIAS_FACTOR * float(np.max(self._bias / self.y_spread))
+        terms = multiplicative_weight.fit_weight(
             form, [exact, *members], bias, whole_number("order", order, 0)
         )
         return replace(form, weight_terms=terms)
@@ -202,7 +206,9 @@ class Uncertainty(Immutable):
 
     @property
     def _factor(self) -> Array:
-        return _WITHOUT_NOISE + self.noise_share * (_WITH_NOISE - _WITHOUT_NOISE)
+        return _FACTOR_WITHOUT_NOISE + self.noise_share * (
+            _FACTOR_WITH_NOISE - _FACTOR_WITHOUT_NOISE
+        )
 
     def _jacobians(self, y_names: Sequence[str], points: Array) -> list[Array]:
         """Each member's (samples, n_z+outputs, n_z+n_u) at the model's `points`."""
@@ -241,7 +247,7 @@ def same_points(source: Model, target: Model, points: Array) -> Array:
     return np.hstack([np.vstack([target.projection.encode(part) for part in parts]), u])
 
 
-def _half_width(misses: Array, factor: Array, bias: Array) -> Array:
+def _half_width(deviations: Array, factor: Array, bias: Array) -> Array:
     """From each member's difference to the model, along the first axis. NaN gives infinity."""
-    half = np.hypot(factor * np.abs(misses).mean(axis=0), _OF_BIAS * bias)
+    half = np.hypot(factor * np.abs(deviations).mean(axis=0), _BIAS_FACTOR * bias)
     return np.where(np.isnan(half), np.inf, half)

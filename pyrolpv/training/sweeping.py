@@ -107,10 +107,12 @@ def sweep(
     if task.given is not None and len(orders) > 1:
         raise OptionError("A given projection fixes the order, so only n_scheduling can be swept.")
     capacity.check(replace(task, order=min(orders[-1], task.samples.width)))
-    checked_data(task)
+    cautions = checked_data(task)
     errors, models = np.full((len(orders), len(n_ps)), np.nan), {}
     try:
         for model, error in method.fit_each(task, list(product(orders, n_ps))):
+            notes = (*cautions, *model.training.notes)
+            model = replace(model, training=replace(model.training, notes=notes))
             size = model.order, model.n_scheduling
             models[size], errors[orders.index(size[0]), n_ps.index(size[1])] = model, error
     except KeyboardInterrupt:

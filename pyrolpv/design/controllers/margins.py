@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
+from pyrolpv.analysis import transfer
 from pyrolpv.analysis.box import far_apart
 from pyrolpv.analysis.confidence import Uncertainty, same_points
 from pyrolpv.analysis.family import COUNT, frozen_family
@@ -28,15 +29,15 @@ class Margins:
     """The loops with p held, broken at the tracked outputs.
 
     Attributes:
-        p: (members, n_p) the velocity form's scheduling values.
+        p: (loops, n_p) the velocity form's scheduling values.
         omega: (frequencies,) in rad/s.
-        S, T: (members, n_e, n_e, frequencies), complex: the share of a disturbance at the outputs
+        S, T: (loops, n_e, n_e, frequencies), complex: the share of a disturbance at the outputs
             that remains there, and the share that the loop takes away.
-        gain, phase: (members, n_e) the margins of each loop with the others closed. The gain's is
+        gain, phase: (loops, n_e) the margins of each loop with the others closed. The gain's is
             the least factor, up or down, that makes it unstable, and the phase's is in degrees.
-        stable: (members,) whether each closed loop is. Margins mean nothing if it is not.
+        stable: (loops,) whether each closed loop is. Margins mean nothing if it is not.
         stable_with: For each of an `Uncertainty`'s models, whether all its loops are stable; None
-            if none was given. Their loops follow the fitted model's in the arrays above.
+            if none was given. Each has as many loops as the fitted model, whose loops come first.
     """
 
     names: Sequence[str]
@@ -98,13 +99,13 @@ def frozen_plants(
         uncertainty._check_form(form)
         if not on_data:
             raise OptionError('The members have no p of the form, so they need p="data".')
-    elif not (on_data and model.n_scheduling):
+    if uncertainty is None and not (on_data and model.n_scheduling):
         family = frozen_family(form, p, count=count)
         return family.p, family.systems
-    places = (
+    coordinates = (
         form.p_samples if form.n_scheduling else form.points / form.points.std(axis=0).clip(1e-300)
     )
-    rows = far_apart(places, COUNT if count is None else whole_number("count", count, 1))
+    rows = far_apart(coordinates, COUNT if count is None else whole_number("count", count, 1))
 
     def linearised(plant: Model, points: Array) -> list["control.StateSpace"]:
         pairs = zip(*np.hsplit(points, [plant.order]), strict=True)
@@ -136,13 +137,17 @@ def margins(
     poles = np.array([system.poles() for system in closed])
     # The poles' own frequencies catch the resonances that are too sharp for the grid.
     sharp = np.abs(np.angle(poles[(np.abs(poles) > 0.95) & (poles.imag > 0)]))[:400] / dt
-    omega = np.union1d(
-        np.geomspace(bandwidth / 100, np.pi / dt, 600), sharp[sharp > bandwidth / 100]
-    )
-    T = np.array([system(np.exp(1j * omega * dt), squeeze=False) for system in closed])
+    grid = np.geomspace(bandwidth / 100, np.pi / dt, 600)
+    omega = np.union1d(grid, sharp[sharp > grid[0]])
+    T = np.array([np.moveaxis(_response(system, omega * dt), 0, 2) for system in closed])
     T = T[:, : len(names), : len(names)]
     S = np.eye(len(names))[:, :, None] - T
-    found = np.array([[_of_loop(1 / own - 1) for own in np.einsum("iif->if", each)] for each in S])
+    gain, phase = np.empty((2, len(closed), len(names)))
+    for k, (loop, system) in enumerate(zip(loops, closed, strict=True)):
+        sharp = transfer.around_resonances(np.r_[loop.poles(), poles[k]])
+        angles = np.union1d(grid * dt, sharp[sharp > grid[0] * dt])
+        for i in range(len(names)):
+            gain[k, i], phase[k, i] = _of_channel(system, i, angles)
     stable = np.abs(poles).max(axis=1) < 1
     return Margins(
         names=names,
@@ -152,15 +157,26 @@ def margins(
         omega=omega,
         S=S,
         T=T,
-        gain=found[..., 0],
-        phase=found[..., 1],
+        gain=gain,
+        phase=phase,
         stable=stable,
         stable_with=stable.reshape(n_models, -1)[1:].all(axis=1) if n_models > 1 else None,
     )
 
 
-def _of_loop(L: Array) -> tuple[float, float]:
-    """The gain and the phase margin, from a loop's response (frequencies,) up to Nyquist."""
+def _response(system: "control.StateSpace", angles: Array) -> Array:
+    """(angles, outputs, inputs)."""
+    M = np.block([[system.A, system.B], [system.C, system.D]])
+    return transfer.responses(M[None], system.nstates, angles)[0]
+
+
+def _of_channel(closed: "control.StateSpace", channel: int, angles: Array) -> tuple[float, float]:
+    """The gain and the phase margin of one channel's loop L = 1 / S - 1, with the others closed."""
+    L = 1 / (1 - _response(closed, angles)[:, channel, channel]) - 1
+    # A straight line is good only over a short way, so each crossing gets a closer look.
+    crossings = np.flatnonzero(np.diff(np.signbit(L.imag)) | np.diff(np.abs(L) < 1))
+    closer = np.linspace(angles[crossings], angles[crossings + 1], 32).ravel()
+    L = 1 / (1 - _response(closed, np.union1d(angles, closer))[:, channel, channel]) - 1
 
     def where_zero(values: Array) -> Array:
         k = np.flatnonzero(np.signbit(values[:-1]) != np.signbit(values[1:]))

@@ -1,7 +1,7 @@
 """Resample: fit a model's sizes again from new starts, each time without a quarter of the data.
 
 The refits do not start from the model, which has seen all the data. So what each of them left out
-is new to it, and shows how much error they all share.
+is new to it, but for a projection that is kept, and shows how much error they all share.
 """
 
 import re
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array
+from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import DataError
 from pyrolpv.model.affine import spread
@@ -26,11 +26,15 @@ from pyrolpv.training.auto.soap import STEPS_A_REPORT
 from pyrolpv.training.auto.training_set import TrainingSet, rows_of, stretches
 from pyrolpv.training.auto.workers import Workers, workers
 from pyrolpv.training.fitting import task_for
-from pyrolpv.training.options import Layers, Search
+from pyrolpv.training.options import Layers, Search, Weights
 from pyrolpv.training.task import Task
 
+#: The data is cut into _BLOCKS. In each of _ROUNDS they are dealt into _FOLDS, one for each refit.
 _FOLDS, _ROUNDS, _BLOCKS = 4, 2, 16
-_FEWEST_STEPS, _POINTS = 100, 500
+#: With fewer steps, a block is too short to show an error.
+_FEWEST_STEPS = 100
+#: So many samples stand for the data in Bode plots.
+_POINTS = 500
 
 
 class Refits(NamedTuple):
@@ -41,12 +45,16 @@ class Refits(NamedTuple):
             runs cannot show it.
         noise_share: (n_y,) the share of their mean square error there that is white; else one.
         points: (samples, n_z+n_u) some of the data as [z, u] of the first model.
+        outputs: (samples, n_y) what was measured at those points.
+        data: As they were fitted to it: without wild samples and drift, if the model was.
     """
 
     models: tuple[Model, ...]
     bias: Array | None
     noise_share: Array
     points: Array
+    outputs: Array
+    data: Dataset
 
 
 def refits(model: Model, data: Dataset, seed: int, progress: bool) -> Refits:
@@ -64,9 +72,12 @@ def refits(model: Model, data: Dataset, seed: int, progress: bool) -> Refits:
     candidates = [trial.candidate for trial in trials]
     models = tuple(_assembled(model, trial) for trial in trials)
     first = predictors.plant(candidates[0])
+    task = first.samples.task
     rows = thinned(np.flatnonzero(task.samples.measured), _POINTS)
     z = first.encode(first.samples.c[rows]) * assembling.z_scale(first)
-    return Refits(models, *_on_new_data(candidates), np.hstack([z, task.samples.u[rows]]))
+    points = np.hstack([z, task.samples.u[rows]])
+    y = np.where(task.samples.missing[rows], np.nan, task.samples.y[rows])
+    return Refits(models, *_on_new_data(candidates), points, y, task.data)
 
 
 def _task(model: Model, data: Dataset, seed: int, progress: bool) -> Task:
@@ -87,6 +98,9 @@ def _task(model: Model, data: Dataset, seed: int, progress: bool) -> Task:
     if texts.get("projection", "linear") != "linear" or "state_weight" in texts:
         # The user has shaped this projection, so it stays as it is.
         options["projection"] = model.projection
+    weight = re.fullmatch(r"\[([\d\s.e+-]+)\]", texts.get("dynamics_weight", ""))
+    if weight and "..." not in weight[1]:
+        options["weights"] = Weights(dynamics=[float(entry) for entry in weight[1].split()])
     task = task_for(data, **options)
     if task.faults and not set(task.faults) & set(model.training.notes):
         # The fit was told to take the records as they are.
@@ -156,10 +170,13 @@ def _trained_like(model: Model, views: Sequence[TrainingSet], worker: Workers) -
     firsts = search.least_squares(views, model.order)
     first = next((first for first in firsts if f" {first.candidate.name}," in winner), firsts[0])
     trial = search.opened(first, model.n_scheduling, worker.rng)
-    for index, stage in enumerate(_within_budget(model, _plan(trial, winner, kept))):
+    opening, main, *longer = _within_budget(model, _plan(trial, winner, kept))
+    for stage in (opening, main):
+        trial = improve(replace(stage, candidate=trial.candidate), worker)
+    for stage in longer:
         found = improve(replace(stage, candidate=trial.candidate), worker)
         # A long horizon can throw a trained model off.
-        if index < 2 or found.training_error < trial.training_error:
+        if found.training_error < trial.training_error:
             trial = found
     return trial
 
@@ -225,22 +242,32 @@ def _on_new_data(candidates: Sequence[Candidate]) -> tuple[Array | None, Array]:
     if not outputs:
         return np.full(len(live), np.inf), noise_share
     middle, measured = np.median(list(outputs.values()), axis=0), samples.data.y[rows]
+    # A step is skipped between two runs, so that no difference is taken across their ends.
+    steps = np.arange(len(rows)) + np.repeat(np.arange(len(runs)), runs[:, 1])
     for i, channel in enumerate(np.flatnonzero(live)):
-        splits = []
+        parts = []
         for candidate, y in outputs.items():
             new = candidate.samples.held[rows] & ~np.isnan(measured[:, i])
             if np.count_nonzero(new) > 2:
-                splits.append(_split((y - measured)[new, i], (y - middle)[new, i]))
-        if splits:
-            excess, noise_share[channel] = np.median(splits, axis=0)
+                errors, scatter = (y - measured)[new, i], (y - middle)[new, i]
+                parts.append(_bias_and_noise(errors, scatter, steps[new]))
+        if parts:
+            excess, noise_share[channel] = np.median(parts, axis=0)
             bias[channel] = np.sqrt(max(excess, 0)) * samples.y_scaling.scale[channel]
     return bias, noise_share
 
 
-def _split(errors: Array, scatter: Array) -> tuple[float, float]:
-    """The mean square that neither white noise nor `scatter` explains, and the noise's share."""
-    total, noise = np.mean(errors**2), np.mean(np.diff(errors, 2) ** 2) / 6
-    # That estimate of the noise is off by so much at most, nineteen times in twenty.
-    chance = 3 * noise / np.sqrt(len(errors))
+def _bias_and_noise(errors: Array, scatter: Array, steps: Indices) -> tuple[float, float]:
+    """The mean square that neither white noise nor `scatter` explains, and the noise's share.
+
+    The noise shows in second differences, whose variance is six times its own. Across a gap in
+    `steps` the model's error would show in them too.
+    """
+    bends = np.diff(errors, 2)[steps[2:] - steps[:-2] == 2]
+    total, noise, chance = np.mean(errors**2), 0.0, 0.0
+    if len(bends):
+        noise = np.mean(bends**2) / 6
+        # That estimate is off by so much at most, nineteen times in twenty.
+        chance = 3 * noise / np.sqrt(len(bends))
     explained = np.mean(np.square(settings.EXPLAINED_BY_SPREAD * scatter))
     return total - noise - chance - explained, min(noise / (total + 1e-300), 1)
