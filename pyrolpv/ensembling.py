@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pyrolpv.analysis.box import require_model
+from pyrolpv.analysis.arguments import require_model
 from pyrolpv.analysis.confidence import Uncertainty, same_points
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.compatibility import check_matches

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyrolpv import plotting
-from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.analysis.arguments import require_lpv
+from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import OptionError
-from pyrolpv.model.affine import Affine, spread
+from pyrolpv.model.affine import Affine
 from pyrolpv.model.model import Model
 from pyrolpv.model.simulation import Simulation
 from pyrolpv.model.velocity import VelocityForm
@@ -81,38 +82,3 @@ def scheduling_box(model: Model | VelocityForm) -> SchedulingBox:
     """The box over which a model or a velocity form is analysed, with the data inside it."""
     require_lpv(model)
     return SchedulingBox(model.p_range, model.p_rate, model.p_samples, model)
-
-
-def require_lpv(model: object) -> None:
-    """Refuse all but a fitted model or a velocity form."""
-    if isinstance(model, Affine) and not model.dt:
-        raise OptionError("This takes a model in discrete time: pass this form's .discrete.")
-    if not isinstance(model, Affine):
-        raise OptionError(
-            f"model must be what pyrolpv.fit or pyrolpv.load returned, not {type(model).__name__}."
-        )
-
-
-def require_model(model: object) -> None:
-    """Refuse all but a fitted model."""
-    require_lpv(model)
-    if not isinstance(model, Model):
-        raise OptionError("This takes the fitted model, not its velocity form: pass form.model.")
-
-
-def far_apart(points: Array, count: int) -> Indices:
-    """Up to `count` rows, each the farthest from those picked before, so extremes are kept."""
-    if len(points) <= count:
-        return np.arange(len(points))
-    chosen = [np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
-    distance = np.full(len(points), np.inf)
-    for _ in range(count - 1):
-        distance = np.minimum(distance, np.linalg.norm(points - points[chosen[-1]], axis=1))
-        chosen.append(distance.argmax())
-    return np.unique(chosen)
-
-
-def inside(values: Array, bounds: Array, slack: float) -> bool:
-    """Whether `values` (n,) lie in `bounds` (n, 2), widened by `slack` times their spread."""
-    extra = slack * spread(bounds)
-    return bool(((values >= bounds[:, 0] - extra) & (values <= bounds[:, 1] + extra)).all())

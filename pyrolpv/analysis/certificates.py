@@ -24,11 +24,11 @@ def solver() -> ModuleType:
 
 
 def solve(
-    objective: Any, constraints: list[Any], heed: Callable[[], object] = lambda: None
+    objective: Any, constraints: list[Any], report_progress: Callable[[], object] = lambda: None
 ) -> bool:
     """Whether the variables now hold numbers. How good they are is for the caller to verify.
 
-    `heed` is called while the solver works.
+    `report_progress` is called while the solver works.
     """
     cp = solver()
     problem, outcome = cp.Problem(objective, constraints), Future[object]()
@@ -43,7 +43,7 @@ def solve(
         # Compiled code does not see Ctrl-C, so it gets a thread of its own.
         threading.Thread(target=work, daemon=True).start()
         while not wait([outcome], timeout=0.2).done:
-            heed()
+            report_progress()
     try:
         outcome.result()
     except cp.SolverError:
@@ -160,7 +160,9 @@ def gain_bound(A: Array, B: Array, C: Array, D: Array, P: Array, *, optimize: bo
     least = np.linalg.eigvalsh(C @ np.linalg.solve(identity - A.mT @ A, C.mT)).max()
     multiples = [least * (1 + extra) * identity for extra in np.geomspace(1e-4, 1e4, 17)]
     bound, best = _best(A, B, C, D, multiples)
-    for _ in range(4 * optimize):
+    if not optimize:
+        return bound
+    for _ in range(4):
         if not np.isfinite(bound) or (proposal := _bounded_real(A, B, C, D, best, bound)) is None:
             break
         # The optimum is on the edge of what is feasible: a little of a safe P moves it inside.

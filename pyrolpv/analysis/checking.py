@@ -11,11 +11,12 @@ from pyrolpv.analysis.box import scheduling_box
 from pyrolpv.data.arrays import Array
 from pyrolpv.errors import OptionError, flag, one_of
 from pyrolpv.model import polytope
-from pyrolpv.model.affine import spread
+from pyrolpv.model.affine import half_range
 from pyrolpv.model.model import Model
 from pyrolpv.model.velocity import VelocityForm, jacobians
 
-# Beyond either of these the LMIs take more than several seconds. The work is as in `_obstacle`.
+# Beyond either of these the LMIs take more than several seconds.
+# The work is as in `_reason_to_skip_lmis`.
 _QUICK_VERTICES = 256
 _QUICK_WORK = 5e8
 _REGIONS = {"box": "box", "data": "polytope"}
@@ -92,9 +93,9 @@ def check(
         remark = f"No vertex was checked. {refusal}"
         return DesignCheck(region=region, data_radius=data_radius, notes=(remark,))
 
-    scale = spread(model.z_range)
+    scale = half_range(model.z_range)
     A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
-    vertex_radius, obstacle = _radius(A), _obstacle(model, len(A), lmi)
+    vertex_radius, obstacle = _radius(A), _reason_to_skip_lmis(model, len(A), lmi)
     own = model.lyapunov if isinstance(model, Model) else None
     stored = None if own is None else own * np.outer(scale, scale)
     notes = []
@@ -174,7 +175,7 @@ def _gain_changes_sign(A: Array, B: Array, C: Array, D: Array) -> bool:
     return bool(signs.min() < 0 < signs.max())
 
 
-def _obstacle(model: Model | VelocityForm, vertices: int, lmi: bool | None) -> str:
+def _reason_to_skip_lmis(model: Model | VelocityForm, vertices: int, lmi: bool | None) -> str:
     """Why no LMI is solved; empty if they are."""
     if lmi is not None:
         return "" if lmi else "They were turned off by lmi=False."

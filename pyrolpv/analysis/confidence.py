@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
 from pyrolpv.analysis import multiplicative_weight, transfer
-from pyrolpv.analysis.box import far_apart
+from pyrolpv.analysis.points import farthest_points
 from pyrolpv.analysis.responses import FrequencyResponse, frequency_response
 from pyrolpv.data.arrays import Array
 from pyrolpv.errors import (
@@ -22,7 +22,7 @@ from pyrolpv.errors import (
     whole_number,
 )
 from pyrolpv.model import simulation, systems
-from pyrolpv.model.affine import spread
+from pyrolpv.model.affine import half_range
 from pyrolpv.model.immutable import Immutable
 from pyrolpv.model.model import Model
 from pyrolpv.model.velocity import VelocityForm, jacobians
@@ -157,9 +157,9 @@ class Uncertainty(Immutable):
         if (z is None) != (u is None) and model.n_inputs:
             raise DataError("Give both z and u, or neither for some points of the data.")
         if z is None:
-            sizes = spread(np.vstack([model.z_range, model.u_range]))
+            sizes = half_range(np.vstack([model.z_range, model.u_range]))
             points, title = (
-                self.points[far_apart(self.points / sizes, _POINTS_DRAWN)],
+                self.points[farthest_points(self.points / sizes, _POINTS_DRAWN)],
                 "over the data",
             )
         else:

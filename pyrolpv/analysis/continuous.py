@@ -7,8 +7,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from pyrolpv.analysis.response_gaps import Gaps, normalised
-from pyrolpv.analysis.response_targets import responses
+from pyrolpv.analysis.band_error import responses
+from pyrolpv.analysis.peak_error import Gaps, normalised
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import FitWarning, OptionError, one_of, warn

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrolpv.analysis import rest_points
-from pyrolpv.analysis.box import inside, require_model
+from pyrolpv.analysis import trim
+from pyrolpv.analysis.arguments import require_model
+from pyrolpv.analysis.points import inside
 from pyrolpv.analysis.responses import FrequencyResponse, frequency_response
 from pyrolpv.data.arrays import Array
 from pyrolpv.errors import DataError, OptionError
@@ -53,13 +54,13 @@ class Equilibrium:
     def stable(self) -> bool:
         """Whether the linearisation's poles are all inside the unit circle."""
         A = systems.jacobian(self.model, self.z, self.u)[: len(self.z), : len(self.z)]
-        return bool(np.abs(np.linalg.eigvals(A)).max() < 1 - rest_points.TOLERANCE)
+        return bool(np.abs(np.linalg.eigvals(A)).max() < 1 - trim.TOLERANCE)
 
     @property
     def extrapolated(self) -> bool:
         """Whether z, u or p is outside its training range, by over 5% of that range."""
         bounds = np.vstack([self.model.z_range, self.model.u_range, self.model.p_range])
-        return not inside(np.concatenate([self.z, self.u, self.p]), bounds, rest_points.SLACK)
+        return not inside(np.concatenate([self.z, self.u, self.p]), bounds, trim.SLACK)
 
     def bode(self, omega: ArrayLike | None = None, *, outputs: Chosen = None) -> FrequencyResponse:
         """The frozen response and then the linearised one.
@@ -105,7 +106,7 @@ def equilibrium(
         raise DataError(f"Give u, the constant value of {', '.join(model.u_names)}.")
     held = systems.one_sample("u", () if u is None else u, model.n_inputs)
     guess = None if z0 is None else np.r_[systems.one_sample("z0", z0, model.order), held]
-    best = rest_points.Demand(model, held).solve(guess, insist=guess is not None)
+    best = trim.TrimProblem(model, held).solve(guess, only_from_guess=guess is not None)
     if best is None:
         raise OptionError(
             f"No equilibrium was found for u = {held}. A model with an integrator has one only "

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv.analysis import responses
-from pyrolpv.analysis.box import MOST_VERTICES, far_apart, require_lpv, scheduling_box
+from pyrolpv.analysis.arguments import require_lpv
+from pyrolpv.analysis.box import MOST_VERTICES, scheduling_box
+from pyrolpv.analysis.points import farthest_points
 from pyrolpv.analysis.responses import FrequencyResponse, PoleMap, StepResponse
 from pyrolpv.data.arrays import Array, as_rows, readonly
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import DataError, OptionError, one_of, whole_number
-from pyrolpv.model.affine import spread
+from pyrolpv.model.affine import half_range
 from pyrolpv.model.model import Model
 from pyrolpv.model.signals import Chosen, Signals
 from pyrolpv.model.velocity import VelocityForm
@@ -134,7 +136,9 @@ def _named_points(model: Model | VelocityForm, source: str, count: int | None) -
     if source == "vertices" or not n_p:
         return scheduling_box(model).vertices
     if source == "data":
-        return model.p_samples[far_apart(model.p_samples / spread(model.p_range), count or COUNT)]
+        return model.p_samples[
+            farthest_points(model.p_samples / half_range(model.p_range), count or COUNT)
+        ]
     count = count or max(3, round(COUNT ** (1 / n_p)))
     if count**n_p > MOST_VERTICES:
         raise OptionError(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyrolpv.analysis import rest_points
+from pyrolpv.analysis import trim
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.model import box, encoding, polytope
@@ -52,7 +52,7 @@ class Linearisations:
 
     def at_rest(self) -> "Linearisations | None":
         """At the model's rest points near some of the points; None if too few are found."""
-        points = rest_points.rests_near(self.model, self.some[: _SAMPLES // 2])
+        points = trim.rests_near(self.model, self.some[: _SAMPLES // 2])
         if len(points) < _FEWEST:
             return None
         return Linearisations(self.model, self.y_names, points, np.zeros(len(points) - 1, bool))

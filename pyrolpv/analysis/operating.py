@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv.analysis import responses
-from pyrolpv.analysis.box import MOST_VERTICES, require_model
+from pyrolpv.analysis.arguments import require_model
+from pyrolpv.analysis.box import MOST_VERTICES
 from pyrolpv.analysis.equilibria import Equilibrium
 from pyrolpv.analysis.responses import FrequencyResponse
-from pyrolpv.analysis.rest_points import Demand
+from pyrolpv.analysis.trim import TrimProblem
 from pyrolpv.data.arrays import Array, as_numbers, readonly
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import DataError, OptionError
@@ -117,7 +118,9 @@ def operating_points(model: Model, along: Mapping[str, ArrayLike]) -> OperatingP
         done = list(solved)
         distances = np.abs(places[done] - places[index]).sum(axis=1)
         guess = solved[done[distances.argmin()]] if done else None
-        found = Demand(model, u, signals, np.array([here[name] for name in others])).solve(guess)
+        found = TrimProblem(model, u, signals, np.array([here[name] for name in others])).solve(
+            guess
+        )
         if found is None:
             where = ", ".join(f"{name} = {value:.6g}" for name, value in here.items())
             raise OptionError(

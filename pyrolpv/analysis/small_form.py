@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from pyrolpv.analysis import response_gaps
+from pyrolpv.analysis import peak_error
+from pyrolpv.analysis.band_error import Band
 from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES, Linearisations, components, root
-from pyrolpv.analysis.response_fit import Match, matched
-from pyrolpv.analysis.response_targets import Band
+from pyrolpv.analysis.reduced_fit import Match, matched
 from pyrolpv.data.arrays import Array
 from pyrolpv.errors import OptionError
-from pyrolpv.model.affine import at, nearest_terms, spread
+from pyrolpv.model.affine import at, half_range, nearest_terms
 from pyrolpv.model.velocity import VelocityForm
 
 #: How many samples are fitted, and how many others measure the error.
@@ -32,11 +32,15 @@ class SmallForms:
             )
         self.source, self.bandwidth = source, bandwidth
         self.band = Band(
-            response_gaps.normalised(model, J), model.order, bandwidth and bandwidth * model.dt
+            peak_error.normalised(model, J),
+            model.order,
+            None if bandwidth is None else bandwidth * model.dt,
         )
-        self.shown, self.driven = self.band.gramians()
-        weights = components(self.band.systems, root(self.shown), root(self.driven))[:_FEATURES]
-        z, u = spread(model.z_range), spread(model.u_range)
+        self.observability, self.controllability = self.band.gramians()
+        weights = components(
+            self.band.systems, root(self.observability), root(self.controllability)
+        )[:_FEATURES]
+        z, u = half_range(model.z_range), half_range(model.u_range)
         #: Give each feature from a Jacobian in the user's units.
         self.weights = weights * np.r_[z, u] / np.r_[z, self.band.y_scale][:, None]
         raw = np.tensordot(J, self.weights, axes=([1, 2], [1, 2]))
@@ -59,17 +63,18 @@ class SmallForms:
             else:
                 found = self.band.gaps(systems, order, self.measured)
             self.found[order, n_p] = match, float(np.quantile(found, SHARE_OF_SAMPLES))
-        return self.found[order, n_p][1]
+        _, error = self.found[order, n_p]
+        return error
 
     def form(self, order: int, n_p: int) -> VelocityForm:
         """Its tables of errors hold all the sizes that have been asked for."""
         self.error(order, n_p)
-        model, (M, mixing) = self.source.model, self.found[order, n_p][0]
+        model, ((M, mixing), _) = self.source.model, self.found[order, n_p]
         table = np.full((model.order, 1 + max(count for _, count in self.found)), np.nan)
         for (size, count), (_, error) in self.found.items():
             table[size - 1, count] = error
-        z = spread(model.z_range) if order == model.order else np.ones(order)
-        M = M * np.r_[z, self.band.y_scale][:, None] / np.r_[z, spread(model.u_range)]
+        z = half_range(model.z_range) if order == model.order else np.ones(order)
+        M = M * np.r_[z, self.band.y_scale][:, None] / np.r_[z, half_range(model.u_range)]
         M[0] -= np.tensordot(self.mean @ mixing, M[1:], axes=1)
         return self.source.form(
             M,
@@ -84,12 +89,18 @@ class SmallForms:
         if order == n_z:
             mixing = np.eye(self.most_variables, n_p)
             return Match(nearest_terms(band.systems, self.features @ mixing), mixing)
-        inward, outward = _balanced(self.shown[:n_z, :n_z], self.driven[:n_z, :n_z], order)
+        inward, outward = _balanced(
+            self.observability[:n_z, :n_z], self.controllability[:n_z, :n_z], order
+        )
         others = [np.eye(count - n_z) for count in band.systems.shape[1:]]
         small = block_diag(inward, others[0]) @ band.systems @ block_diag(outward, others[1])
         # The first variables are the mixtures that explain most of the truncated systems.
         left, right = block_diag(outward, others[0]), block_diag(inward, others[1])
-        weighted = root(left.T @ self.shown @ left) @ small @ root(right @ self.driven @ right.T)
+        weighted = (
+            root(left.T @ self.observability @ left)
+            @ small
+            @ root(right @ self.controllability @ right.T)
+        )
         mixing = np.linalg.svd(self.features.T @ weighted.reshape(len(small), -1))[0][:, :n_p]
         start = Match(nearest_terms(small, self.features @ mixing), mixing)
         if small[0].size > _MOST_ENTRIES:
@@ -97,13 +108,16 @@ class SmallForms:
         return matched(start, order, self.features[:_FITTED], band)
 
     def _peak_gaps(self, systems: Array, order: int) -> Array:
-        return response_gaps.Gaps(self.band.systems[self.measured], self.band.order)(systems, order)
+        return peak_error.Gaps(self.band.systems[self.measured], self.band.order)(systems, order)
 
 
-def _balanced(shown: Array, driven: Array, order: int) -> tuple[Array, Array]:
+def _balanced(observability: Array, controllability: Array, order: int) -> tuple[Array, Array]:
     """The maps to the leading balanced states (order, n_z), and back (n_z, order)."""
     # A trace of every state keeps the maps finite where the model has states that do nothing.
-    L, R = (root(G + 1e-10 * np.trace(G) * np.eye(len(G)) + 1e-300) for G in (shown, driven))
+    L, R = (
+        root(G + 1e-10 * np.trace(G) * np.eye(len(G)) + 1e-300)
+        for G in (observability, controllability)
+    )
     left, values, right = np.linalg.svd(L @ R)
     sizes = np.sqrt(values[:order])
     inward, outward = (L @ left[:, :order] / sizes).T, R @ right[:order].T / sizes

@@ -5,14 +5,14 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag
 
-from pyrolpv.analysis import response_gaps
-from pyrolpv.analysis.box import require_model
+from pyrolpv.analysis import peak_error
+from pyrolpv.analysis.arguments import require_model
 from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES, Linearisations, components, root
 from pyrolpv.analysis.small_form import SmallForms
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import FitWarning, OptionError, positive_number, warn, whole_number
-from pyrolpv.model.affine import at, nearest_terms, spread
+from pyrolpv.model.affine import at, half_range, nearest_terms
 from pyrolpv.model.model import Model
 from pyrolpv.model.signals import Chosen, Signals
 from pyrolpv.model.structure import split
@@ -119,8 +119,8 @@ def _directions(model: Model, J: Array, points: Array) -> Array:
 
     R is how far [z; u] moves in the data, and L how strongly each row shows in the outputs.
     """
-    n_z, scale = model.order, spread(np.vstack([model.z_range, model.u_range]))
-    A, _, C, D = split(response_gaps.normalised(model, J.mean(axis=0)), n_z)
+    n_z, scale = model.order, half_range(np.vstack([model.z_range, model.u_range]))
+    A, _, C, D = split(peak_error.normalised(model, J.mean(axis=0)), n_z)
     sizes = np.linalg.norm(np.hstack([C, D]), axis=1)
     sizes[sizes == 0] = 1
     # The observability Gramian over a finite horizon, which an unstable mean model has too.
@@ -135,7 +135,7 @@ def _directions(model: Model, J: Array, points: Array) -> Array:
 
 def _errors(model: Model, J: Array, p: Array) -> Array:
     """`VelocityForm.error` with none of the columns of p, with the first, and so on."""
-    systems = response_gaps.normalised(model, J)
-    measure = response_gaps.Gaps(systems[:_MEASURED], model.order)
+    systems = peak_error.normalised(model, J)
+    measure = peak_error.Gaps(systems[:_MEASURED], model.order)
     fits = (at(nearest_terms(systems, p[:, :n]), p[:_MEASURED, :n]) for n in range(p.shape[1] + 1))
     return np.array([np.quantile(measure(fit, model.order), SHARE_OF_SAMPLES) for fit in fits])

@@ -37,8 +37,8 @@ def write(folder: str | os.PathLike[str], name: str, precision: str, fields: Fie
         raise OptionError(f"name must be a letter and up to 30 letters, digits or _, not {name!r}.")
     numbers = Numbers(one_of("precision", precision, _TOLERANCES))
     kind, model = fields.get("form", "model"), fields.get("model", fields)
-    projects = model["Q"].size <= MOST_BASIS_ENTRIES
-    parts = [*_PARTS[kind], *["projection"] * projects]
+    with_projection = model["Q"].size <= MOST_BASIS_ENTRIES
+    parts = [*_PARTS[kind], "projection"] if with_projection else _PARTS[kind]
     words = _sizes(fields, model) | _disturbance_words(name, fields)
     words |= {
         "name": name,
@@ -47,9 +47,11 @@ def write(folder: str | os.PathLike[str], name: str, precision: str, fields: Fie
         "f": "f" if precision == "float" else "",
         "tolerance": _TOLERANCES[precision],
         "dt": numbers.one(model["dt"]),
-        "constants": "\n".join(_constants(name, fields, model, projects, numbers)),
-        "expected": "\n".join(_expected(fields, model, projects, numbers)),
-        "checks": "".join(f"    passed &= check_{part}();\n" for part in _checked(kind, projects)),
+        "constants": "\n".join(_constants(name, fields, model, with_projection, numbers)),
+        "expected": "\n".join(_expected(fields, model, with_projection, numbers)),
+        "checks": "".join(
+            f"    passed &= check_{part}();\n" for part in _checked(kind, with_projection)
+        ),
     }
     head = f"{_MARK}. Export it again instead of editing it. */\n"
     sources = {
@@ -57,7 +59,7 @@ def write(folder: str | os.PathLike[str], name: str, precision: str, fields: Fie
         f"{name}.c": ["head.c", *(f"{part}.c" for part in parts)],
         f"{name}_selftest.c": [
             "head_test.c",
-            *(f"{part}_test.c" for part in _checked(kind, projects)),
+            *(f"{part}_test.c" for part in _checked(kind, with_projection)),
             "tail_test.c",
         ],
     }
@@ -74,8 +76,9 @@ def write(folder: str | os.PathLike[str], name: str, precision: str, fields: Fie
     return next(iter(texts))
 
 
-def _checked(kind: str, projects: bool) -> list[str]:
-    return [*dict.fromkeys(["model", kind]), *["projection"] * projects]
+def _checked(kind: str, with_projection: bool) -> list[str]:
+    parts = list(dict.fromkeys(["model", kind]))
+    return [*parts, "projection"] if with_projection else parts
 
 
 def _filled(template: str, words: Mapping[str, object]) -> str:
@@ -84,8 +87,8 @@ def _filled(template: str, words: Mapping[str, object]) -> str:
     )
 
 
-def _networks(model: Fields, projects: bool) -> dict[str, Fields]:
-    names = ["scheduling_map", *["encoder", "decoder"] * projects]
+def _networks(model: Fields, with_projection: bool) -> dict[str, Fields]:
+    names = ["scheduling_map", "encoder", "decoder"] if with_projection else ["scheduling_map"]
     return {name: model[name] for name in names if model[name]}
 
 
@@ -123,7 +126,7 @@ def _places(name: str, chosen: Iterable[int], remark: str) -> str:
 
 
 def _constants(
-    name: str, fields: Fields, model: Fields, projects: bool, numbers: Numbers
+    name: str, fields: Fields, model: Fields, with_projection: bool, numbers: Numbers
 ) -> Iterator[str]:
     array = numbers.array
     yield literals.names(f"const char *const {name}_input_names[]", model["u_names"])
@@ -131,9 +134,9 @@ def _constants(
     yield array("M", np.moveaxis(model["M"], 2, 0), "(1 + N_P) x (N_Z + N_Y) x (N_Z + N_U)")
     yield array("ORIGIN", np.r_[np.zeros(model["n_z"]), model["u_offset"]], "Taken off [z; u]")
     yield array("OFFSET", np.r_[model["z_offset"], model["y_offset"]], "Added to [z(k+1); y]")
-    for key, net in _networks(model, projects).items():
+    for key, net in _networks(model, with_projection).items():
         yield _network(key.upper(), net, numbers)
-    if projects:
+    if with_projection:
         yield array("Q", model["Q"], "N_S x N_Z, of the decoder")
         yield array("W", model["W"], "N_S x N_Z, of the encoder")
         yield array("X_OFFSET", model["x_offset"])
@@ -200,14 +203,16 @@ def _network(name: str, net: Fields, numbers: Numbers) -> str:
     )
 
 
-def _expected(fields: Fields, model: Fields, projects: bool, numbers: Numbers) -> Iterator[str]:
+def _expected(
+    fields: Fields, model: Fields, with_projection: bool, numbers: Numbers
+) -> Iterator[str]:
     """What Python computed, and the scales that the errors are measured on."""
     test = model["selftest"]
     y_scale = np.nan_to_num(np.ptp(test["y"], axis=0) + 1e-3 * np.abs(test["y"]).max(axis=0))
     arrays = {f"MODEL_{key.upper()}": test[key] for key in "uyz"}
     arrays |= {"Z_SCALE": _scale(model["z_range"]), "Y_SCALE": y_scale}
     yield f"#define MODEL_STEPS {len(test['u'])}\n"
-    if projects:
+    if with_projection:
         arrays |= {"Z_ENCODED": test["z_encoded"]}
     if "form" in fields:
         arrays |= {f"TEST_{key.upper()}": value for key, value in fields["selftest"].items()}

@@ -81,7 +81,7 @@ def nearest_terms(matrices: Array, p: Array) -> Array:
     return terms
 
 
-def spread(bounds: Array) -> Array:
+def half_range(bounds: Array) -> Array:
     """Half the width of each row of `bounds` (n, 2); for a signal that never moved, its size."""
     half, size = (bounds[:, 1] - bounds[:, 0]) / 2, np.abs(bounds).max(axis=1)
     return np.where(half > 1e-13 * size, half, np.where(size > 0, size, 1.0))

@@ -19,11 +19,11 @@ def tight_axes(p: Array) -> Array:
     if p.shape[1] < 2:
         return np.eye(p.shape[1])
     centred = p - p.mean(axis=0)
-    _, spread, axes = np.linalg.svd(np.linalg.qr(centred, mode="r"))
-    live = np.flatnonzero(spread > _thinnest(p) * np.sqrt(len(p)))
+    _, singular_values, axes = np.linalg.svd(np.linalg.qr(centred, mode="r"))
+    live = np.flatnonzero(singular_values > _thinnest(p) * np.sqrt(len(p)))
     if len(live) < 2:
         return axes
-    points = outermost(centred @ axes[live].T / spread[live])
+    points = outermost(centred @ axes[live].T / singular_values[live])
     shear = np.eye(len(live))
     for _ in range(3):
         for i, j in permutations(range(len(live)), 2):
@@ -33,7 +33,7 @@ def tight_axes(p: Array) -> Array:
             if best.fun < np.ptp(side):
                 shear[i] += best.x * shear[j]
     sheared = axes.copy()
-    sheared[live] = shear @ (axes[live] / spread[live, None])
+    sheared[live] = shear @ (axes[live] / singular_values[live, None])
     sheared /= np.linalg.norm(sheared, axis=1, keepdims=True)
     return min(sheared, axes, key=lambda T: _log_volume(centred, T))
 

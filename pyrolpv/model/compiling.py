@@ -14,7 +14,7 @@ from numba import njit
 from numba.extending import is_jitted
 
 #: A signed index costs a test for counting from the end, which also stops a loop from vectorising.
-at = np.uint64
+unsigned = np.uint64
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = dict(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})

@@ -10,7 +10,7 @@ from pyrolpv.data.compatibility import check_matches
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.lags import Stacked, extended_state, states_label
 from pyrolpv.errors import DataError, DataWarning, warn
-from pyrolpv.model import passes
+from pyrolpv.model import streaming
 from pyrolpv.model.parameters import Parameters
 from pyrolpv.model.projection import Projection
 
@@ -24,7 +24,7 @@ def first_sample(model: Parameters) -> int:
 
 def encode(projection: Projection, states: Stacked) -> Array:
     """ψ, (rows, n_z), in one pass over the states."""
-    return passes.encode(projection, partial(blocks.project, states))
+    return streaming.encode(projection, partial(blocks.project, states))
 
 
 def known_samples(

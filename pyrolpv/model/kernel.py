@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.model.compiling import at, compiled
+from pyrolpv.model.compiling import compiled, unsigned
 
 
 @compiled
@@ -30,12 +30,12 @@ def forward(values: Array, sizes: Indices, kinds: Indices, neurons: Array) -> No
     for layer in range(len(kinds)):
         n_in, n_out = sizes[layer], sizes[layer + 1]
         for i in range(n_out):
-            total = values[at(first + n_out * n_in + i)]
+            total = values[unsigned(first + n_out * n_in + i)]
             for j in range(n_in):
-                total += values[at(first + i * n_in + j)] * neurons[at(source + j)]
-            neurons[at(source + n_in + i)] = total
+                total += values[unsigned(first + i * n_in + j)] * neurons[unsigned(source + j)]
+            neurons[unsigned(source + n_in + i)] = total
         for i in range(source + n_in, source + n_in + n_out):
-            neurons[at(i)] = activate(kinds[layer], neurons[at(i)])
+            neurons[unsigned(i)] = activate(kinds[layer], neurons[unsigned(i)])
         first += n_out * (n_in + 1)
         source += n_in
 

@@ -13,7 +13,7 @@ from pyrolpv.data.compatibility import check_matches
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.lags import Stacked, states_label
 from pyrolpv.errors import DataError, OptionError, whole_number
-from pyrolpv.model import encoding, passes, replay, simulation, systems
+from pyrolpv.model import encoding, replay, simulation, streaming, systems
 from pyrolpv.model.parameters import Parameters
 
 if TYPE_CHECKING:
@@ -150,40 +150,45 @@ def errors_of(
             "that only set the state, all are missing. Give a longer record, or less warmup."
         )
     low, high = np.nanmin(measured, axis=0), np.nanmax(measured, axis=0)
-    spread = np.where(low == high, 0, counts * np.nanvar(measured, axis=0))
+    total_squares = np.where(low == high, 0, counts * np.nanvar(measured, axis=0))
     error = np.full(len(names), np.inf)
     if not diverged and np.isfinite(predicted[seen]).all():
         error = np.square(measured - predicted).sum(axis=0, where=seen)
-    return _errors(error, spread, counts, np.maximum(-low, high), names)
+    return _errors(error, total_squares, counts, np.maximum(-low, high), names)
 
 
 def _state_errors(
     model: Parameters, pairs: Sequence[tuple[Stacked, Array]], diverged: bool = False
 ) -> Errors:
     """Of each x against its ψ†(z), of which only a block exists at a time."""
-    parts = (passes.compare(model.projection, x, z[: x.shape[0]]) for x, z in pairs)
+    parts = (streaming.compare(model.projection, x, z[: x.shape[0]]) for x, z in pairs)
     moments, error = next(parts)
     for more, squares in parts:
         moments, error = moments + more, error + squares
-    spread = np.where(moments.low == moments.high, 0, moments.squares)
+    total_squares = np.where(moments.low == moments.high, 0, moments.squares)
     error = np.full(len(error), np.inf) if diverged else error
-    return _errors(error, spread, np.full(len(error), moments.count), moments.peak, model.x_names)
+    return _errors(
+        error, total_squares, np.full(len(error), moments.count), moments.peak, model.x_names
+    )
 
 
 def _errors(
-    error: Array, spread: Array, counts: Array, peak: Array, names: Sequence[str]
+    error: Array, total_squares: Array, counts: Array, peak: Array, names: Sequence[str]
 ) -> Errors:
     """From each channel's sums of squares over its `counts` samples, and its largest magnitude."""
     rounding = counts * (1e-9 * np.where(peak > 0, peak, peak.max() or 1.0)) ** 2
-    rmse, bfr = np.sqrt(error.sum() / counts.sum()), _bfr(error.sum(), spread.sum(), rounding.sum())
-    channels = np.sqrt(error / counts), _bfr(error, spread, rounding)
+    rmse, bfr = (
+        np.sqrt(error.sum() / counts.sum()),
+        _bfr(error.sum(), total_squares.sum(), rounding.sum()),
+    )
+    channels = np.sqrt(error / counts), _bfr(error, total_squares, rounding)
     return Errors(float(rmse), float(bfr), *channels, names)
 
 
-def _bfr(error: Array, spread: Array, rounding: Array) -> Array:
+def _bfr(error: Array, total_squares: Array, rounding: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
-        fit = np.maximum(1 - np.sqrt(error / spread), 0)
-    return 100.0 * np.where(spread > 0, fit, error <= rounding)
+        fit = np.maximum(1 - np.sqrt(error / total_squares), 0)
+    return 100.0 * np.where(total_squares > 0, fit, error <= rounding)
 
 
 def score(model: Parameters, data: Dataset, steps: float | None, warmup: int) -> Score:

@@ -22,7 +22,7 @@ from pyrolpv.errors import (
     warn,
     whole_number,
 )
-from pyrolpv.model.affine import spread
+from pyrolpv.model.affine import half_range
 from pyrolpv.model.parameters import Parameters
 from pyrolpv.model.systems import one_sample
 
@@ -147,7 +147,7 @@ class Simulation:
 def warn_if_astray(run: Simulation, *, from_zero: bool = False) -> None:
     """Warn of a run that diverged, went far beyond the training data, or began there by default."""
     model = run.model
-    distance = (np.abs(run.z[0] - model.z_range.mean(axis=1)) / spread(model.z_range)).max()
+    distance = (np.abs(run.z[0] - model.z_range.mean(axis=1)) / half_range(model.z_range)).max()
     misplaced = from_zero and distance > FAR_START
     if misplaced:
         start = "past=(u_past, y_past)" if model.projection.from_past else "x0"

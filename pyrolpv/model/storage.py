@@ -104,7 +104,7 @@ def model_fields(model: Parameters) -> dict[str, Any]:
     fields = sizes | _members(model)
     fields |= _members(fields.pop("projection"))
     for name in ("scheduling_map", "encoder", "decoder", "structure"):
-        fields[name] = fields[name] and _members(fields[name])
+        fields[name] = None if fields[name] is None else _members(fields[name])
     training = model.training
     return fields | {
         "M": np.moveaxis(model.M, 0, 2),
@@ -122,7 +122,7 @@ def _from_fields(model: type[_Model], fields: dict[str, Any]) -> _Model:
         return kind(**{field.name: values[field.name] for field in dataclass_fields(kind)})
 
     def network(name: str) -> Network | None:
-        return fields[name] and Network(**fields[name])
+        return None if fields[name] is None else Network(**fields[name])
 
     training = fields["training"]
     stages = tuple(Stage(**stage) for stage in training["stages"])

@@ -48,7 +48,7 @@ class VelocityForm(Affine):
         order_errors: (n_z, counts) the like at the orders 1, 2, ...; None if the form was made
             without `order` and `bandwidth`. In both, NaN marks the sizes that were not tried.
         bandwidth: In rad/s, near which `error` is measured; None for all frequencies.
-        weight_terms: (2, order+1) the numerator and the denominator of `error_weight`, or None.
+        weight_terms: Two rows, the numerator and the denominator of `error_weight`; or None.
     """
 
     model: Model

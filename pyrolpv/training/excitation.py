@@ -12,8 +12,8 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import counted
 from pyrolpv.training.auto.scaling import REPEATED
-from pyrolpv.training.history import HELD, last_change, standardised
-from pyrolpv.training.pid_only import unexcited_loop
+from pyrolpv.training.lag_choice import HELD, last_change, standardised
+from pyrolpv.training.pid_detection import unexcited_loop
 from pyrolpv.training.samples import without_gaps
 from pyrolpv.training.task import Task
 
@@ -25,7 +25,7 @@ _TAPS, _MOST_ROWS, _FEWEST_ROWS, _MOST_STATES = 48, 4_000, 30, 100
 _RICHER = "Record steps of random size and length, a multisine or a chirp"
 
 
-def doubts(task: Task) -> list[str]:
+def cautions(task: Task) -> list[str]:
     """The warnings to give before training."""
     if not task.data.ordered:
         return []

@@ -69,14 +69,14 @@ def fit(
         progress: Whether to report on standard error. The bar shows only in a terminal or notebook.
     """
     task = task_for(**locals())
-    doubts = checked_data(task)
+    about_data = warn_about_data(task)
     if method == "paper":
         model, cautions = _by_paper(task, validation)
     else:
         model, cautions = default.fit(task)
     for caution in cautions:
         warn(caution, FitWarning)
-    notes = (*doubts, *model.training.notes)
+    notes = (*about_data, *model.training.notes)
     return replace(model, training=replace(model.training, notes=notes))
 
 
@@ -126,12 +126,12 @@ def _mended(task: Task) -> Task:
     return replace(task, faults=tuple(faults))
 
 
-def checked_data(task: Task) -> list[str]:
+def warn_about_data(task: Task) -> list[str]:
     """Warn of bad samples and of inputs that cannot identify the plant, before any training."""
-    doubts = [*task.faults, *excitation.doubts(task)]
-    for doubt in doubts:
-        warn(doubt, FitWarning)
-    return doubts
+    about_data = [*task.faults, *excitation.cautions(task)]
+    for caution in about_data:
+        warn(caution, FitWarning)
+    return about_data
 
 
 def _by_paper(task: Task, validation: Dataset | None) -> tuple[Model, list[str]]:

@@ -11,7 +11,7 @@ from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import Dataset, Experiment
 from pyrolpv.data.gaps import filled
 from pyrolpv.data.lags import Stacked, states_label
-from pyrolpv.model import passes
+from pyrolpv.model import streaming
 from pyrolpv.model.projection import Projection
 
 
@@ -125,7 +125,7 @@ class Samples:
 
     def encode(self, projection: Projection) -> Array:
         """ψ(s) for every row, (R, n_z)."""
-        return passes.encode(projection, self.project)
+        return streaming.encode(projection, self.project)
 
 
 def without_gaps(data: Dataset) -> Dataset:
@@ -138,3 +138,10 @@ def without_gaps(data: Dataset) -> Dataset:
 
 def _full_states(record: Experiment, lags: int, name: str) -> Stacked:
     return Stacked([record.y, record.u] if record.x is None else [record.x], lags, name=name)
+
+
+def thinned(rows: Indices, most: int = 50_000) -> Indices:
+    """At most `most` of `rows`, spread irregularly so that no period aliases."""
+    if len(rows) <= most:
+        return rows
+    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))

@@ -16,9 +16,9 @@ from pyrolpv.model.model import Model
 from pyrolpv.model.structure import Structure
 from pyrolpv.training import capacity
 from pyrolpv.training.auto import method
-from pyrolpv.training.auto.settings import WORTH_IT
+from pyrolpv.training.auto.settings import CLEAR_GAIN_RATIO
 from pyrolpv.training.auto.sizes import smallest_good
-from pyrolpv.training.fitting import checked_data, task_for
+from pyrolpv.training.fitting import task_for, warn_about_data
 from pyrolpv.training.options import Autoencoder, Layers, Search
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class Sweep:
         errors = dict(zip(product(self.orders, self.n_scheduling), self.errors.flat, strict=True))
         by_size = sorted(self.models, key=lambda size: (sum(size), size))
         fitted = {size: errors[size] for size in by_size}
-        return self.models[smallest_good(fitted, self._predicts, WORTH_IT)]
+        return self.models[smallest_good(fitted, self._predicts, CLEAR_GAIN_RATIO)]
 
     def plot(self) -> "Figure":
         """The error against the order, with a line for each n_scheduling."""
@@ -107,7 +107,7 @@ def sweep(
     if task.given is not None and len(orders) > 1:
         raise OptionError("A given projection fixes the order, so only n_scheduling can be swept.")
     capacity.check(replace(task, order=min(orders[-1], task.samples.width)))
-    cautions = checked_data(task)
+    cautions = warn_about_data(task)
     errors, models = np.full((len(orders), len(n_ps)), np.nan), {}
     try:
         for model, error in method.fit_each(task, list(product(orders, n_ps))):

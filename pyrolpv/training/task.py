@@ -14,7 +14,7 @@ from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import DataError, OptionError, flag, one_of, whole_number
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.structure import Structure
-from pyrolpv.training.history import choose_lags
+from pyrolpv.training.lag_choice import choose_lags
 from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights, check_type
 from pyrolpv.training.samples import Samples, without_gaps
 
@@ -185,7 +185,7 @@ def _stacked(
     lengths = (len(record) for part in parts for record in part.experiments)
     if not (is_open and all(part.ordered for part in parts)) or min(lengths) < _FEWEST_STEPS:
         return None
-    return Samples.of(data, 2), validation and Samples.of(validation, 2)
+    return Samples.of(data, 2), None if validation is None else Samples.of(validation, 2)
 
 
 def rank_error(order: int, rank: int, samples: Samples) -> OptionError | DataError:

@@ -15,7 +15,7 @@ from known_models import affine_model, cart_and_pole, in_units, logistic_model
 from numpy.testing import assert_allclose
 
 from pyrolpv import DataError, Dataset, FitWarning, OptionError, analysis, design
-from pyrolpv.analysis import certificates, rest_points
+from pyrolpv.analysis import certificates, trim
 from pyrolpv.design.controllers import choice, frozen, tuning
 from pyrolpv.model.network import Network
 
@@ -253,7 +253,7 @@ def test_simulate_is_the_loop_around_the_model_and_plots_it(kind):
     assert len(run.t) == 120
     tracked = [model.y_names.index(name) for name in controller.outputs]
     assert_allclose(run.y[-1, tracked], 0.01, atol=5e-3)
-    start = rest_points.Demand(model, run.u[0]).solve(np.r_[controller.observer.z_mean, run.u[0]])
+    start = trim.TrimProblem(model, run.u[0]).solve(np.r_[controller.observer.z_mean, run.u[0]])
     loop = controller.start(u=run.u[0], y=run.y[0])
     assert_allclose(
         list(closed(model, loop, start[: model.order], run.reference))[1], run.y, atol=1e-6
@@ -267,7 +267,7 @@ def test_the_tuners_cost_is_python_controls_h2_norm_and_its_gradient_that_by_dif
     rng = np.random.default_rng(0)
     M = np.array([[[0.8, 0.1, 0.2], [0, 0.7, 0.3], [1, 0.5, 0]], 0.05 * rng.normal(size=(3, 3))])
     p = np.array([[-1.0], [0.5]])
-    plants = frozen.Plants(M[0] + p[:, :, None] * M[1], p, 2, np.arange(1), 1, 0.1)
+    plants = frozen.FrozenPlants(M[0] + p[:, :, None] * M[1], p, 2, np.arange(1), 1, 0.1)
     gains, directions = tuning.lqg(M, replace(plants, systems=M[:1], p=p[:1]), 0.7)
     loops = frozen.Loops(plants, 3)
     weight, excitation = tuning._weights(loops, 0.7)
@@ -285,7 +285,7 @@ def test_the_tuners_cost_is_python_controls_h2_norm_and_its_gradient_that_by_dif
 def test_rest_points_near_the_data_are_those_of_the_equations():
     model = logistic_model(0.9, -0.02)
     points = np.random.default_rng(0).uniform([-1, -0.1], [1, 0.1], (30, 2))
-    z, u = rest_points.rests_near(replace(model, z_range=[[-3.0, 3.0]]), points).T
+    z, u = trim.rests_near(replace(model, z_range=[[-3.0, 3.0]]), points).T
     assert_allclose(0.1 * z + 0.02 * z**2, u, atol=1e-9)
     assert_allclose(u, points[:, 1], atol=0.02)
 

@@ -25,7 +25,7 @@ from pyrolpv.training.auto import (
 )
 from pyrolpv.training.auto.improving import Trial
 from pyrolpv.training.fitting import task_for
-from pyrolpv.training.history import choose_lags
+from pyrolpv.training.lag_choice import choose_lags
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -73,7 +73,7 @@ def test_the_choice_of_the_order_goes_past_a_plateau(monkeypatch):
         return record
 
     monkeypatch.setattr(sizes, "probe", probe)
-    monkeypatch.setattr(Trial, "size_merit", property(lambda trial: trial.error))
+    monkeypatch.setattr(Trial, "size_error", property(lambda trial: trial.error))
     x = np.random.default_rng(0).normal(size=(300, 18))
     with warnings.catch_warnings(action="ignore"):
         assert pyrolpv.fit(Dataset(x=x), n_scheduling=0, lags=1, **QUICK).order == 12
@@ -142,7 +142,7 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
     biased = replace(first, M=first.M * [0, 1, 0] + [0, 0, 1.5e-3 / first.step[0]])
 
     def finished():
-        record = search.Record(1, 0, [Trial(biased, 0.1, 1.0, horizon=8)])
+        record = search.SearchLog(1, 0, [Trial(biased, 0.1, 1.0, horizon=8)])
         with workers.workers(0, progress=False) as team:
             return finishing.finish(record, team).candidate, record
 
@@ -153,7 +153,7 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
 
 
 @pytest.mark.parametrize(
-    ("horizon", "whole", "size_merit", "expected"),
+    ("horizon", "whole", "size_error", "expected"),
     [
         (32, 0.05, 0.04, True),
         (32, 0.042, 0.04, False),
@@ -162,8 +162,8 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
         (32, np.inf, np.inf, True),
     ],
 )
-def test_a_drift_counts_only_beside_the_error_on_new_data(horizon, whole, size_merit, expected):
-    judged = SimpleNamespace(horizon=horizon, size_merit=size_merit)
+def test_a_drift_counts_only_beside_the_error_on_new_data(horizon, whole, size_error, expected):
+    judged = SimpleNamespace(horizon=horizon, size_error=size_error)
     assert search.drifts(whole, 0.04, judged) == expected
 
 

@@ -7,7 +7,7 @@ from scipy import signal
 
 import pyrolpv
 from pyrolpv import Dataset, FitWarning
-from pyrolpv.training.excitation import doubts
+from pyrolpv.training.excitation import cautions
 from pyrolpv.training.fitting import task_for
 
 K = np.arange(700)
@@ -30,7 +30,7 @@ def sines(*rates):
 
 
 def said(lags=None, order=2, **signals):
-    return " ".join(doubts(task_for(Dataset(**signals), lags=lags, order=order)))
+    return " ".join(cautions(task_for(Dataset(**signals), lags=lags, order=order)))
 
 
 POOR = {

@@ -10,11 +10,11 @@ from scipy.signal import butter, lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, DataWarning, FitWarning
-from pyrolpv.training.auto import feedback, predictors, reduction, starts
+from pyrolpv.training.auto import loop_detection, predictors, reduction, starts
 from pyrolpv.training.auto.improving import Trial
 from pyrolpv.training.auto.noise_choice import as_good
-from pyrolpv.training.auto.search import Record
-from pyrolpv.training.excitation import doubts
+from pyrolpv.training.auto.search import SearchLog
+from pyrolpv.training.excitation import cautions
 from pyrolpv.training.fitting import task_for
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -97,7 +97,10 @@ OPEN_LOOPS = {
 def test_an_open_loop_is_not_taken_for_feedback(name, direct):
     u = OPEN_LOOPS[name]
     y = lag(u) + direct * np.tanh(u) + noise(0.02, 0.9)
-    assert feedback.loop(reduction.reduce(task_for(Dataset(u=u, y=y)), 2)[0]) == (False, False)
+    assert loop_detection.loop(reduction.reduce(task_for(Dataset(u=u, y=y)), 2)[0]) == (
+        False,
+        False,
+    )
 
 
 @pytest.mark.parametrize("signal", ["x", "y"])
@@ -115,7 +118,7 @@ def test_a_slow_sensor_is_not_taken_for_feedback(signal):
 def test_a_loop_without_excitation_is_named(delay, integral):
     def said(reference, kind="auto"):
         u, y = looped(0.9, reference, sensor=noise(0.3, 0.9), delay=delay, integral=integral)
-        return " ".join(doubts(task_for(Dataset(u=u, y=y), noise=kind)))
+        return " ".join(cautions(task_for(Dataset(u=u, y=y), noise=kind)))
 
     assert "as under feedback with little or no outside excitation" in said(0.0)
     assert "as under feedback" in said(0.02 * levels())
@@ -227,7 +230,7 @@ def test_in_open_loop_a_plant_may_grow_only_if_the_free_run_hardly_settles(free_
         task = task_for(data, order=1, n_scheduling=0, lags=1, noise=kind)
         first = starts.first_models(reduction.reduce(task, 1), 1)[0]
         M = np.array([[(pole - 1) / first.step[0], sign * first.M[0, 1], 0]])
-        return Record(1, 0, [Trial(replace(first, M=M), error, 1.0)])
+        return SearchLog(1, 0, [Trial(replace(first, M=M), error, 1.0)])
 
     # The free run's gain has the wrong sign, so the growing plant is the better in short runs.
     free = record("white", free_pole, -3, 0.5)

@@ -40,7 +40,7 @@ function [u, loop] = loop_step(c, loop, reference, y, disturbances)
     cut = loop.u - (u + change);
     share = 1;
     if any(cut)
-        share = unloaded(c.K(1:n, n + 1:end, 1), loop.reference - y(1:n_e), errors);
+        share = kept_share(c.K(1:n, n + 1:end, 1), loop.reference - y(1:n_e), errors);
     end
     loop.reference = reference;
     loop.change = share * (change + cut);
@@ -93,7 +93,7 @@ function [loop, expected, y] = observed(c, loop, u, y)
     [loop.tracker, expected, y] = deal(tracker, expected(loop.sensed), y(loop.sensed));
 end
 
-function share = unloaded(gains, before, after)
+function share = kept_share(gains, before, after)
     % What is left of the error after a new reference. The limit cut off the answer to the rest,
     % so taking that answer back would kick u.
     weights = sum(gains .^ 2, 1);

@@ -7,16 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyrolpv.analysis.box import far_apart
 from pyrolpv.analysis.linearisations import Linearisations
+from pyrolpv.analysis.points import farthest_points
 from pyrolpv.analysis.small_form import SmallForms
 from pyrolpv.analysis.velocity import MOST_CHOSEN, check_scheduling
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.design.controllers import hinf, tuning
-from pyrolpv.design.controllers.frozen import Law, Loops, Plants, Verdict, judged, radii
+from pyrolpv.design.controllers.frozen import (
+    ControllerGains,
+    FrozenPlants,
+    LoopMetrics,
+    Loops,
+    evaluate_loops,
+    radii,
+)
 from pyrolpv.design.controllers.obstacles import Obstacles, obstacles
 from pyrolpv.errors import OptionError
-from pyrolpv.model.affine import Affine, at, spread
+from pyrolpv.model.affine import Affine, at, half_range
 from pyrolpv.model.velocity import VelocityForm, jacobians
 
 #: A model up to this order keeps it. A larger one's form is tried at these.
@@ -31,19 +38,19 @@ class Candidate(NamedTuple):
     """A controller for scaled signals, with its form, its H∞ design if it is one, and its check."""
 
     form: VelocityForm
-    law: Law
-    verdict: Verdict
+    law: ControllerGains
+    metrics: LoopMetrics
     certified: hinf.Certified | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Brief:
+class Specification:
     """What is asked for, on which linearisations.
 
     Attributes:
         y_scale: Half the range of each of `source`'s outputs. The first `n_e` are tracked.
         moved: The places of the inputs that the controller may move.
-        heed: Is called now and then with what is being done.
+        report_progress: Is called now and then with what is being done.
         is_at_rest: Whether `source` is at the model's rest points, and not at the data's samples.
     """
 
@@ -52,7 +59,7 @@ class Brief:
     n_e: int
     moved: Indices
     bandwidth: float
-    heed: Callable[[str], object]
+    report_progress: Callable[[str], object]
     is_at_rest: bool = False
 
     @cached_property
@@ -80,7 +87,7 @@ class Brief:
             return whole
         errors: dict[int, float] = {}
         for order in (min(order, whole) for order in _ORDERS):
-            self.heed(f"a form of order {order}")
+            self.report_progress(f"a form of order {order}")
             errors[order] = self.forms.error(order, n_p)
             if errors[order] <= _GOOD_ENOUGH:
                 break
@@ -115,7 +122,7 @@ class Brief:
         return hinf.Problem(M, form.p_vertices, frozen, form.dt, weights)
 
     def certified(self, form: VelocityForm, problem: hinf.Problem) -> Candidate | None:
-        found = problem.solve(lambda: self.heed("solving the LMIs"))
+        found = problem.solve(lambda: self.report_progress("solving the LMIs"))
         if found is None:
             return None
         law = found.law
@@ -125,7 +132,7 @@ class Brief:
             is_measured = ~np.isin(np.arange(form.n_inputs), self.moved)
             free[:, np.r_[np.arange(n), n + self.moved], -form.n_inputs :] = is_measured
             law = self._tuned(form, law, tuning.entries(free), tuning.DAMPING)
-        return Candidate(form, law, judged(self._checked(form), law), found)
+        return Candidate(form, law, evaluate_loops(self._checked(form), law), found)
 
     def tuned(self, form: VelocityForm, damping: float) -> Candidate:
         """The controller that is tuned on the frozen loops, with an estimator on that form."""
@@ -138,31 +145,35 @@ class Brief:
                 "cannot move, or the outputs do not show, must be stable. Else the bandwidth is "
                 "too far from the plant's own for the numbers."
             ) from error
-        law = self._tuned(form, Law(gains), directions, damping)
-        return Candidate(form, law, judged(self._checked(form), law))
+        law = self._tuned(form, ControllerGains(gains), directions, damping)
+        return Candidate(form, law, evaluate_loops(self._checked(form), law))
 
-    def _tuned(self, form: VelocityForm, law: Law, directions: Array, damping: float) -> Law:
+    def _tuned(
+        self, form: VelocityForm, law: ControllerGains, directions: Array, damping: float
+    ) -> ControllerGains:
         plants, n = self._checked(form), law.gains.shape[1] - form.n_inputs
-        hopeful = np.flatnonzero(~self.obstacles.hopeless)
-        features = self.forms.features[hopeful, :MOST_CHOSEN]
-        rows = np.union1d(hopeful[:_TYPICAL], hopeful[far_apart(features, _EXTREME)])
+        included = np.flatnonzero(~self.obstacles.excluded)
+        features = self.forms.features[included, :MOST_CHOSEN]
+        rows = np.union1d(included[:_TYPICAL], included[farthest_points(features, _EXTREME)])
         rows = rows if features.size else rows[:1]
         chosen = replace(plants, systems=plants.systems[rows], p=plants.p[rows])
         loops = Loops(chosen, n, law.smoothing)
-        gains = tuning.tuned(loops, law.gains, directions, damping, lambda: self.heed("tuning"))
+        gains = tuning.tuned(
+            loops, law.gains, directions, damping, lambda: self.report_progress("tuning")
+        )
         return law._replace(gains=gains)
 
-    def _checked(self, form: VelocityForm) -> Plants:
+    def _checked(self, form: VelocityForm) -> FrozenPlants:
         """The model's own linearisations, with the form's p."""
         J = self.source.J[:_CHECKED]
         p = np.tensordot(J, form.p_weights, axes=([1, 2], [1, 2])) + form.p_offset
         return replace(self._plants(self.source.model, J), p=p.clip(-1, 1))
 
-    def _plants(self, owner: Affine, systems: Array) -> Plants:
-        z, u = spread(owner.z_range), spread(owner.u_range)
+    def _plants(self, owner: Affine, systems: Array) -> FrozenPlants:
+        z, u = half_range(owner.z_range), half_range(owner.u_range)
         scaled = systems * np.r_[z, u] / np.r_[z, self.y_scale][:, None]
         p, h = np.empty((len(systems), 0)), self.bandwidth * owner.dt
-        return Plants(scaled, p, owner.order, self.moved, self.n_e, h)
+        return FrozenPlants(scaled, p, owner.order, self.moved, self.n_e, h)
 
 
 def _first_good(errors: dict[int, float]) -> int:

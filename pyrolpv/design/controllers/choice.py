@@ -10,7 +10,7 @@ from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES
 from pyrolpv.analysis.velocity import POOR_FORM
 from pyrolpv.design.controllers import hinf, tuning
 from pyrolpv.design.controllers.candidates import Candidate
-from pyrolpv.design.controllers.rehearsal import Rehearsal
+from pyrolpv.design.controllers.step_tests import StepTests
 from pyrolpv.errors import FitWarning, OptionError, warn
 from pyrolpv.model.velocity import VelocityForm
 
@@ -33,31 +33,31 @@ _DEFAULTS = {"error_weight": hinf.ERROR_WEIGHT, "noise_weight": hinf.NOISE_WEIGH
 
 
 def best(
-    rehearsal: Rehearsal, n_scheduling: int | None, weights: Mapping[str, Any]
+    tests: StepTests, n_scheduling: int | None, weights: Mapping[str, Any]
 ) -> tuple[Candidate, str]:
     """The controller to return, and if it has no certificate, why."""
-    brief = rehearsal.brief
-    form = brief.form(brief.n_scheduling(n_scheduling))
-    certified, why = _certified(rehearsal, form, weights)
+    spec = tests.spec
+    form = spec.form(spec.n_scheduling(n_scheduling))
+    certified, why = _certified(tests, form, weights)
     if certified is not None and (are_given(weights) or not form.n_scheduling):
         return certified, ""
     if not form.n_scheduling:
-        return _tuned(rehearsal, form), why
+        return _tuned(tests, form), why
 
-    mean = brief.form(0)
-    fixed = _certified(rehearsal, mean, _DEFAULTS)[0] or _tuned(rehearsal, mean)
-    enough = _AS_GOOD * _cost(rehearsal, fixed)
-    if certified is not None and _cost(rehearsal, certified) <= enough:
+    mean = spec.form(0)
+    fixed = _certified(tests, mean, _DEFAULTS)[0] or _tuned(tests, mean)
+    enough = _AS_GOOD * _cost(tests, fixed)
+    if certified is not None and _cost(tests, certified) <= enough:
         return certified, ""
     why = why or "the H∞ design follows steps less well than a fixed controller"
-    scheduled = _tuned(rehearsal, form)
-    if _cost(rehearsal, scheduled) <= enough:
+    scheduled = _tuned(tests, form)
+    if _cost(tests, scheduled) <= enough:
         return scheduled, why
     if n_scheduling is None and not are_given(weights):
         return fixed, "" if fixed.certified else why
     # The form that was asked for stays. The fixed controller's certificate is not about that one.
     gains = np.pad(fixed.law.gains, [(0, form.n_scheduling), (0, 0), (0, 0)])
-    same = fixed.certified and fixed.certified._replace(bound=np.inf)
+    same = None if fixed.certified is None else fixed.certified._replace(bound=np.inf)
     return fixed._replace(form=form, law=fixed.law._replace(gains=gains), certified=same), why
 
 
@@ -68,44 +68,44 @@ def are_given(weights: Mapping[str, Any]) -> bool:
     )
 
 
-def _cost(rehearsal: Rehearsal, candidate: Candidate) -> float:
+def _cost(tests: StepTests, candidate: Candidate) -> float:
     """What controllers are compared by. One that is faster than asked gains nothing by that."""
-    lag, overshoot = rehearsal.figures(candidate)
-    faults = max(overshoot - _FREE_OVERSHOOT, 0) + float(np.mean(~candidate.verdict.stable))
+    lag, overshoot = tests.figures(candidate)
+    faults = max(overshoot - _FREE_OVERSHOOT, 0) + float(np.mean(~candidate.metrics.stable))
     return max(lag, 1) * (1 + _PENALTY * faults)
 
 
-def _tuned(rehearsal: Rehearsal, form: VelocityForm) -> Candidate:
+def _tuned(tests: StepTests, form: VelocityForm) -> Candidate:
     """Tuned again with more damping while it overshoots, or else with less while it is slow."""
     damping = tuning.DAMPING
-    tried = [rehearsal.brief.tuned(form, damping)]
-    overshoots = rehearsal.figures(tried[0]).overshoot > _FREE_OVERSHOOT
+    tried = [tests.spec.tuned(form, damping)]
+    overshoots = tests.figures(tried[0]).overshoot > _FREE_OVERSHOOT
     for _ in range(_RETUNINGS):
-        lag, overshoot = rehearsal.figures(tried[-1])
+        lag, overshoot = tests.figures(tried[-1])
         if overshoots and overshoot > _FREE_OVERSHOOT:
             damping *= _DAMPING_FACTOR
         elif not overshoots and lag > _BRISK and overshoot <= _FREE_OVERSHOOT:
             damping /= _DAMPING_FACTOR
         else:
             break
-        tried.append(rehearsal.brief.tuned(form, damping))
+        tried.append(tests.spec.tuned(form, damping))
         # Less damping costs margin, so it has to gain.
-        if not overshoots and _AS_GOOD * rehearsal.figures(tried[-1]).lag > lag:
+        if not overshoots and _AS_GOOD * tests.figures(tried[-1]).lag > lag:
             tried.pop()
             break
-    return min(tried, key=lambda candidate: _cost(rehearsal, candidate))
+    return min(tried, key=lambda candidate: _cost(tests, candidate))
 
 
 def _certified(
-    rehearsal: Rehearsal, form: VelocityForm, weights: Mapping[str, Any]
+    tests: StepTests, form: VelocityForm, weights: Mapping[str, Any]
 ) -> tuple[Candidate | None, str]:
     """The H∞ design if it is good, or if weights ask for it. Else None, and why."""
-    brief = rehearsal.brief
-    if form.n_outputs > brief.n_e:
+    spec = tests.spec
+    if form.n_outputs > spec.n_e:
         return None, "the H∞ design takes only the tracked outputs"
-    problem, is_asked_for = brief.problem(form, weights), are_given(weights)
+    problem, is_asked_for = spec.problem(form, weights), are_given(weights)
     if not is_asked_for:
-        if brief.is_at_rest:
+        if spec.is_at_rest:
             return None, "no small form follows the model through the data"
         if form.error > POOR_FORM:
             return None, f"the velocity form misses the model by {form.error:.0%}"
@@ -115,7 +115,7 @@ def _certified(
             certificates.solver()
         except ImportError as missing:
             return None, str(missing).rstrip(".").replace("Solving", "solving")
-    found = brief.certified(form, problem)
+    found = spec.certified(form, problem)
     if found is None or found.certified is None:
         unused = ", so the weights are not used" if is_asked_for else ""
         return None, f"the LMI solver found none, or broke down{unused}"
@@ -123,17 +123,17 @@ def _certified(
         return found, ""
     if found.certified.bound > _POOR_BOUND:
         return None, f"the H∞ design's bound is {found.certified.bound:.3g}"
-    lag = float(np.quantile(found.verdict.lag, SHARE_OF_SAMPLES))
-    overshoot = rehearsal.figures(found).overshoot
-    is_stable = found.verdict.stable.all() and not found.verdict.creeps.any()
+    lag = float(np.quantile(found.metrics.lag, SHARE_OF_SAMPLES))
+    overshoot = tests.figures(found).overshoot
+    is_stable = found.metrics.stable.all() and not found.metrics.creeps.any()
     if lag > _POOR_LAG or overshoot > _POOR_OVERSHOOT or not is_stable:
         return None, f"the H∞ design has a lag of {lag:.1f} and overshoots by {overshoot:.0%}"
     return found, ""
 
 
-def warn_or_refuse(rehearsal: Rehearsal, best: Candidate, why: str) -> None:
+def warn_or_refuse(tests: StepTests, best: Candidate, why: str) -> None:
     """Say what is known of the controller, unless it has a good certificate."""
-    brief, stable = rehearsal.brief, best.verdict.stable
+    spec, stable = tests.spec, best.metrics.stable
     if not why and best.certified is not None:
         if best.certified.bound > _POOR_BOUND or not stable.all():
             warn(
@@ -143,33 +143,33 @@ def warn_or_refuse(rehearsal: Rehearsal, best: Candidate, why: str) -> None:
                 FitWarning,
             )
         return
-    if stable[~brief.obstacles.hopeless].mean() < _FEWEST_STABLE:
+    if stable[~spec.obstacles.excluded].mean() < _FEWEST_STABLE:
         raise OptionError(
             f"No controller was found: the best one holds only {stable.mean():.0%} of the data's "
             "frozen loops. A mode that the inputs cannot move, or the outputs do not show, must be "
             "stable. If the plant changes greatly over the data, give data from a narrower range."
         )
-    where = "its rest points near the data" if brief.is_at_rest else "samples of the data"
+    where = "its rest points near the data" if spec.is_at_rest else "samples of the data"
     sentences = [
         f"This controller has no certificate, since {why}. It was checked on the model's frozen "
         f"loops instead: {stable.sum()} of {len(stable)} at {where} are stable."
     ]
-    if best.verdict.creeps.any():
+    if best.metrics.creeps.any():
         sentences.append(
             "That is but for a mode that grows at under 1% of the bandwidth, in "
-            f"{best.verdict.creeps.sum()} of them."
+            f"{best.metrics.creeps.sum()} of them."
         )
-    lag, overshoot = rehearsal.figures(best)
+    lag, overshoot = tests.figures(best)
     if np.isfinite(lag):
-        steps = "those and in large steps on the model" if rehearsal.has_steps else "those loops"
+        steps = "those and in large steps on the model" if tests.has_steps else "those loops"
         sentences.append(
             f"In {steps} it lags by {lag:.1f} / bandwidth, and overshoots by {overshoot:.0%}."
         )
     else:
         sentences.append("In large steps on the model it diverges.")
-    if brief.obstacles.are_notable:
-        sentences.append(str(brief.obstacles))
-    elif min(lag, np.median(best.verdict.lag)) > _SLOW_LAG:
+    if spec.obstacles.are_notable:
+        sentences.append(str(spec.obstacles))
+    elif min(lag, np.median(best.metrics.lag)) > _SLOW_LAG:
         sentences.append(
             "That is far slower than asked, as with a dead time or an inverse response: the plant "
             "allows only a lower bandwidth."

@@ -15,7 +15,7 @@ from pyrolpv.analysis.confidence import Uncertainty
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
 from pyrolpv.design.controllers import simulation
-from pyrolpv.design.controllers.loop import Loop, Parameters, resumed, started
+from pyrolpv.design.controllers.loop import ControllerParameters, Loop, resumed, started
 from pyrolpv.design.controllers.margins import Margins, frozen_plants, margins
 from pyrolpv.design.controllers.simulation import ClosedLoop
 from pyrolpv.errors import DataWarning
@@ -30,7 +30,7 @@ _OWN = ("bandwidth", "bound", "smoothing", "correction", "limits", "disturbances
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Controller(Parameters):
+class Controller(ControllerParameters):
     """Makes outputs follow references. `design.output_feedback` makes one. Within the limits,
 
         [s(k+1); v(k)] = K(p(k)) [s(k); e(k-1)] + F(p(k)) [e(k); Δy(k); Δu(k)]
@@ -91,6 +91,7 @@ class Controller(Parameters):
         point, share = systems.one_sample("p", p, self.form.n_scheduling), self.smoothing
         # Each of these picks a signal out of the states and the input, which comes last.
         ends = np.cumsum([n, n_f, n_u, n_u, n_f])
+        n_states = ends[-1] - n_f
         s, last_error, change, u, error = np.split(np.eye(ends[-1]), ends[:-1])
         after = at(self.K, point) @ np.vstack([s, last_error[:n_e]])
         after += at(self.F, point) @ np.vstack([error[:n_e], last_error - error, change])
@@ -99,8 +100,8 @@ class Controller(Parameters):
         is_moved = ~np.isin(np.arange(n_u), self._disturbed)[:, None]
         rows = np.vstack([after[:n], error, next_change, is_moved * u + next_change])
         return control.ss(
-            *np.hsplit(rows, [ends[-2]]),
-            u[:, : ends[-2]],
+            *np.hsplit(rows, [n_states]),
+            u[:, :n_states],
             0,
             self.form.dt,
             inputs=[f"{name}_error" for name in systems.signal_labels(self.form.y_names)],

@@ -24,7 +24,7 @@ _CREEP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Plants:
+class FrozenPlants:
     """Linear systems [A B; C D] (samples, order+n_y, order+n_u), and the form's p at each.
 
     Attributes:
@@ -47,7 +47,7 @@ class Plants:
         return (C @ states + D)[:, : self.n_e, self.moved]
 
 
-class Law(NamedTuple):
+class ControllerGains(NamedTuple):
     """A controller: `gains` (n_p+1, n+n_u, n+2n_e+n_y+n_u), and `Controller.smoothing`."""
 
     gains: Array
@@ -74,14 +74,16 @@ class Loops:
         error, output, change: Give e, the true Δy of the tracked outputs, and the moved Δu from ξ.
     """
 
-    def __init__(self, plants: Plants, n: int, smoothing: float = 1.0) -> None:
+    def __init__(self, plants: FrozenPlants, n: int, smoothing: float = 1.0) -> None:
         A, B, C, D = split(plants.systems, plants.order)
         (count, n_y, n_u), n_e, moved = D.shape, plants.n_e, plants.moved
         ends = accumulate([0, plants.order, n_u, n_e, n, n_e, len(moved), n_y, n_y])
         self.plants, self.places = plants, Places(*(slice(*pair) for pair in pairwise(ends)))
         places, size = self.places, self.places.last_noise.stop
         whole = np.tile(np.eye(size), (count, 1, 1))
-        z, u, last_error, s, reference, load, noise, last_noise = (whole[:, at] for at in places)
+        z, u, last_error, s, reference, load, noise, last_noise = (
+            whole[:, part] for part in places
+        )
 
         applied = u + np.eye(n_u)[:, moved] @ load
         output = C @ z + D @ applied
@@ -104,7 +106,7 @@ class Loops:
         return self.opened + self.steered @ own @ self.sensed
 
 
-class Verdict(NamedTuple):
+class LoopMetrics(NamedTuple):
     """For each frozen loop, in its worst reference.
 
     Attributes:
@@ -121,7 +123,7 @@ class Verdict(NamedTuple):
     overshoot: Array
 
 
-def judged(plants: Plants, law: Law) -> Verdict:
+def evaluate_loops(plants: FrozenPlants, law: ControllerGains) -> LoopMetrics:
     """How the loops follow a step of each reference."""
     n_u = plants.systems.shape[2] - plants.order
     loops = Loops(plants, law.gains.shape[1] - n_u, law.smoothing)
@@ -129,7 +131,7 @@ def judged(plants: Plants, law: Law) -> Verdict:
     radius = radii(closed)
     stable = radius < 1 + _CREEP * plants.h
     stride = max(round(DURATION / plants.h / _PLACES), 1)
-    leap = np.linalg.matrix_power(closed * stable[:, None, None], stride)
+    leap = np.linalg.matrix_power(np.where(stable[:, None, None], closed, 0), stride)
     motion, errors = np.eye(closed.shape[1])[:, loops.places.reference], []
     for _ in range(round(DURATION / plants.h / stride)):
         errors.append(loops.error @ motion)
@@ -138,7 +140,7 @@ def judged(plants: Plants, law: Law) -> Verdict:
     areas = stride * np.linalg.norm(errors, axis=2).sum(axis=0) - (stride - 1) / 2
     lag = np.where(stable, np.minimum(plants.h * areas.max(axis=1), DURATION), DURATION)
     overshoot = -np.diagonal(errors, axis1=2, axis2=3).min(axis=(0, 2), initial=0)
-    return Verdict(stable, stable & (radius >= 1), lag, overshoot)
+    return LoopMetrics(stable, stable & (radius >= 1), lag, overshoot)
 
 
 def radii(matrices: Array) -> Array:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyrolpv.data.arrays import Array
-from pyrolpv.design.controllers.frozen import Law, Plants
+from pyrolpv.design.controllers.frozen import ControllerGains, FrozenPlants
 from pyrolpv.design.controllers.lmis import Plant, synthesise
 from pyrolpv.errors import OptionError, positive_number
 
@@ -30,7 +30,7 @@ ERROR_WEIGHT, NOISE_WEIGHT = 0.5, 0.2
 class Certified(NamedTuple):
     """A controller with its bound, and the other attributes of `Controller`, for scaled signals."""
 
-    law: Law
+    law: ControllerGains
     bound: float
     correction: Array
     weights: dict[str, float]
@@ -45,7 +45,7 @@ class Problem:
     """
 
     def __init__(
-        self, M: Array, vertices: Array, frozen: Plants, dt: float, given: Mapping[str, Any]
+        self, M: Array, vertices: Array, frozen: FrozenPlants, dt: float, given: Mapping[str, Any]
     ) -> None:
         gains = np.linalg.svd(frozen.gains(frozen.h), compute_uv=False).clip(1e-9)
         self.weights = {
@@ -62,9 +62,9 @@ class Problem:
         size = 4 * len(self.plant.B2) + sum(self.plant.D11.shape[1:])
         return len(self.vertices) * (size * (size + 1) / 2) ** 3
 
-    def solve(self, heed: Callable[[], object]) -> Certified | None:
+    def solve(self, report_progress: Callable[[], object]) -> Certified | None:
         """None if the LMIs have no solution that can be verified."""
-        design, frozen = synthesise(self.plant, self.vertices, heed), self.frozen
+        design, frozen = synthesise(self.plant, self.vertices, report_progress), self.frozen
         if design is None:
             return None
         n, n_e, n_u = len(self.plant.B2), frozen.n_e, frozen.systems.shape[2] - frozen.order
@@ -76,7 +76,10 @@ class Problem:
         correction[frozen.order + np.arange(len(frozen.moved)), frozen.moved] = 1
         numbers = {name: float(w) for name, w in self.weights.items() if isinstance(w, Real)}
         return Certified(
-            Law(gains, min(1.0, _ROLL_OFF * frozen.h)), design.bound, correction, numbers
+            ControllerGains(gains, min(1.0, _ROLL_OFF * frozen.h)),
+            design.bound,
+            correction,
+            numbers,
         )
 
 

@@ -40,23 +40,24 @@ class Plant(NamedTuple):
 class Design(NamedTuple):
     """[state(k+1); v] = K(p) [state; measured]. The state is an estimate of ξ.
 
-    `lyapunov`, on [ξ; state], proves that the ℓ2 gain from w to the errors is at most `bound`.
+    The ℓ2 gain from w to the errors is proven to be at most `bound`.
     """
 
     K: Array
-    lyapunov: Array
     bound: float
 
 
-def synthesise(plant: Plant, vertices: Array, heed: Callable[[], object]) -> Design | None:
+def synthesise(
+    plant: Plant, vertices: Array, report_progress: Callable[[], object]
+) -> Design | None:
     """A controller for p anywhere among `vertices` (count, n_p), or None if none is found."""
-    proposal = _proposal(plant, vertices, heed)
+    proposal = _proposal(plant, vertices, report_progress)
     if proposal is None:
         return None
     K, P = proposal
     loops = split(at(closed_loop(plant, K), vertices), len(P))
     bound = certificates.proven_gain(*loops, P)
-    return Design(K, P, bound) if np.isfinite(bound) else None
+    return Design(K, bound) if np.isfinite(bound) else None
 
 
 def closed_loop(plant: Plant, K: Array) -> Array:
@@ -75,7 +76,7 @@ def closed_loop(plant: Plant, K: Array) -> Array:
 
 
 def _proposal(
-    plant: Plant, vertices: Array, heed: Callable[[], object]
+    plant: Plant, vertices: Array, report_progress: Callable[[], object]
 ) -> tuple[Array, Array] | None:
     cp, (n, n_v), n_m = certificates.solver(), plant.B2.shape, len(plant.C2)
     h, _, _, B2, _, _, D12, C2, D21 = plant
@@ -102,9 +103,9 @@ def _proposal(
         )
         constraints.append(inequality >> _MARGIN * np.eye(inequality.shape[0]))
     cost = gain + _SIZE_COST * (cp.trace(X) + cp.trace(Y))
-    if not certificates.solve(cp.Minimize(cost), constraints, heed) or not certificates.definite(
-        P.value
-    ):
+    if not certificates.solve(
+        cp.Minimize(cost), constraints, report_progress
+    ) or not certificates.definite(P.value):
         return None
     K, N = _recovered(plant, X.value, Y.value, np.array([term.value for term in terms]))
     return K, gain.value / h * np.block([[Y.value, N], [N, -N]])

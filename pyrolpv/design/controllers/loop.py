@@ -22,7 +22,7 @@ SETTLING = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Parameters(Immutable):
+class ControllerParameters(Immutable):
     """What a loop needs of its `Controller`, which describes these."""
 
     form: VelocityForm
@@ -68,14 +68,14 @@ class Parameters(Immutable):
 
 
 class _Memory(NamedTuple):
-    """`seen` is the form's outputs, and `surprise` how far they were from their estimates."""
+    """`y_used` is the form's outputs, and `innovation` how far they were from their estimates."""
 
     s: Array
     change: Array
     error: Array
-    surprise: Array
+    innovation: Array
     reference: Array
-    seen: Array
+    y_used: Array
 
 
 @dataclass(eq=False, repr=False)
@@ -88,7 +88,7 @@ class Loop:
         p: (n_p,) the velocity form's scheduling at the last step, moved into the box.
     """
 
-    controller: Parameters
+    controller: ControllerParameters
     tracker: Tracker
     u: Array
     p: Array
@@ -108,27 +108,30 @@ class Loop:
             disturbances: The present values of the controller's `disturbances`, if it has any.
                 They come back in their places among the inputs. For a NaN the last value stands in.
         """
-        own, old = self.controller, self._memory
-        wanted = systems.one_sample("reference", reference, len(own.outputs), own.outputs)
-        measured, u = _with_gaps("y", y, own.form.model.y_names), self._inputs(disturbances)
+        design, previous = self.controller, self._memory
+        wanted = systems.one_sample("reference", reference, len(design.outputs), design.outputs)
+        measured, u = _with_gaps("y", y, design.form.model.y_names), self._inputs(disturbances)
         expected, measured = self._observed(u, measured)
         with np.errstate(all="ignore"):
             # A load can bias the estimate, so its last miss is added in a gap.
-            surprise = np.where(np.isnan(measured), old.surprise, measured - expected)
-            seen = np.where(np.isnan(measured), expected + surprise, measured)
-            error = wanted - seen[: len(wanted)]
-            after = at(own.K, self.p) @ np.r_[old.s, old.error]
-            after += at(own.F, self.p) @ np.r_[error, seen - old.seen, old.change + (u - self.u)]
-            s, v = np.split(after, [len(old.s)])
-            change = old.change + own.smoothing * (v - old.change)
-            self.u = (u + change).clip(*own.limits.T)
+            innovation = np.where(np.isnan(measured), previous.innovation, measured - expected)
+            y_used = np.where(np.isnan(measured), expected + innovation, measured)
+            error = wanted - y_used[: len(wanted)]
+            after = at(design.K, self.p) @ np.r_[previous.s, previous.error]
+            increments = y_used - previous.y_used, previous.change + (u - self.u)
+            after += at(design.F, self.p) @ np.concatenate([error, *increments])
+            s, v = np.split(after, [len(previous.s)])
+            change = previous.change + design.smoothing * (v - previous.change)
+            self.u = (u + change).clip(*design.limits.T)
             # The controller's state is an estimate of the plant's, so it is told what was cut off.
-            cut = self.u - (u + change)
-            share = self._kept(old.reference - seen[: len(wanted)], error) if cut.any() else 1.0
-            s, change = share * (s + own.correction @ cut), share * (change + cut)
-        self._memory = _Memory(s, change, error, surprise, wanted, seen)
+            excess = self.u - (u + change)
+            share = 1.0
+            if excess.any():
+                share = self._kept_share(previous.reference - y_used[: len(wanted)], error)
+            s, change = share * (s + design.correction @ excess), share * (change + excess)
+        self._memory = _Memory(s, change, error, innovation, wanted, y_used)
         if not np.isfinite(np.concatenate(self._memory)).all():
-            self.u, self._memory = u, _at_rest(own, old.seen)._replace(reference=wanted)
+            self.u, self._memory = u, _at_rest(design, previous.y_used)._replace(reference=wanted)
         return u.copy()
 
     def _inputs(self, disturbances: ArrayLike | None) -> Array:
@@ -147,20 +150,22 @@ class Loop:
 
     def _observed(self, u: Array, y: Array) -> tuple[Array, Array]:
         """Move the observer and p. Gives the form's outputs as expected, and as believed."""
-        own, form = self.controller, self.controller.form
+        design, form = self.controller, self.controller.form
         found = self.tracker._filtered(u[None], y[None])
         z = found.states[0, : form.model.order]
         warning_signs.of_wild_samples(form.model, y[None], found.wild)
         warning_signs.of_straying(form.model, z)
         if all(np.isfinite(part).all() for part in self.tracker._memory):
             with np.errstate(all="ignore"):
-                p = own._schedule(self.tracker.z if own.looks_ahead else z, u + self.tracker.load)
+                p = design._schedule(
+                    self.tracker.z if design.looks_ahead else z, u + self.tracker.load
+                )
             self.p = p.clip(*form.p_range.T) if np.isfinite(p).all() else self.p
         else:
-            self.tracker = own.observer.start()
-        return found.expected[0, own._sensed], np.where(found.wild[0], np.nan, y)[own._sensed]
+            self.tracker = design.observer.start()
+        return found.expected[0, design._sensed], np.where(found.wild[0], np.nan, y)[design._sensed]
 
-    def _kept(self, before: Array, after: Array) -> float:
+    def _kept_share(self, before: Array, after: Array) -> float:
         """The share of the error that a new reference leaves, while u is at a limit.
 
         The rest is forgotten. The limit cut off the answer to it, so taking that answer back
@@ -184,7 +189,7 @@ class Loop:
         return f"<Loop at u = {np.array2string(self.u, precision=4)}>"
 
 
-def started(controller: Parameters, u: ArrayLike, y: ArrayLike) -> Loop:
+def started(controller: ControllerParameters, u: ArrayLike, y: ArrayLike) -> Loop:
     """The loop that takes over a plant at rest."""
     model = controller.form.model
     held = systems.one_sample("u", u, model.n_inputs, model.u_names)
@@ -199,7 +204,7 @@ def started(controller: Parameters, u: ArrayLike, y: ArrayLike) -> Loop:
     return Loop(controller, tracker, held, p, _at_rest(controller, outputs[controller._sensed]))
 
 
-def resumed(controller: Parameters, state: Array | None = None) -> Loop:
+def resumed(controller: ControllerParameters, state: Array | None = None) -> Loop:
     """The loop whose `Loop.state` that is; without one, any loop."""
     form = controller.form
     u, p, y = (np.zeros(count) for count in (form.n_inputs, form.n_scheduling, form.n_outputs))
@@ -211,10 +216,10 @@ def resumed(controller: Parameters, state: Array | None = None) -> Loop:
     return loop
 
 
-def _at_rest(controller: Parameters, seen: Array) -> _Memory:
+def _at_rest(controller: ControllerParameters, y_used: Array) -> _Memory:
     (n, n_u), n_e = controller.correction.shape, len(controller.outputs)
-    s, change, error, surprise = (np.zeros(count) for count in (n, n_u, n_e, len(seen)))
-    return _Memory(s, change, error, surprise, seen[:n_e].copy(), seen.copy())
+    s, change, error, innovation = (np.zeros(count) for count in (n, n_u, n_e, len(y_used)))
+    return _Memory(s, change, error, innovation, y_used[:n_e].copy(), y_used.copy())
 
 
 def _with_gaps(name: str, values: ArrayLike, names: Sequence[str]) -> Array:

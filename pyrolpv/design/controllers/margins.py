@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
 from pyrolpv.analysis import transfer
-from pyrolpv.analysis.box import far_apart
 from pyrolpv.analysis.confidence import Uncertainty, same_points
 from pyrolpv.analysis.family import COUNT, frozen_family
+from pyrolpv.analysis.points import farthest_points
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import OptionError, whole_number
@@ -105,7 +105,7 @@ def frozen_plants(
     coordinates = (
         form.p_samples if form.n_scheduling else form.points / form.points.std(axis=0).clip(1e-300)
     )
-    rows = far_apart(coordinates, COUNT if count is None else whole_number("count", count, 1))
+    rows = farthest_points(coordinates, COUNT if count is None else whole_number("count", count, 1))
 
     def linearised(plant: Model, points: Array) -> list["control.StateSpace"]:
         pairs = zip(*np.hsplit(points, [plant.order]), strict=True)

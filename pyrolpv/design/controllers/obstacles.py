@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyrolpv.data.arrays import Array
-from pyrolpv.design.controllers.frozen import Plants
+from pyrolpv.design.controllers.frozen import FrozenPlants
 from pyrolpv.errors import OptionError
 
 #: A gain below this share of a large one is taken as zero. One below the second is rounding.
@@ -19,49 +19,49 @@ _SLOW = 0.05
 #: An obstacle is named from this share of the samples on.
 _NOTABLE = 0.05
 #: From these shares on, no controller is returned.
-_MOST_DEAD, _MOST_REVERSED = 0.75, 0.25
+_MOST_ZERO_GAIN, _MOST_REVERSED = 0.75, 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Obstacles:
     """For each sample, whether the gain is next to zero, or has the rarer of the two signs."""
 
-    dead: NDArray[np.bool_]
-    reversed: NDArray[np.bool_]
+    zero_gain: NDArray[np.bool_]
+    opposite_sign: NDArray[np.bool_]
 
     @property
-    def hopeless(self) -> NDArray[np.bool_]:
-        return self.dead | self.reversed
+    def excluded(self) -> NDArray[np.bool_]:
+        return self.zero_gain | self.opposite_sign
 
     @property
     def are_notable(self) -> bool:
-        return bool(self.hopeless.mean() >= _NOTABLE)
+        return bool(self.excluded.mean() >= _NOTABLE)
 
     def refuse(self) -> None:
         """Raise the error, if they rule out too much of the data."""
-        if self.dead.mean() > _MOST_DEAD or self.reversed.mean() > _MOST_REVERSED:
+        if self.zero_gain.mean() > _MOST_ZERO_GAIN or self.opposite_sign.mean() > _MOST_REVERSED:
             raise OptionError(f"No controller was found. {self}")
 
     def __str__(self) -> str:
-        if self.dead.all():
+        if self.zero_gain.all():
             return (
                 "The steady-state gain is zero, so no constant input holds the outputs at a "
                 "reference. Track other outputs: a position, say, and not its speed."
             )
-        if self.dead.sum() > self.reversed.sum():
+        if self.zero_gain.sum() > self.opposite_sign.sum():
             return (
-                f"The gain falls to zero in {self.dead.mean():.0%} of the data, as in saturation, "
-                "and no controller can steer there. Give limits that keep the inputs where they "
-                "act, or data from that range only."
+                f"The gain falls to zero in {self.zero_gain.mean():.0%} of the data, as in "
+                "saturation, and no controller can steer there. Give limits that keep the inputs "
+                "where they act, or data from that range only."
             )
         return (
-            f"The steady-state gain changes sign within the data, in {self.reversed.mean():.0%} of "
-            "it, so no controller with integral action works on all of it. Give data from one side "
-            "only, or track other outputs."
+            "The steady-state gain changes sign within the data, in "
+            f"{self.opposite_sign.mean():.0%} of it, so no controller with integral action works "
+            "on all of it. Give data from one side only, or track other outputs."
         )
 
 
-def obstacles(plants: Plants, outputs: tuple[str, ...], inputs: list[str]) -> Obstacles:
+def obstacles(plants: FrozenPlants, outputs: tuple[str, ...], inputs: list[str]) -> Obstacles:
     """Of those plants, whose tracked outputs and moved inputs have those names.
 
     Raises:
@@ -84,15 +84,17 @@ def obstacles(plants: Plants, outputs: tuple[str, ...], inputs: list[str]) -> Ob
         np.quantile(np.min(others, axis=0), 0.9),
     )
     positive, is_strong = _signs(plants) > 0, gains >= _RIPPLE * large
-    rarer = ~positive if gains[positive].sum() >= gains[~positive].sum() else positive
-    return Obstacles((gains < _WEAK * large) | (rarer & ~is_strong), rarer & is_strong)
+    minority_sign = ~positive if gains[positive].sum() >= gains[~positive].sum() else positive
+    return Obstacles(
+        (gains < _WEAK * large) | (minority_sign & ~is_strong), minority_sign & is_strong
+    )
 
 
 def _least_gain(G: Array) -> Array:
     return np.linalg.svd(G, compute_uv=False)[:, -1]
 
 
-def _signs(plants: Plants) -> Array:
+def _signs(plants: FrozenPlants) -> Array:
     """Where this changes, a zero passes through the point near 1. With spare inputs none has to."""
     n, n_e = plants.order, plants.n_e
     if len(plants.moved) > n_e:

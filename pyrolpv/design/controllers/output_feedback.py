@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from pyrolpv.analysis.box import require_model
+from pyrolpv.analysis.arguments import require_model
 from pyrolpv.analysis.linearisations import Linearisations
 from pyrolpv.analysis.responses import places
 from pyrolpv.analysis.velocity import POOR_FORM
 from pyrolpv.data.arrays import Array, Indices, as_numbers
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.design.controllers import choice, hinf
-from pyrolpv.design.controllers.candidates import Brief
+from pyrolpv.design.controllers.candidates import Specification
 from pyrolpv.design.controllers.controller import Controller
-from pyrolpv.design.controllers.rehearsal import Rehearsal
+from pyrolpv.design.controllers.step_tests import StepTests
 from pyrolpv.design.controllers.tracking import tracked
 from pyrolpv.design.observers import noise, validation
 from pyrolpv.design.observers.kalman import Observer
@@ -100,49 +100,56 @@ def output_feedback(
         progress_bar(flag("progress", progress), bar_format="{desc} {elapsed}") as bar,
     ):
 
-        def heed(doing: str) -> None:
+        def report_progress(doing: str) -> None:
             bar.set_description_str(f"Designing: {doing}")
 
-        def brief_for(sensed: tuple[str, ...]) -> Brief:
-            return _brief(model, data, sensed, len(names), moved, bounds, bandwidth, heed)
+        def spec_for(sensed: tuple[str, ...]) -> Specification:
+            return _specification(
+                model, data, sensed, len(names), moved, bounds, bandwidth, report_progress
+            )
 
-        brief = brief_for(names)
+        spec = spec_for(names)
         others = tuple(name for name in model.y_names if name not in names)
-        if others and brief.is_unstable and not choice.are_given(weights):
+        if others and spec.is_unstable and not choice.are_given(weights):
             # The tracked outputs may show an unstable mode too faintly to hold it by.
-            brief = brief_for(names + others)
+            spec = spec_for(names + others)
 
         def make_observer() -> Observer:
-            heed("the observer")
+            report_progress("the observer")
             return observer or noise.observer(model, data)
 
-        rehearsal = Rehearsal(
-            brief=brief, make_observer=make_observer, limits=bounds, disturbances=measured
+        tests = StepTests(
+            spec=spec, make_observer=make_observer, limits=bounds, disturbances=measured
         )
-        best, why = choice.best(rehearsal, n_scheduling, weights)
-        choice.warn_or_refuse(rehearsal, best, why)
-        return rehearsal.controller(best)
+        best, why = choice.best(tests, n_scheduling, weights)
+        choice.warn_or_refuse(tests, best, why)
+        return tests.controller(best)
 
 
-def _brief(
+def _specification(
     model: Model, data: Dataset, sensed: tuple[str, ...], n_e: int, moved: Indices, limits: Array,
-    bandwidth: float, heed: Callable[[str], object],
-) -> Brief:  # fmt: skip
+    bandwidth: float, report_progress: Callable[[str], object],
+) -> Specification:  # fmt: skip
     """On the data, or on what takes its place where it is no good to design on."""
     y_spread = validation.y_spread(validation.plausible(model, data))
     y_scale = y_spread[places("output", model.y_names, sensed)]
     source = Linearisations.on(model, sensed, data)
-    brief = Brief(
-        source=source, y_scale=y_scale, n_e=n_e, moved=moved, bandwidth=bandwidth, heed=heed
+    spec = Specification(
+        source=source,
+        y_scale=y_scale,
+        n_e=n_e,
+        moved=moved,
+        bandwidth=bandwidth,
+        report_progress=report_progress,
     )
-    if brief.obstacles.are_notable:
-        brief = replace(brief, source=source.within(limits) or source)
+    if spec.obstacles.are_notable:
+        spec = replace(spec, source=source.within(limits) or source)
     # In a fast motion the linearisations can be far from any at which a loop works.
-    if brief.least_error > POOR_FORM and (resting := brief.source.at_rest()):
-        other = replace(brief, source=resting, is_at_rest=True)
-        brief = other if other.least_error < brief.least_error else brief
-    brief.obstacles.refuse()
-    return brief
+    if spec.least_error > POOR_FORM and (resting := spec.source.at_rest()):
+        other = replace(spec, source=resting, is_at_rest=True)
+        spec = other if other.least_error < spec.least_error else spec
+    spec.obstacles.refuse()
+    return spec
 
 
 def _inputs(model: Model, disturbances: Chosen) -> tuple[Indices, Sequence[str]]:

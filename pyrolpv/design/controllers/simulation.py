@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
-from pyrolpv.analysis.rest_points import Demand
+from pyrolpv.analysis.trim import TrimProblem
 from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import counted
 from pyrolpv.design.controllers.frozen import DURATION
-from pyrolpv.design.controllers.loop import Parameters, started
+from pyrolpv.design.controllers.loop import ControllerParameters, started
 from pyrolpv.errors import DataError, DivergenceWarning, warn
 from pyrolpv.model import systems
 from pyrolpv.model.model import Model
@@ -67,7 +67,10 @@ class ClosedLoop:
 
 
 def simulated(
-    controller: Parameters, bandwidth: float, reference: ArrayLike, disturbances: ArrayLike | None
+    controller: ControllerParameters,
+    bandwidth: float,
+    reference: ArrayLike,
+    disturbances: ArrayLike | None,
 ) -> ClosedLoop:
     """As `Controller.simulate`."""
     model, names, outputs = controller.form.model, controller.disturbances, controller.outputs
@@ -97,18 +100,21 @@ def simulated(
     )
 
 
-def _rest(controller: Parameters, levels: Array | None, disturbances: Array) -> Array:
+def _rest(controller: ControllerParameters, levels: Array | None, disturbances: Array) -> Array:
     """[z; u] at rest with the tracked outputs at `levels`, or failing that in the data's middle."""
     model, places = controller.form.model, controller._disturbed
     middle = model.u_range.clip(*controller.limits.T[:, :, None]).mean(axis=1)
     free, signals = np.full(model.n_inputs, np.nan), Signals.of(model, controller.outputs)
     free[places] = middle[places] = disturbances
     guess = np.r_[controller.observer.z_mean, middle]
-    demands = [Demand(model, middle), Demand(model, free, signals, _tracked(controller, guess))]
+    demands = [
+        TrimProblem(model, middle),
+        TrimProblem(model, free, signals, _tracked(controller, guess)),
+    ]
     if levels is not None:
-        demands.insert(0, Demand(model, free, signals, levels))
-    for demand in demands:
-        found = demand.solve(guess)
+        demands.insert(0, TrimProblem(model, free, signals, levels))
+    for problem in demands:
+        found = problem.solve(guess)
         if (
             found is not None
             and (found[model.order :] == found[model.order :].clip(*controller.limits.T)).all()
@@ -121,12 +127,12 @@ def _outputs(model: Model, point: Array) -> Array:
     return systems.advance(model, *np.split(point, [model.order]))[model.order :]
 
 
-def _tracked(controller: Parameters, point: Array) -> Array:
+def _tracked(controller: ControllerParameters, point: Array) -> Array:
     return _outputs(controller.form.model, point)[controller._sensed[: len(controller.outputs)]]
 
 
 def samples(
-    controller: Parameters,
+    controller: ControllerParameters,
     start: Array,
     references: Iterator[Array],
     disturbances: Iterator[Array],
@@ -147,7 +153,7 @@ def samples(
         yield loop.step(reference=reference, y=y, disturbances=given), y
 
 
-def _test_step(controller: Parameters) -> tuple[Array, dict[str, Array]]:
+def _test_step(controller: ControllerParameters) -> tuple[Array, dict[str, Array]]:
     """A rest point, and the start and the reference of a step from there."""
     model = controller.form.model
     start = _rest(controller, None, model.u_range.mean(axis=1)[controller._disturbed])
@@ -157,7 +163,7 @@ def _test_step(controller: Parameters) -> tuple[Array, dict[str, Array]]:
     return start, ends | {"reference": now + seen.std(axis=0) / 2}
 
 
-def short_test(controller: Parameters) -> dict[str, Array]:
+def short_test(controller: ControllerParameters) -> dict[str, Array]:
     """A step of the references and then of any disturbances, in which one sample is missing."""
     (start, test), model, places = (
         _test_step(controller),
@@ -165,12 +171,12 @@ def short_test(controller: Parameters) -> dict[str, Array]:
         controller._disturbed,
     )
     is_late = np.arange(_SHORT_TEST)[:, None] >= _SHORT_TEST / 2
-    given = test["u0"][places] + is_late * np.ptp(model.u_range, axis=1)[places] / 10
+    given = test["u0"][places] + np.where(is_late, np.ptp(model.u_range, axis=1)[places] / 10, 0)
     u, y = zip(*samples(controller, start, repeat(test["reference"]), iter(given), 7), strict=True)
     return test | {"y": np.array(y), "u": np.array(u)}
 
 
-def long_test(controller: Parameters) -> dict[str, Array]:
+def long_test(controller: ControllerParameters) -> dict[str, Array]:
     """That step of the references, until the inputs have clearly moved: how far, and when."""
     (start, test), model = _test_step(controller), controller.form.model
     given, enough = test["u0"][controller._disturbed], _MOVED * np.ptp(model.u_range, axis=1)

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv.analysis import certificates
-from pyrolpv.analysis.box import far_apart, require_model, scheduling_box
+from pyrolpv.analysis.arguments import require_model
+from pyrolpv.analysis.box import scheduling_box
+from pyrolpv.analysis.points import farthest_points
 from pyrolpv.data.arrays import Array
 from pyrolpv.design.controllers.tracking import tracked
 from pyrolpv.errors import OptionError, one_of, positive_number
-from pyrolpv.model.affine import spread
+from pyrolpv.model.affine import half_range
 from pyrolpv.model.model import Model
 from pyrolpv.model.signals import Chosen
 from pyrolpv.model.systems import one_sample
@@ -73,7 +75,7 @@ class StateFeedback:
         state = np.concatenate([one_sample("z", z, model.order), now - model.u_offset])
         change, K_e = K[:, :-n_e] @ state, K[:, -n_e:]
         if integral is None:
-            scale = spread(model.u_range)
+            scale = half_range(model.u_range)
             weighted = K_e / scale[:, None]
             size = np.linalg.norm(weighted, axis=0)
             integral = np.linalg.lstsq(weighted / size, -change / scale)[0] / size
@@ -116,12 +118,12 @@ def state_feedback(
     rows = [model.y_names.index(name) for name in names]
     n_z, n_u, h = model.order, model.n_inputs, model.dt / period
     A, B = _augmented(model, vertices, rows)
-    scale = np.concatenate([spread(model.z_range), spread(model.u_range)])
+    scale = np.concatenate([half_range(model.z_range), half_range(model.u_range)])
     y_scale = np.linalg.norm(A[:, n_z + n_u :, : n_z + n_u] * scale, axis=2).max(axis=0) / model.dt
     scale = np.concatenate([scale, period * np.where(y_scale > 0, y_scale, 1)])
     A = A * scale / scale[:, None]
     # Centred and of size one, whatever the coordinates of p.
-    centre, width = model.p_range.mean(axis=1), spread(model.p_range)
+    centre, width = model.p_range.mean(axis=1), half_range(model.p_range)
     terms = np.column_stack([np.ones(len(vertices)), (vertices - centre) / width])
 
     design = _certified(A, B, terms, h, len(rows))
@@ -155,7 +157,7 @@ def _certified(
 ) -> tuple[Array, Array, float] | None:
     """K, P and the decay, verified at every point. The LMIs hold only the points that matter."""
     rates = (A - np.eye(len(B))) / h
-    chosen = far_apart(terms, _FIRST_POINTS)
+    chosen = farthest_points(terms, _FIRST_POINTS)
     for _ in range(_ROUNDS):
         if (design := _synthesis(rates[chosen], B, terms[chosen], h, n_e)) is None:
             break

@@ -17,9 +17,9 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from pyrolpv.analysis.response_fit import summed
+from pyrolpv.analysis.reduced_fit import summed
 from pyrolpv.data.arrays import Array
-from pyrolpv.design.controllers.frozen import Loops, Plants, radii
+from pyrolpv.design.controllers.frozen import FrozenPlants, Loops, radii
 from pyrolpv.model.structure import split
 
 #: The cost of moving the inputs. With less the lag is nearer to 1, and the margins are smaller.
@@ -44,7 +44,7 @@ class _Costs(NamedTuple):
     load: Array
 
 
-def _costs(plants: Plants) -> _Costs:
+def _costs(plants: FrozenPlants) -> _Costs:
     G = plants.gains(plants.h)
     values, identity = np.linalg.svd(G, compute_uv=False), np.eye(G.shape[2])
     greatest, least = (
@@ -55,7 +55,7 @@ def _costs(plants: Plants) -> _Costs:
     return _Costs(effort, (_LOAD / greatest) ** 2 * identity)
 
 
-def lqg(M: Array, centre: Plants, damping: float) -> tuple[Array, Array]:
+def lqg(M: Array, centre: FrozenPlants, damping: float) -> tuple[Array, Array]:
     """First gains for the terms M, from the LQG design on the lone plant `centre`.
 
     s estimates Δz and the last noise, by the scheduled M. So it keeps its meaning while p moves.
@@ -64,19 +64,11 @@ def lqg(M: Array, centre: Plants, damping: float) -> tuple[Array, Array]:
         The gains, and the directions (count, *gains.shape) in which to tune them: the Kalman
         gain's entries, and all that gives v.
     """
-    (A, B, C, D), h, n_e = split(centre.systems[0], centre.order), centre.h, centre.n_e
-    (n_y, n_u), n, costs = D.shape, centre.order, _costs(centre)
+    n, n_e = centre.order, centre.n_e
+    n_y, n_u = centre.systems.shape[1] - n, centre.systems.shape[2] - n
     moved = np.eye(n_u)[:, centre.moved]
 
-    # A trace of noise on every state, and of cost, lets both equations be solved for any plant.
-    loads, noise = moved @ costs.load[0] @ moved.T, _NOISE**2 / h * np.eye(n_y)
-    ahead, seen = scipy.linalg.block_diag(A, 0 * noise), np.hstack([C, -np.eye(n_y)])
-    process = scipy.linalg.block_diag(B @ loads @ B.T + 1e-8 * h * np.eye(n), noise)
-    sensor, cross = (
-        noise + _OFFSET**2 * np.eye(n_y) + D @ loads @ D.T,
-        np.vstack([B @ loads @ D.T, noise]),
-    )
-    L = _riccati_gain(ahead.T, seen.T, process, sensor, cross).T
+    L, K = _kalman_gain(centre), _regulator_gain(centre, damping)
 
     # Each of these gives a signal from the controller's inputs, as terms in p.
     ends = np.cumsum([n, n_y, n_e, n_e, n_y, n_u])
@@ -85,29 +77,50 @@ def lqg(M: Array, centre: Plants, damping: float) -> tuple[Array, Array]:
     state, last_noise, _, this_error, measured, applied = np.split(constant, ends[:-1], axis=1)
     predicted = M @ np.vstack([state[0], applied[0]])
     innovation = measured - predicted[:, n:] + last_noise
-    estimate = np.hstack([predicted[:, :n], 0 * last_noise]) + L @ innovation
-
-    # The regulator's state is [Δz(k+1); e(k)], and its input the moved Δu(k+1).
-    z, error, change = np.split(np.eye(n + n_e + len(centre.moved)), [n, n + n_e])
-    output = (C @ z + D @ moved @ change)[:n_e]
-    after = np.vstack([A @ z + B @ moved @ change, error - output])
-    cost = h * after[n:].T @ after[n:] + 1e-8 * z.T @ z / h
-    cost += (damping * output.T @ output + change.T @ costs.effort[0] @ change) / h
-    Q, S, _, R = split(cost, n + n_e)
-    K = _riccati_gain(after[:, : n + n_e], after[:, n + n_e :], Q, R, S)
+    estimate = np.hstack([predicted[:, :n], np.zeros_like(last_noise)]) + L @ innovation
     gains = np.hstack([estimate, -moved @ K @ np.hstack([estimate[:, :n], this_error])])
 
     of_L = np.einsum("ar,tjc->ajtrc", np.eye(n + n_y, gains.shape[1]), innovation)
     free = np.zeros(gains.shape, dtype=bool)
     free[:, n + n_y + centre.moved] = True
-    free[..., ends[1] : ends[2]] = False
+    last_error = slice(n + n_y, n + n_y + n_e)
+    free[..., last_error] = False
     return gains, np.concatenate([of_L.reshape(-1, *gains.shape), entries(free)])
+
+
+def _kalman_gain(centre: FrozenPlants) -> Array:
+    """For the state [Δz; last noise]."""
+    (A, B, C, D), n, h = split(centre.systems[0], centre.order), centre.order, centre.h
+    n_y, moved = len(C), np.eye(B.shape[1])[:, centre.moved]
+    loads, noise = moved @ _costs(centre).load[0] @ moved.T, _NOISE**2 / h * np.eye(n_y)
+    ahead, seen = scipy.linalg.block_diag(A, np.zeros_like(noise)), np.hstack([C, -np.eye(n_y)])
+    # A trace of noise on every state lets the equation be solved for any plant.
+    process = scipy.linalg.block_diag(B @ loads @ B.T + 1e-8 * h * np.eye(n), noise)
+    sensor, cross = (
+        noise + _OFFSET**2 * np.eye(n_y) + D @ loads @ D.T,
+        np.vstack([B @ loads @ D.T, noise]),
+    )
+    return _riccati_gain(ahead.T, seen.T, process, sensor, cross).T
+
+
+def _regulator_gain(centre: FrozenPlants, damping: float) -> Array:
+    """For the state [Δz(k+1); e(k)] and the moved Δu(k+1). `damping` is the weight on Δy."""
+    (A, B, C, D), n, h = split(centre.systems[0], centre.order), centre.order, centre.h
+    n_e, moved, costs = centre.n_e, np.eye(B.shape[1])[:, centre.moved], _costs(centre)
+    z, error, change = np.split(np.eye(n + n_e + len(centre.moved)), [n, n + n_e])
+    output = (C @ z + D @ moved @ change)[:n_e]
+    after = np.vstack([A @ z + B @ moved @ change, error - output])
+    # A trace of cost on every state lets the equation be solved for any plant.
+    cost = h * after[n:].T @ after[n:] + 1e-8 * z.T @ z / h
+    cost += (damping * output.T @ output + change.T @ costs.effort[0] @ change) / h
+    Q, S, _, R = split(cost, n + n_e)
+    return _riccati_gain(after[:, : n + n_e], after[:, n + n_e :], Q, R, S)
 
 
 def entries(free: NDArray[np.bool_]) -> Array:
     """(count, *free.shape) a direction for each entry that is marked."""
     places = np.flatnonzero(free)
-    return (np.arange(free.size) == places[:, None]).reshape(-1, *free.shape) * 1.0
+    return (np.arange(free.size) == places[:, None]).reshape(-1, *free.shape).astype(float)
 
 
 def _riccati_gain(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
@@ -116,25 +129,29 @@ def _riccati_gain(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
 
 
 def tuned(
-    loops: Loops, gains: Array, directions: Array, damping: float, heed: Callable[[], object]
+    loops: Loops,
+    gains: Array,
+    directions: Array,
+    damping: float,
+    report_progress: Callable[[], object],
 ) -> Array:
-    """`gains` after tuning along `directions` (count, *gains.shape). Each step calls `heed`.
+    """`gains` after tuning along `directions` (count, *gains.shape).
 
     The steps are those of Anderson and Moore for static output feedback, kept short as
     Levenberg and Marquardt's are.
     """
     weight, excitation = _weights(loops, damping)
-    basis, caution = directions.reshape(len(directions), -1), 1e-3
+    basis, marquardt = directions.reshape(len(directions), -1), 1e-3
     for _ in range(_STEPS):
-        heed()
+        report_progress()
         here = _Neighbourhood(loops, gains, weight, excitation)
         gradient, hessian = basis @ here.gradient, basis @ here.hessian @ basis.T
         diagonal = np.diag(np.diag(hessian) + 1e-12 * np.diag(hessian).max() + 1e-300)
         for _ in range(_ATTEMPTS):
-            step = -np.linalg.solve(hessian + caution * diagonal, gradient) @ basis
+            step = -np.linalg.solve(hessian + marquardt * diagonal, gradient) @ basis
             if (change := here.change(step)) < 0:
                 break
-            caution *= 8
+            marquardt *= 8
         else:
             break
         # These steps leave out how the loop's own motion changes, and are often too short.
@@ -142,7 +159,7 @@ def tuned(
             if not (further := here.change(2 * step)) < change:
                 break
             change, step = further, 2 * step
-        gains, caution = gains + step.reshape(gains.shape), max(caution / 4, 1e-7)
+        gains, marquardt = gains + step.reshape(gains.shape), max(marquardt / 4, 1e-7)
         if change > -_PROGRESS:
             break
     return gains

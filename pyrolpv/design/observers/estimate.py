@@ -82,7 +82,7 @@ class Estimate:
     def x_std(self) -> Array:
         projection, found = self.model.projection, []
         own = slice(projection.n_columns)
-        network = projection.decoder and projection.decoder.outputs(own)
+        network = None if projection.decoder is None else projection.decoder.outputs(own)
         # A sample at a time, since the slopes of all would be n_z times as large as x.
         for z, P in zip(self.z, self.covariance, strict=True):
             slope = projection.Q[own] + (network.jacobian(z) if network else 0)

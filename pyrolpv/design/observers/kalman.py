@@ -18,7 +18,7 @@ from pyrolpv.design.observers import validation, warning_signs
 from pyrolpv.design.observers.estimate import Estimate
 from pyrolpv.errors import DataError, DataWarning, DivergenceWarning
 from pyrolpv.model import storage, systems
-from pyrolpv.model.affine import spread
+from pyrolpv.model.affine import half_range
 from pyrolpv.model.immutable import Immutable
 from pyrolpv.model.model import Model
 
@@ -78,11 +78,14 @@ class Observer(Immutable):
 
     def start(self, *, z0: ArrayLike | None = None) -> "Tracker":
         """A filter to feed a sample at a time, in a loop. `z0` is as in `run`."""
-        from pyrolpv.design.observers.kernels import FIRST_STREAK, Memory
+        from pyrolpv.design.observers.kernels import FIRST_OUTLIER_COUNT, Memory
 
         state, n_y = np.r_[self.z_mean, np.zeros(len(self._loaded))], self.model.n_outputs
         memory = Memory(
-            state, self._filter.first_covariance.copy(), np.zeros(n_y), np.full(n_y, FIRST_STREAK)
+            state,
+            self._filter.first_covariance.copy(),
+            np.zeros(n_y),
+            np.full(n_y, FIRST_OUTLIER_COUNT),
         )
         tracker = Tracker(self, memory)
         if z0 is not None:
@@ -137,7 +140,7 @@ class Observer(Immutable):
 
         f, n_z = self._filter, self.model.order
         after, J = kernels.advance(f, found.states, u)
-        scale = spread(np.vstack([self.model.z_range, self.model.u_range]))[f.columns]
+        scale = half_range(np.vstack([self.model.z_range, self.model.u_range]))[f.columns]
         after, squares = np.hstack([after[:, :n_z], found.states[:, n_z:]]), np.outer(scale, scale)
         A = np.tile(np.eye(len(scale)), (len(u), 1, 1))
         A[:, :n_z] = J[:, :n_z] * scale / scale[:n_z, None]
@@ -164,21 +167,26 @@ class Observer(Immutable):
         from pyrolpv.design.observers.kernels import Filter  # numba is slow to import
 
         model, net, loaded = self.model, self.model.scheduling_map, self._loaded
-        first_loads = (_FIRST_LOAD * spread(model.u_range)[loaded]) ** 2
+        first_loads = (_FIRST_LOAD * half_range(model.u_range)[loaded]) ** 2
+        values, sizes, kinds = net.packed()
         return Filter(
-            model.M,
-            np.r_[np.zeros(model.order), model.u_offset],
-            np.r_[model.z_offset, model.y_offset],
-            *net.packed(),
-            net.input_offset,
-            net.input_scale,
-            net.output_offset,
-            net.output_scale,
-            np.r_[np.arange(model.order), model.order + loaded],
-            scipy.linalg.block_diag(self.process_noise, np.diag(self.load_noise[loaded])),
-            self.sensor_noise,
-            scipy.linalg.block_diag(self.z_covariance, np.diag(first_loads)),
-            self.y_spread,
+            M=model.M,
+            origin=np.r_[np.zeros(model.order), model.u_offset],
+            offset=np.r_[model.z_offset, model.y_offset],
+            values=values,
+            sizes=sizes,
+            kinds=kinds,
+            input_offset=net.input_offset,
+            input_scale=net.input_scale,
+            output_offset=net.output_offset,
+            output_scale=net.output_scale,
+            columns=np.r_[np.arange(model.order), model.order + loaded],
+            process_noise=scipy.linalg.block_diag(
+                self.process_noise, np.diag(self.load_noise[loaded])
+            ),
+            sensor_noise=self.sensor_noise,
+            first_covariance=scipy.linalg.block_diag(self.z_covariance, np.diag(first_loads)),
+            y_spread=self.y_spread,
         )
 
     def _fields(self) -> dict[str, Any]:

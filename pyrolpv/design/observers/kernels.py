@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.model.compiling import at, compiled
+from pyrolpv.model.compiling import compiled, unsigned
 
-#: A miss is wild beyond so many of its usual sizes, and beyond this share of the output's spread.
-_WILD, _LEAST_WILD = 6.0, 0.05
-#: So many wild samples in a row, and one more for each spread that they miss by, are a jump.
-_PATIENCE = 2.0
-#: A filter starts as if after such a streak, so that it believes an unusual first state at once.
-FIRST_STREAK = 7.0
-#: How fast the usual size follows the misses.
+#: An innovation is an outlier beyond so many of its usual sizes and this share of y's spread.
+_OUTLIER, _LEAST_OUTLIER = 6.0, 0.05
+#: So many outliers in a row, and one more for each spread that they miss by, are a jump.
+_OUTLIERS_BEFORE_JUMP = 2.0
+#: A filter starts as if after so many, so that it believes an unusual first state at once.
+FIRST_OUTLIER_COUNT = 7.0
+#: How fast the usual size follows the innovations.
 _FORGETTING = 0.05
 
 
@@ -47,14 +47,14 @@ class Memory(NamedTuple):
 
     Attributes:
         state, covariance: As predicted for the next sample.
-        usual: (n_y,) the mean square of the latest misses, over their expected variance.
-        streak: (n_y,) how many wild samples there have been in a row.
+        mean_nis: (n_y,) the mean square of the latest innovations, over their expected variance.
+        outlier_count: (n_y,) how many outliers there have been in a row.
     """
 
     state: Array
     covariance: Array
-    usual: Array
-    streak: Array
+    mean_nis: Array
+    outlier_count: Array
 
 
 class Filtered(NamedTuple):
@@ -109,34 +109,34 @@ def _linearise(
     for layer in range(len(f.kinds)):
         n_in, n_out = f.sizes[layer], f.sizes[layer + 1]
         for i in range(n_out):
-            row, target = start + i * n_in, at(source + n_in + i)
-            total = f.values[at(start + n_out * n_in + i)]
+            row, target = start + i * n_in, unsigned(source + n_in + i)
+            total = f.values[unsigned(start + n_out * n_in + i)]
             for j in range(n_in):
-                total += f.values[at(row + j)] * neurons[at(source + j)]
+                total += f.values[unsigned(row + j)] * neurons[unsigned(source + j)]
             neurons[target], slope = _activate(f.kinds[layer], total)
             for c in range(n):
-                column = at(f.columns[c])
-                total = 0.0 if layer else f.values[at(row) + column] / f.input_scale[column]
+                column = unsigned(f.columns[c])
+                total = 0.0 if layer else f.values[unsigned(row) + column] / f.input_scale[column]
                 for j in range(n_in if layer else 0):
-                    total += f.values[at(row + j)] * slopes[c, at(source + j)]
+                    total += f.values[unsigned(row + j)] * slopes[c, unsigned(source + j)]
                 slopes[c, target] = slope * total
         start += n_out * (n_in + 1)
         source += n_in
     for r in range(len(after)):
-        row = at(first + r)
+        row = unsigned(first + r)
         total = 0.0
         for j in range(len(v)):
             total += f.M[0, row, j] * v[j]
         for c in range(n):
-            J[r, c] = f.M[0, row, at(f.columns[c])]
+            J[r, c] = f.M[0, row, unsigned(f.columns[c])]
         for i in range(n_p):
-            place, term = at(source + i), 0.0
+            place, term = unsigned(source + i), 0.0
             p = f.output_offset[i] + f.output_scale[i] * neurons[place]
             for j in range(len(v)):
-                term += f.M[at(i + 1), row, j] * v[j]
+                term += f.M[unsigned(i + 1), row, j] * v[j]
             total += p * term
             for c in range(n):
-                J[r, c] += p * f.M[at(i + 1), row, at(f.columns[c])]
+                J[r, c] += p * f.M[unsigned(i + 1), row, unsigned(f.columns[c])]
                 J[r, c] += term * f.output_scale[i] * slopes[c, place]
         after[r] = total + f.offset[row]
 
@@ -170,17 +170,21 @@ def _variance(C: Array, P: Array) -> float:
 
 
 @compiled
-def _is_wild(f: Filter, memory: Memory, r: int, miss: float, variance: float, C: Array) -> bool:
-    """Whether to skip output r. After a jump, the covariance grows until it explains the miss."""
-    limit = _WILD * math.sqrt(max(memory.usual[r], 1.0) * variance)
-    if abs(miss) > max(limit, _LEAST_WILD * f.y_spread[r]):
-        if memory.streak[r] < _PATIENCE + abs(miss) / f.y_spread[r]:
-            memory.streak[r] += 1
+def _is_outlier(
+    f: Filter, memory: Memory, r: int, innovation: float, variance: float, C: Array
+) -> bool:
+    """Whether to skip output r. After a jump, the covariance grows until it explains it."""
+    limit = _OUTLIER * math.sqrt(max(memory.mean_nis[r], 1.0) * variance)
+    if abs(innovation) > max(limit, _LEAST_OUTLIER * f.y_spread[r]):
+        if memory.outlier_count[r] < _OUTLIERS_BEFORE_JUMP + abs(innovation) / f.y_spread[r]:
+            memory.outlier_count[r] += 1
             return True
-        factor = miss * miss / (_variance(C, f.first_covariance) + miss * miss)
+        factor = (
+            innovation * innovation / (_variance(C, f.first_covariance) + innovation * innovation)
+        )
         memory.covariance[:] += factor * f.first_covariance
-    memory.streak[r] = 0
-    memory.usual[r] += _FORGETTING * (miss * miss / variance - memory.usual[r])
+    memory.outlier_count[r] = 0
+    memory.mean_nis[r] += _FORGETTING * (innovation * innovation / variance - memory.mean_nis[r])
     return False
 
 
@@ -202,24 +206,24 @@ def run(f: Filter, u: Array, y: Array, memory: Memory) -> Filtered:
             expected[k, r], variances[k, r] = outputs[r], f.sensor_noise[r] + _variance(C[r], P)
         for r in range(n_y):
             if math.isfinite(y[k, r]):
-                wild[k, r] = _is_wild(f, memory, r, y[k, r] - outputs[r], variances[k, r], C[r])
+                wild[k, r] = _is_outlier(f, memory, r, y[k, r] - outputs[r], variances[k, r], C[r])
         for i in range(n):
             now[i] = state[i]
         # The sensors' noises are independent, so they are taken one by one, with no inverse.
         for r in range(n_y):
             if wild[k, r] or not math.isfinite(y[k, r]):
                 continue
-            miss, variance = y[k, r] - outputs[r], f.sensor_noise[r]
+            innovation, variance = y[k, r] - outputs[r], f.sensor_noise[r]
             for i in range(n):
                 total = 0.0
                 for j in range(n):
                     total += P[i, j] * C[r, j]
                 gain[i] = total
-                miss -= C[r, i] * (now[i] - state[i])
+                innovation -= C[r, i] * (now[i] - state[i])
                 variance += C[r, i] * total
             for i in range(n):
                 share = gain[i] / variance
-                now[i] += share * miss
+                now[i] += share * innovation
                 for j in range(i + 1):
                     P[i, j] = P[j, i] = P[i, j] - share * gain[j]
         for i in range(n):

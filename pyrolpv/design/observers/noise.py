@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrolpv.analysis.box import require_model
+from pyrolpv.analysis.arguments import require_model
 from pyrolpv.analysis.responses import places
 from pyrolpv.data.arrays import Array, as_numbers
 from pyrolpv.data.dataset import Dataset, Experiment, counted
@@ -15,7 +15,7 @@ from pyrolpv.design.observers import validation
 from pyrolpv.design.observers.kalman import Observer
 from pyrolpv.errors import DataError, FitWarning, OptionError, warn
 from pyrolpv.model import encoding, simulation, systems
-from pyrolpv.model.affine import spread
+from pyrolpv.model.affine import half_range
 from pyrolpv.model.model import Model
 from pyrolpv.model.record import SENSOR_NOISE
 
@@ -68,17 +68,17 @@ def observer(
     if not model.n_outputs:
         raise OptionError("This model has no outputs, so nothing shows its state. Fit it with y.")
     records, loaded = validation.plausible(model, data), _loaded(model, loads)
-    runs, misses = _motion(model, data)
+    runs, misses = _states_and_residuals(model, data)
     z = np.vstack(runs)[:, : model.order]
-    floor = np.diag((_FLOOR * spread(model.z_range)) ** 2)
+    floor = np.diag((_FLOOR * half_range(model.z_range)) ** 2)
     y_spread = validation.y_spread(records)
-    load_squares = loaded * spread(model.u_range) ** 2
+    load_squares = np.where(loaded, half_range(model.u_range) ** 2, 0)
     found = Observer(
         model=model,
-        process_noise=_squares(misses) + floor,
+        process_noise=_second_moment(misses) + floor,
         sensor_noise=_learned_noise(model, y_spread),
         z_mean=z.mean(axis=0),
-        z_covariance=_squares(z - z.mean(axis=0)) + floor,
+        z_covariance=_second_moment(z - z.mean(axis=0)) + floor,
         load_noise=np.median(_LOAD_CHANGES) ** 2 * load_squares,
         y_spread=y_spread,
     )
@@ -87,7 +87,7 @@ def observer(
     if sensor_noise is not None:
         found = replace(found, sensor_noise=_variances(sensor_noise, model.n_outputs))
     if process_noise is None or sensor_noise is None or loaded.any():
-        tuned = _tuning(_some(records, model), with_sensors=sensor_noise is None)
+        tuned = _tuning(_tuning_records(records, model), with_sensors=sensor_noise is None)
         factors = _FACTORS if process_noise is None else np.ones(1)
         levels = [factor * found.process_noise for factor in factors]
         found = tuned(found, "process_noise", levels)
@@ -104,9 +104,9 @@ def _loaded(model: Model, loads: bool | str | Sequence[str] | None) -> Array:
         has_noise_model = model.training.settings.get("noise", "white") != "white"
         loads = has_noise_model and model.n_inputs <= model.n_outputs
     if isinstance(loads, bool | np.bool_):
-        found = np.full(model.n_inputs, float(loads))
+        found = np.full(model.n_inputs, loads)
     else:
-        found = np.isin(np.arange(model.n_inputs), places("input", model.u_names, loads)) * 1.0
+        found = np.isin(np.arange(model.n_inputs), places("input", model.u_names, loads))
     if found.sum() > model.n_outputs:
         raise OptionError(
             f"{counted(model.n_outputs, 'output')} cannot tell {int(found.sum())} loads apart. "
@@ -122,7 +122,7 @@ def _learned_noise(model: Model, y_spread: Array) -> Array:
     return np.fmax(sizes, _FLOOR * y_spread) ** 2
 
 
-def _motion(model: Model, data: Dataset) -> tuple[list[Array], Array]:
+def _states_and_residuals(model: Model, data: Dataset) -> tuple[list[Array], Array]:
     """The rows [z, u] of each stretch, and rows of z's errors in a step, up to a factor."""
     n_z = model.order
     if data.n_states or not model.n_states:
@@ -138,7 +138,7 @@ def _motion(model: Model, data: Dataset) -> tuple[list[Array], Array]:
     return [np.hstack([run.z[:-1], run.u]) for run in free], changes
 
 
-def _squares(rows: Array) -> Array:
+def _second_moment(rows: Array) -> Array:
     return rows.T @ rows / len(rows)
 
 
@@ -147,7 +147,7 @@ def _settling(count: int) -> int:
     return min(_SETTLING, count // 4)
 
 
-def _some(records: list[Experiment], model: Model) -> list[tuple[Array, Array]]:
+def _tuning_records(records: list[Experiment], model: Model) -> list[tuple[Array, Array]]:
     """u and y of about `_MOST_SAMPLES`, from experiments all over the data."""
     longest = max(map(len, records))
     long = [record for record in records if len(record) >= min(longest / 2, 2 * _SETTLING)]
@@ -182,7 +182,7 @@ def _tuning(
             change: dict[str, Any] = {name: level}
             for _ in range(_ROUNDS * (1 if tried else 3)):
                 trial = replace(trial, **change)
-                cost, sensors = _likelihood(trial, records)
+                cost, sensors = _negative_log_likelihood(trial, records)
                 sensors = np.clip(sensors, least, (10 * trial.y_spread) ** 2)
                 is_settled = np.allclose(sensors, trial.sensor_noise, rtol=0.02, atol=0)
                 if not with_sensors or cost == np.inf or is_settled:
@@ -199,7 +199,9 @@ def _tuning(
     return tuned
 
 
-def _likelihood(trial: Observer, records: list[tuple[Array, Array]]) -> tuple[float, Array]:
+def _negative_log_likelihood(
+    trial: Observer, records: list[tuple[Array, Array]]
+) -> tuple[float, Array]:
     """Minus its logarithm, a sample, and the sensors' variances that would explain the misses."""
     parts = []
     with np.errstate(all="ignore"):

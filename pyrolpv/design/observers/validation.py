@@ -14,7 +14,7 @@ from pyrolpv.data.dataset import Dataset, Experiment
 from pyrolpv.design.observers.estimate import Estimate
 from pyrolpv.errors import DataError, OptionError, whole_number
 from pyrolpv.model import systems
-from pyrolpv.model.affine import spread
+from pyrolpv.model.affine import half_range
 from pyrolpv.model.model import Model
 from pyrolpv.model.replay import in_words
 from pyrolpv.model.scoring import Errors, errors_of
@@ -51,14 +51,14 @@ def plausible(model: Model, data: Dataset) -> list[Experiment]:
     points = np.random.default_rng(0).uniform(ranges[:, 0], ranges[:, 1], (20, len(ranges)))
     slopes = systems.jacobian(model, *np.hsplit(points, [model.order]))[:, model.order :]
     y = np.vstack([record.y for record in found])
-    middle, reach = np.nanmedian(y, axis=0), (np.abs(slopes) @ spread(ranges)).max(axis=0)
+    middle, reach = np.nanmedian(y, axis=0), (np.abs(slopes) @ half_range(ranges)).max(axis=0)
     far = _FAR * np.maximum(reach, np.nanmedian(np.abs(y - middle), axis=0))
     return [replace(r, y=np.where(np.abs(r.y - middle) > far, np.nan, r.y)) for r in found]
 
 
 def y_spread(experiments: Sequence[Experiment]) -> Array:
     """(n_y,) half of each output's range."""
-    return spread(bounds(np.vstack([record.y for record in experiments])))
+    return half_range(bounds(np.vstack([record.y for record in experiments])))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,7 +187,7 @@ def residuals(runs: Sequence[Estimate], warmup: int) -> Residuals:
     # Bartlett's formula: two slow signals correlate more by chance than two white ones.
     widening = np.sqrt(np.maximum(2 * own[:n_y] @ own[n_y:].T - 1, 1))
     limit = -scipy.special.ndtri(_FALSE_ALARM / 2 / _LAGS) / np.sqrt(counts)
-    spread = np.nanstd(measured, axis=0)
+    std = np.nanstd(measured, axis=0)
     return Residuals(
         y_names=model.y_names,
         u_names=model.u_names,
@@ -196,7 +196,7 @@ def residuals(runs: Sequence[Estimate], warmup: int) -> Residuals:
         cross=np.moveaxis(shifted, 0, 2)[:n_y, n_y:],
         auto_limit=limit,
         cross_limit=limit[:, None] * widening,
-        share=np.sqrt(np.nanmean(raw**2, axis=0)) / np.where(spread > 0, spread, 1),
+        share=np.sqrt(np.nanmean(raw**2, axis=0)) / np.where(std > 0, std, 1),
     )
 
 

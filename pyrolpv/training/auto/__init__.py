@@ -1,1 +1,1 @@
-"""The default method: second-order training on simulation error, judged by free run."""
+"""The default method: preconditioned gradient descent on simulation error, judged by free run."""

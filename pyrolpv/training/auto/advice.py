@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pyrolpv.training.auto import feedback, predictors, scoring, settings
+from pyrolpv.training.auto import loop_detection, predictors, scoring, settings
 from pyrolpv.training.auto.bottleneck import limit, worst_signal
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.noise_choice import looks_unstable
-from pyrolpv.training.auto.search import Record
+from pyrolpv.training.auto.search import SearchLog
 
 _POOR = 0.3
 _MORE = "Try lags, a higher order, or richer data."
@@ -21,9 +21,9 @@ _UNSTABLE = (
 )
 
 
-def cautions(record: Record, final: Candidate) -> list[str]:
-    """The warnings to give with `final`, which came of the best trial in `record`."""
-    trial, samples = record.best, record.best.candidate.samples
+def cautions(log: SearchLog, final: Candidate) -> list[str]:
+    """The warnings to give with `final`, which came of the best trial in `log`."""
+    trial, samples = log.best, log.best.candidate.samples
     task, found = samples.task, list(samples.cautions)
     uses = {"trained": task.samples, "chosen": task.validation or task.samples}
     single = " and ".join(verb for verb, part in uses.items() if part.spans[:, 1].max() == 1)
@@ -32,12 +32,12 @@ def cautions(record: Record, final: Candidate) -> list[str]:
             f"The data is single transitions, so the model was {single} by one-step error only, "
             "and may drift in free run. Records in time order give a better model."
         )
-    if record.n_p and not trial.candidate.n_p:
+    if log.n_p and not trial.candidate.n_p:
         found.append(
             "The linear model did best on the held-out data, so M[1:] is zero. The plant may be "
             f"linear in this range. {_MORE}"
         )
-    is_unstable = looks_unstable(record) and not task.predicts
+    is_unstable = looks_unstable(log) and not task.predicts
     remedy = _UNSTABLE if is_unstable else _MORE
     name, error = worst_signal(trial.candidate)
     if not np.isfinite(trial.error):
@@ -75,16 +75,17 @@ def findings(final: Candidate) -> list[str]:
         pole = f"an unstable pole at |z| = {radius:.4g}"
         if task.data.dt:
             pole += f", or {np.log(radius) / task.data.dt:.3g} rad per unit of time"
+        kind = pole if radius > loop_detection.UNSTABLE else "an integrator, or nearly one"
         found.append(
-            f"Found {pole if radius > feedback.UNSTABLE else 'an integrator, or nearly one'}. "
-            f"A free run cannot follow the record, so scores look {steps} steps ahead."
+            f"Found {kind}. A free run cannot follow the record, "
+            f"so scores look {steps} steps ahead."
         )
     return found
 
 
-def on_the_limit(record: Record) -> list[str]:
+def on_the_limit(log: SearchLog) -> list[str]:
     """A note on what limits the fit, unless that is all but exact, or diverges."""
-    found = limit(record.best.candidate)
+    found = limit(log.best.candidate)
     error = max(found.held_out, found.training)
     return [str(found)] if settings.GOOD_ENOUGH < error < np.inf else []
 
@@ -104,7 +105,7 @@ def needs_feedback(final: Candidate) -> bool:
         return False
     plant = predictors.plant(final)
     is_lost = not worst_signal(scoring.in_whole_runs(plant))[1] <= _POOR
-    return is_lost and predictors.growth(plant) > 1 / feedback.UNSTABLE
+    return is_lost and predictors.growth(plant) > 1 / loop_detection.UNSTABLE
 
 
 def of_certificate(before: float, after: float) -> list[str]:

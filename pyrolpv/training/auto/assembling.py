@@ -8,11 +8,11 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.record import Training
-from pyrolpv.training import packaging
+from pyrolpv.training import final_model
 from pyrolpv.training.auto import predictors, starts
 from pyrolpv.training.auto.batched import DECODER, ENCODER, SCHEDULING
 from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.scaling import thinned
+from pyrolpv.training.samples import thinned
 
 
 def assemble(candidate: Candidate, n_p: int, training: Training) -> Model:
@@ -23,7 +23,7 @@ def assemble(candidate: Candidate, n_p: int, training: Training) -> Model:
     projection = task.given or coordinates.lifted(small_projection(candidate))
     scale = z_scale(candidate)
     z = candidate.encode(candidate.samples.c[: len(task.samples.u)]) * scale
-    return packaging.assemble(task, projection, z, _dynamics(candidate, scale), training)
+    return final_model.assemble(task, projection, z, _dynamics(candidate, scale), training)
 
 
 def z_scale(candidate: Candidate) -> Array:
@@ -56,7 +56,7 @@ def small_projection(candidate: Candidate) -> Projection:
     )
 
 
-def _dynamics(candidate: Candidate, z_scale: Array) -> packaging.Dynamics:
+def _dynamics(candidate: Candidate, z_scale: Array) -> final_model.Dynamics:
     """The candidate's LPV part, for z = z_scale * its own state."""
     u, y, n_z = candidate.samples.u_scaling, candidate.samples.y_scaling, candidate.n_z
     rows, columns = (np.r_[np.ones(n_z, dtype=bool), signal.live] for signal in (y, u))
@@ -67,8 +67,8 @@ def _dynamics(candidate: Candidate, z_scale: Array) -> packaging.Dynamics:
     M = out_scale[:, None] * M / in_scale
     M[0, :n_z, :n_z] += np.eye(n_z)
     zeros, P = np.zeros(n_z), candidate.lyapunov
-    network = candidate.network(SCHEDULING) or packaging.no_scheduling(candidate.n_v)
-    return packaging.Dynamics(
+    network = candidate.network(SCHEDULING) or final_model.no_scheduling(candidate.n_v)
+    return final_model.Dynamics(
         M=M,
         offset=out_scale * offset + np.r_[zeros, y.centre],
         u_offset=u.centre,

@@ -16,13 +16,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyrolpv.data.arrays import Indices
-from pyrolpv.model.compiling import at, compiled
+from pyrolpv.model.compiling import compiled, unsigned
 
 Singles = NDArray[np.float32]
 
 BATCH = 32
 #: The parts of a model.
 DYNAMICS, SCHEDULING, NOISE, ENCODER, DECODER = range(5)
+#: The activations, in the order of `network.ACTIVATIONS`.
+LINEAR, TANH, RELU, SIGMOID, SOFTPLUS = range(5)
 #: The columns of a layout.
 FIRST, ROWS, COLUMNS, PART = range(4)
 
@@ -65,29 +67,29 @@ def _tanh(a: float) -> float:
 
 @compiled
 def _activate(kind: int, values: Singles) -> None:
-    """The activation at place `kind` of `network.ACTIVATIONS`, in place."""
-    if kind == 1:
+    """The activation `kind`, in place."""
+    if kind == TANH:
         for i in range(len(values)):
             values[i] = _tanh(values[i])
-    elif kind == 3:
+    elif kind == SIGMOID:
         for i in range(len(values)):
             values[i] = HALF + HALF * _tanh(HALF * values[i])
-    elif kind:
+    elif kind != LINEAR:
         for i in range(len(values)):
             a = values[i]
-            values[i] = max(a, ZERO) + (math.log1p(math.exp(-abs(a))) if kind == 4 else ZERO)
+            values[i] = max(a, ZERO) + (math.log1p(math.exp(-abs(a))) if kind == SOFTPLUS else ZERO)
 
 
 @compiled
 def _slope(kind: int, h: float) -> float:
     """The derivative of an activation, from its value h."""
-    if kind == 1:
+    if kind == TANH:
         return ONE - h * h
-    if kind == 2:
+    if kind == RELU:
         return single(h > 0)
-    if kind == 3:
+    if kind == SIGMOID:
         return h * (ONE - h)
-    return single(-math.expm1(-h)) if kind == 4 else ONE
+    return single(-math.expm1(-h)) if kind == SOFTPLUS else ONE
 
 
 @compiled
@@ -128,20 +130,20 @@ def forward(layers: list[Singles], kind: int, neurons: Singles) -> None:
 
 @compiled
 def backward(
-    layers: list[Singles], kind: int, neurons: Singles, pull: Singles,
+    layers: list[Singles], kind: int, neurons: Singles, adjoint: Singles,
     gradients: list[Singles], scratch: Singles,
 ) -> None:  # fmt: skip
-    """Carry `pull` from a network's output to its input, adding to `gradients`."""
+    """Carry `adjoint` from a network's output to its input, adding to `gradients`."""
     last = len(neurons) - len(layers[-1])
     for index in range(len(layers) - 1, -1, -1):
         layer = layers[index]
-        first, amounts = last - layer.shape[1], pull[last : last + len(layer)]
+        first, grad_out = last - layer.shape[1], adjoint[last : last + len(layer)]
         if index < len(layers) - 1:
             for i in range(len(layer)):
-                for b in range(pull.shape[1]):
-                    amounts[i, b] *= _slope(kind, neurons[at(last + i), b])
-        add_product(gradients[index], amounts, neurons[first:last], scratch)
-        np.dot(layer.T, amounts, pull[first:last])
+                for b in range(adjoint.shape[1]):
+                    grad_out[i, b] *= _slope(kind, neurons[unsigned(last + i), b])
+        add_product(gradients[index], grad_out, neurons[first:last], scratch)
+        np.dot(layer.T, grad_out, adjoint[first:last])
         last = first
 
 
@@ -159,27 +161,27 @@ def mapped(
 
 @compiled
 def mapped_back(
-    by_linear: Singles, layers: list[Singles], kind: int, v: Singles, neurons: Singles,
-    amounts: Singles, by_layers: list[Singles], pull: Singles, scratch: Singles,
+    grad_linear: Singles, layers: list[Singles], kind: int, v: Singles, neurons: Singles,
+    grad_out: Singles, grad_layers: list[Singles], adjoint: Singles, scratch: Singles,
 ) -> None:  # fmt: skip
-    """Add the gradients of Σ amounts * `mapped`. `pull` gets that by the network's neurons."""
-    add_product(by_linear, amounts, v, scratch)
+    """Add the gradients of Σ grad_out * `mapped`. `adjoint` gets that by the network's neurons."""
+    add_product(grad_linear, grad_out, v, scratch)
     if len(layers):
-        copy(pull[len(pull) - len(amounts) :], amounts, len(amounts))
-        backward(layers, kind, neurons, pull, by_layers, scratch)
+        copy(adjoint[len(adjoint) - len(grad_out) :], grad_out, len(grad_out))
+        backward(layers, kind, neurons, adjoint, grad_layers, scratch)
 
 
 @compiled
 def evaluate(
-    theta: Singles, layout: Indices, kind: int, v: Singles, amounts: Singles
+    theta: Singles, layout: Indices, kind: int, v: Singles, grad_out: Singles
 ) -> tuple[Singles, Singles]:
-    """The output at v of the layers in `layout`, and the gradient of Σ amounts * output."""
+    """The output at v of the layers in `layout`, and the gradient of Σ grad_out * output."""
     total = np.zeros_like(theta)
     part = layout[0, PART]
     layers, gradients = matrices(theta, layout, part), matrices(total, layout, part)
-    neurons, pull = new_neurons(layers), new_neurons(layers)
+    neurons, adjoint = new_neurons(layers), new_neurons(layers)
     copy(neurons, v, len(v))
     forward(layers, kind, neurons)
-    copy(pull[len(pull) - len(amounts) :], amounts, len(amounts))
-    backward(layers, kind, neurons, pull, gradients, np.empty_like(theta))
-    return neurons[len(pull) - len(amounts) :], total
+    copy(adjoint[len(adjoint) - len(grad_out) :], grad_out, len(grad_out))
+    backward(layers, kind, neurons, adjoint, gradients, np.empty_like(theta))
+    return neurons[len(adjoint) - len(grad_out) :], total

@@ -57,7 +57,9 @@ class Limit:
 
     def __str__(self) -> str:
         ahead = " one step ahead" if self.candidate.samples.task.predicts else ""
-        alone = self.projection and f"the projection alone leaves {_percent(self.projection)}, and "
+        alone = ""
+        if self.projection:
+            alone = f"the projection alone leaves {_percent(self.projection)}, and "
         return (
             f"Limited by {self.cause}. The error in {self.signal}{ahead} is "
             f"{_percent(self.held_out)} on held-out data and {_percent(self.training)} on training "
@@ -80,7 +82,7 @@ def limit(candidate: Candidate) -> Limit:
     if name != _STATE:
         noise = _by_signal(candidate, noise, in_y)[name]
     elif not (samples.coordinates.separate or samples.task.predicts):
-        projection = _by_signal(candidate, scoring.ceiling(candidate), in_y)[name]
+        projection = _by_signal(candidate, scoring.projection_error(candidate), in_y)[name]
     return Limit(candidate, name, held_out, training, min(noise, training), projection)
 
 

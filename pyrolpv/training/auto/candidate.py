@@ -32,7 +32,7 @@ class Candidate:
         samples: What it is a model of.
         M: (n_z+n_y, n_v+1+n_p n_v) M_0, the offset and M_1, ... side by side; n_v = n_z+n_u.
         scheduling: The layers of μ; none for a linear model.
-        noise: The two matrices of `innovations`; none for a model that runs free.
+        noise: The `K` and the rates of `innovations`; none for a model that runs free.
         encoder, decoder: The layers of any network, and then the linear map that is added to it.
         step: (n_z,) the typical size of z(k+1) - z(k).
         box_axes, lyapunov: If it is certified stable, on which box and by what.
@@ -65,6 +65,14 @@ class Candidate:
     def n_c(self) -> int:
         """How many of the samples' coordinates the maps take and give."""
         return len(self.decoder[-1])
+
+    @property
+    def n_disturbances(self) -> int:
+        """The noise model's states: a load for each input, and a bias for each measurement."""
+        if not self.noise:
+            return 0
+        _, rates = self.noise
+        return len(rates)
 
     @property
     def parts(self) -> tuple[tuple[Array, ...], ...]:
@@ -143,12 +151,13 @@ class Candidate:
 
     def new_runs(self, rows: int) -> kernels.Runs:
         """Room for `BATCH` runs of so many rows."""
-        n_neurons = sum(layer.shape[1] for layer in self.scheduling) + self.n_p or self.n_v + 1
-        n_disturbances = len(self.noise[1]) if self.noise else 0
+        n_neurons = self.n_v + 1
+        if self.scheduling:
+            n_neurons = sum(layer.shape[1] for layer in self.scheduling) + self.n_p
         return kernels.Runs(
             np.zeros((rows + 1, n_neurons, BATCH), single),
             np.empty((rows, len(self.M), BATCH), single),
-            np.zeros((rows + 1, n_disturbances, BATCH), single),
+            np.zeros((rows + 1, self.n_disturbances, BATCH), single),
         )
 
     def simulate(self, starts: Indices, lengths: Indices) -> Predicted | None:
@@ -167,7 +176,7 @@ class Candidate:
             z, y = runs.neurons[t + 1, :n_z, run], runs.results[t, n_z:, run]
             bias: Array = np.zeros((len(z), 1))
             if self.noise:
-                last = len(self.noise[1]) - y.shape[1]
+                last = self.n_disturbances - y.shape[1]
                 y = y + runs.disturbances[t, last:, run]
                 bias = runs.disturbances[t + 1, n_u:last, run]
             found.append((z, y, bias))

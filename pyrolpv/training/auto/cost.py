@@ -20,7 +20,7 @@ from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.training.auto import batched, kernels, predictors, settings, starts
 from pyrolpv.training.auto.batched import BATCH, DECODER, ENCODER, NOISE, PART, single
 from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.scoring import neglect
+from pyrolpv.training.auto.scoring import output_emphasis
 from pyrolpv.training.auto.terms import Terms
 from pyrolpv.training.auto.training_set import stretches
 
@@ -90,7 +90,7 @@ class Cost:
                 burn_in=self.burn_in,
                 per_speed=(1 / (self.top * self.speeds)).astype(single),
                 growth_weight=settings.GROWTH_PENALTY / self.robust_from if count > 2 else 0.0,
-                beyond=settings.BEYOND,
+                beyond=settings.RUNAWAY_SPEED,
                 consistency_lag=min(self.horizon, settings.CONSISTENCY_LAG),
                 consistency_weight=settings.CONSISTENCY,
                 consistency_slack=settings.CONSISTENCY_SLACK
@@ -125,15 +125,16 @@ class Cost:
         return rows, lengths + 1, gains, resumes
 
     def _take_tallies(self, count: int) -> None:
-        in_errors, in_speeds = self.tallies
-        if in_errors[-1] and np.isfinite(in_errors).all() and np.isfinite(in_speeds).all():
-            self.squares = in_errors[:-1] / in_errors[-1] / np.maximum(self.seen, 1e-9)
-            self.speeds = in_speeds[:-1] / (count * BATCH * (self.horizon + 1)) + 1e-12
-            self.top = max(self.top * in_speeds[-1], 1.0)
+        error_sums, speed_sums = self.tallies
+        n_compared, fastest = error_sums[-1], speed_sums[-1]
+        if n_compared and np.isfinite(error_sums).all() and np.isfinite(speed_sums).all():
+            self.squares = error_sums[:-1] / n_compared / np.maximum(self.seen, 1e-9)
+            self.speeds = speed_sums[:-1] / (count * BATCH * (self.horizon + 1)) + 1e-12
+            self.top = max(self.top * fastest, 1.0)
             in_x, in_y = self.squares[: self.n_c], self.squares[self.n_c :]
             parts = in_y / self.samples.y_spread**2
             self.loss = float(np.mean([in_x.sum(), *parts] if self.n_c else parts))
-        in_errors[:] = in_speeds[:] = 0
+        error_sums[:] = speed_sums[:] = 0
 
     def _weights(self) -> Array:
         """On each square error: its share, over the present error of its signal."""
@@ -151,10 +152,10 @@ class Cost:
             )
             in_x, on_x = np.full(n_c, in_x.sum() + lost), on_x * settings.STATE_SHARE
         sizes = np.r_[in_x, in_y]
-        sizes += settings.FLOOR * sizes.max() + 1e-12
+        sizes += settings.ERROR_FLOOR * sizes.max() + 1e-12
         shares = samples.y_shares
         if n_c:
-            shares = shares * neglect(np.sqrt(in_x.mean()), np.sqrt(in_y))
+            shares = shares * output_emphasis(np.sqrt(in_x.mean()), np.sqrt(in_y))
         return np.r_[on_x, shares / samples.y_spread**2] / sizes / self.robust_from
 
 
@@ -207,6 +208,8 @@ def _map_networks(start: Candidate) -> Iterator[tuple[Indices, Indices, int]]:
             yield places.parts[part][-2][:, -1], layout[layout[:, PART] == part][:-1], kinds[part]
 
 
-def _at_origin(theta: Array, layers: Indices, kind: int, amounts: Array) -> tuple[Array, Array]:
-    pull = np.tile(amounts[:, None] / BATCH, BATCH).astype(single)
-    return batched.evaluate(theta.astype(single), layers, kind, np.zeros((0, BATCH), single), pull)
+def _at_origin(theta: Array, layers: Indices, kind: int, grad_out: Array) -> tuple[Array, Array]:
+    adjoint = np.tile(grad_out[:, None] / BATCH, BATCH).astype(single)
+    return batched.evaluate(
+        theta.astype(single), layers, kind, np.zeros((0, BATCH), single), adjoint
+    )

@@ -92,7 +92,9 @@ def is_confirmed(steady: Candidate, drifting: Candidate) -> bool:
         return after < before * _DAMPED
     # Doing as well with fewer states is a gain too: the others were there for the drift.
     is_smaller = steady.n_z < drifting.n_z
-    return after < before * (1 / settings.WORTH_IT if is_smaller else settings.WORTH_IT)
+    return after < before * (
+        1 / settings.CLEAR_GAIN_RATIO if is_smaller else settings.CLEAR_GAIN_RATIO
+    )
 
 
 def _damped(model: Candidate) -> Candidate:
@@ -112,10 +114,11 @@ def _errors(model: Candidate, with_states: bool) -> Array | None:
     found, rows = model.simulate(*spans.T), rows_of(spans)
     if found is None:
         return None
-    in_c = samples.c[rows + 1, : None if with_states else 0]
-    if with_states:
-        in_c[:, : model.n_c] -= model.decode(found.z)
-    return np.hstack([in_c, samples.data.y[rows] - found.y])
+    in_c, in_y = samples.c[rows + 1], samples.data.y[rows] - found.y
+    if not with_states:
+        return in_y
+    in_c[:, : model.n_c] -= model.decode(found.z)
+    return np.hstack([in_c, in_y])
 
 
 def _size(errors: Array | None) -> float:

@@ -5,18 +5,18 @@ from dataclasses import replace
 from pyrolpv.model.record import ALL_DATA
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.improving import Trial, improve
-from pyrolpv.training.auto.scoring import share
-from pyrolpv.training.auto.search import Record, drifts, growing
+from pyrolpv.training.auto.scoring import equivalent_ratio
+from pyrolpv.training.auto.search import SearchLog, drifts, growing
 from pyrolpv.training.auto.training_set import stretches
 from pyrolpv.training.auto.workers import Workers
 
 
-def finish(record: Record, workers: Workers) -> Trial:
-    """The best trial, trained on all but `validation`. The stages join `record`.
+def finish(log: SearchLog, workers: Workers) -> Trial:
+    """The best trial, trained on all but `validation`. The stages join `log`.
 
     Its segments grow for as long as it does worse in whole runs than in runs of their length.
     """
-    best, samples = record.best, record.best.candidate.samples
+    best, samples = log.best, log.best.candidate.samples
     if samples.task.validation is not None or not best.horizon:
         return best
     samples = samples.with_nothing_held_out()
@@ -24,7 +24,7 @@ def finish(record: Record, workers: Workers) -> Trial:
     effort = max(samples.task.effort, settings.LEAST_EFFORT) * samples.effort_factor
     rate_share = _rate_share(best)
     # A predictor that was chosen is partly a lucky one, and more data is worth more than that.
-    slack = share(samples, settings.WORTH_IT) if samples.task.predicts else 1.0
+    slack = equivalent_ratio(samples, settings.CLEAR_GAIN_RATIO) if samples.task.predicts else 1.0
 
     def train(horizon: int, effort: float) -> None:
         nonlocal chosen, last
@@ -32,7 +32,7 @@ def finish(record: Record, workers: Workers) -> Trial:
             improve, [replace(last, horizon=horizon, effort=effort, rate_share=rate_share)]
         )
         chosen = last if last.training_error * slack < chosen.training_error else chosen
-        record.stages.append(last.stage(kept=chosen is last, purpose=ALL_DATA))
+        log.stages.append(last.stage(kept=chosen is last, purpose=ALL_DATA))
 
     train(best.horizon, effort * settings.FINAL_LENGTH)
     if samples.task.predicts:

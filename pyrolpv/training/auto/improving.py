@@ -9,7 +9,7 @@ import numpy as np
 from pyrolpv.data.arrays import Indices
 from pyrolpv.model.record import Stage
 from pyrolpv.training.auto import settings
-from pyrolpv.training.auto.batched import ENCODER, FIRST, PART
+from pyrolpv.training.auto.batched import COLUMNS, ENCODER, FIRST, PART, ROWS
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.cost import Cost
 from pyrolpv.training.auto.scoring import score, training_error
@@ -50,7 +50,7 @@ class Trial:
         return training_error(self.candidate, self.horizon)
 
     @cached_property
-    def merit(self) -> float:
+    def selection_error(self) -> float:
         """What trials of one size are compared by: less is better.
 
         `error` alone hangs on the one held-out run that is nearest to the edge of the data. Short
@@ -63,9 +63,9 @@ class Trial:
         return float(np.cbrt(self.error * score(self.candidate, settings.PIECE) ** 2))
 
     @property
-    def size_merit(self) -> float:
+    def size_error(self) -> float:
         """What sizes are compared by. The training error steadies it, and shows spare capacity."""
-        return float(np.cbrt(self.merit**2 * self.training_error))
+        return float(np.cbrt(self.selection_error**2 * self.training_error))
 
     @property
     def budget(self) -> tuple[int, float]:
@@ -88,11 +88,12 @@ class Trial:
     def layout(self) -> Indices:
         """(blocks, 3) the first entry, the rows and the columns of the optimiser's matrices."""
         layout = self.candidate.form.layout
-        maps = layout[layout[:, PART] >= ENCODER, :PART]
+        blocks = layout[:, [FIRST, ROWS, COLUMNS]]
+        maps = blocks[layout[:, PART] >= ENCODER]
         n_others = maps[0, FIRST]
         if self.close and n_others <= settings.MOST_JOINT:
             return np.vstack([[0, n_others, 1], maps])
-        return layout[:, :PART]
+        return blocks
 
     def as_in(self, stage: str) -> Self:
         """With the horizon, the ridge and the closeness that the name of a `stage` gives."""
@@ -118,7 +119,7 @@ def improve(trial: Trial, worker: Workers) -> Trial:
     start, (steps, rate), losses = trial.candidate, trial.budget, list[float]()
     cost = Cost(start, trial.horizon, trial.ridge, worker.rng, trial.close)
     for theta in descend(cost.gradient, start.theta, trial.layout, cost.scales, steps, rate):  # noqa: B007
-        worker.heed(STEPS_A_REPORT)
+        worker.report_progress(STEPS_A_REPORT)
         losses.append(cost.loss)
     found = start.with_theta(cost.anchored(theta))
     return replace(trial, candidate=found, error=score(found), losses=tuple(losses))

@@ -11,7 +11,7 @@ function of a parameter, which keeps it between 0 and 1 and lets it range over d
 
 import numpy as np
 
-from pyrolpv.model.compiling import at, compiled
+from pyrolpv.model.compiling import compiled, unsigned
 from pyrolpv.training.auto.batched import BATCH, ONE, ZERO, Singles, add_product, single
 
 #: The columns of the noise model's second matrix, which has a row for each load and each bias.
@@ -28,7 +28,7 @@ def rates(noise: list[Singles]) -> Singles:
 
 @compiled
 def correct(
-    K: Singles, speeds: Singles, errors: Singles, now: Singles, after: Singles, z: Singles
+    K: Singles, filter_rates: Singles, errors: Singles, now: Singles, after: Singles, z: Singles
 ) -> None:
     """Fill the loads and biases `after` from those of `now`, and correct the next z in place."""
     corrections, n_z = np.dot(K, errors), len(z)
@@ -37,37 +37,37 @@ def correct(
         for b in range(z.shape[1]):
             z[i, b] -= corrections[i, b]
     for i in range(len(now)):
-        kept = ONE - speeds[i, LEAK]
+        kept = ONE - filter_rates[i, LEAK]
         if i < n_u:
             source, gain = corrections[n_z + i], ONE
         else:
-            source, gain = errors[i - n_u], speeds[i, GAIN]
+            source, gain = errors[i - n_u], filter_rates[i, GAIN]
         for b in range(z.shape[1]):
             after[i, b] = kept * now[i, b] - gain * source[b]
 
 
 @compiled
 def correct_back(
-    K: Singles, speeds: Singles, errors: Singles, counted: Singles, now: Singles,
-    by_state: Singles, by_errors: Singles, by_noise: list[Singles], scratch: Singles,
+    K: Singles, filter_rates: Singles, errors: Singles, counted: Singles, now: Singles,
+    grad_state: Singles, grad_errors: Singles, grad_noise: list[Singles], scratch: Singles,
 ) -> None:  # fmt: skip
-    """Carry the pull on [z; loads; biases] back through `correct`, and to the `counted` errors."""
-    n_z, by_corrections = len(by_state) - len(now), np.empty((len(K), BATCH), single)
+    """Carry the gradient by [z; loads; biases] back through `correct`, to the `counted` errors."""
+    n_z, grad_corrections = len(grad_state) - len(now), np.empty((len(K), BATCH), single)
     n_u = len(K) - n_z
     for i in range(len(K)):
         for b in range(errors.shape[1]):
-            by_corrections[i, b] = -by_state[i, b]
-    add_product(by_noise[0], by_corrections, errors, scratch)
-    np.dot(K.T, by_corrections, by_errors)
+            grad_corrections[i, b] = -grad_state[i, b]
+    add_product(grad_noise[0], grad_corrections, errors, scratch)
+    np.dot(K.T, grad_corrections, grad_errors)
     for i in range(len(errors)):
-        pull, gain, total = by_state[len(K) + i], speeds[n_u + i, GAIN], ZERO
+        adjoint, gain, total = grad_state[len(K) + i], filter_rates[n_u + i, GAIN], ZERO
         for b in range(errors.shape[1]):
-            total += pull[b] * errors[i, b]
-            by_errors[i, b] = (by_errors[i, b] - gain * pull[b]) * counted[i, b]
-        by_noise[1][at(n_u + i), GAIN] -= gain * (ONE - gain) * total
+            total += adjoint[b] * errors[i, b]
+            grad_errors[i, b] = (grad_errors[i, b] - gain * adjoint[b]) * counted[i, b]
+        grad_noise[1][unsigned(n_u + i), GAIN] -= gain * (ONE - gain) * total
     for i in range(len(now)):
-        pull, leak, total = by_state[n_z + i], speeds[i, LEAK], ZERO
+        adjoint, leak, total = grad_state[n_z + i], filter_rates[i, LEAK], ZERO
         for b in range(errors.shape[1]):
-            total += pull[b] * now[i, b]
-            pull[b] *= ONE - leak
-        by_noise[1][i, LEAK] -= leak * (ONE - leak) * total
+            total += adjoint[b] * now[i, b]
+            adjoint[b] *= ONE - leak
+        grad_noise[1][i, LEAK] -= leak * (ONE - leak) * total

@@ -3,7 +3,7 @@
     [(z(k+1) - z(k)) / step; y(k)] = M [v; 1; p_1 v; ...; p_np v],    v = [z; u],    p = μ(v)
 
 A model with a noise model also corrects z by its errors: see `innovations`. `batched` explains
-the layout of the arrays.
+the layout of the arrays. `grad_x` is the gradient of the cost by x.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.model.compiling import at, compiled
+from pyrolpv.model.compiling import compiled, unsigned
 from pyrolpv.training.auto.batched import (
     BATCH,
     DECODER,
@@ -35,13 +35,13 @@ from pyrolpv.training.auto.batched import (
 )  # fmt: skip
 from pyrolpv.training.auto.innovations import correct, correct_back, rates
 from pyrolpv.training.auto.terms import (
-    Data,
+    KernelArrays,
     Terms,
     compare,
+    consistency_gradient,
     cut,
-    of_consistency,
-    of_errors,
-    of_growth,
+    error_gradient,
+    growth_gradient,
 )
 
 
@@ -94,14 +94,14 @@ def _regressors(neurons: Singles, n_v: int, n_p: int, out: Singles) -> None:
     for i in range(n_p):
         for j in range(n_v):
             for b in range(out.shape[1]):
-                p = neurons[at(len(neurons) - n_p + i), b]
-                out[at((i + 1) * n_v + 1 + j), b] = p * neurons[j, b]
+                p = neurons[unsigned(len(neurons) - n_p + i), b]
+                out[unsigned((i + 1) * n_v + 1 + j), b] = p * neurons[j, b]
 
 
 @compiled
 def simulate(
-    theta: Singles, form: Form, data: Data, starts: Indices, lengths: Indices, gains: Singles,
-    runs: Runs,
+    theta: Singles, form: Form, data: KernelArrays, starts: Indices, lengths: Indices,
+    gains: Singles, runs: Runs,
 ) -> None:  # fmt: skip
     """Run from the states in runs.neurons[0], on the rows of u from `starts` on, times `gains`.
 
@@ -111,7 +111,7 @@ def simulate(
     (layout, kinds, step), (_, u, y, _), (neurons, results, disturbances) = form, data, runs
     noise, outward = matrices(theta, layout, NOISE), matrices(theta, layout, DECODER)
     Q, decoding = outward.pop(), new_neurons(outward)
-    n_u, n_y, speeds = u.shape[1], y.shape[1], rates(noise)
+    n_u, n_y, filter_rates = u.shape[1], y.shape[1], rates(noise)
     errors = np.empty((noise[0].shape[1] if len(noise) else n_y, BATCH), single)
     counted, n_c = np.empty_like(errors), len(errors) - n_y
     M, layers = matrix(theta, layout[0]), matrices(theta, layout, SCHEDULING)
@@ -124,7 +124,7 @@ def simulate(
             if not size[b] < limit:
                 lengths[b] = min(lengths[b], t)
             for j in range(n_v - n_z):
-                now[at(n_z + j), b] = gains[b] * u[starts[b] + min(t, lengths[b] - 1), j]
+                now[unsigned(n_z + j), b] = gains[b] * u[starts[b] + min(t, lengths[b] - 1), j]
             now[n_v, b] = ONE
         if len(noise):
             add(now[n_z:], disturbances[t], n_u)
@@ -135,7 +135,7 @@ def simulate(
             factor = step[i]
             for b in range(len(starts)):
                 z = min(max(now[i, b] + factor * results[t, i, b], -limit), limit)
-                neurons[at(t + 1), i, b], size[b] = z, max(size[b], abs(z))
+                neurons[unsigned(t + 1), i, b], size[b] = z, max(size[b], abs(z))
         if len(noise):
             if n_c:
                 mapped(Q, outward, kinds[DECODER], now[:n_z], decoding, errors[:n_c])
@@ -143,29 +143,29 @@ def simulate(
             add(errors, disturbances[t, n_u:], len(errors))
             compare(data, t, starts, lengths, gains, errors, counted)
             after = disturbances[t + 1]
-            correct(noise[0], speeds, errors, disturbances[t], after, neurons[t + 1, :n_z])
+            correct(noise[0], filter_rates, errors, disturbances[t], after, neurons[t + 1, :n_z])
 
 
 @compiled
 def _step_back(
-    pull: Singles, neurons: Singles, n_v: int, n_p: int, by_neurons: Singles, by_z: Singles
+    adjoint: Singles, neurons: Singles, n_v: int, n_p: int, grad_neurons: Singles, grad_z: Singles
 ) -> None:
-    """Carry `pull` from the regressors to p, at the end of `by_neurons`, and add it to `by_z`."""
-    add(by_z, pull, len(by_z))
+    """Carry `adjoint` from the regressors to p, which ends `grad_neurons`, and add to `grad_z`."""
+    add(grad_z, adjoint, len(grad_z))
     for i in range(n_p):
-        p, first = at(len(neurons) - n_p + i), (i + 1) * n_v + 1
-        by_neurons[p].fill(ZERO)
+        p, first = unsigned(len(neurons) - n_p + i), (i + 1) * n_v + 1
+        grad_neurons[p].fill(ZERO)
         for j in range(n_v):
-            for b in range(pull.shape[1]):
-                by_neurons[p, b] += pull[at(first + j), b] * neurons[j, b]
-        for j in range(len(by_z)):
-            for b in range(pull.shape[1]):
-                by_z[j, b] += pull[at(first + j), b] * neurons[p, b]
+            for b in range(adjoint.shape[1]):
+                grad_neurons[p, b] += adjoint[unsigned(first + j), b] * neurons[j, b]
+        for j in range(len(grad_z)):
+            for b in range(adjoint.shape[1]):
+                grad_z[j, b] += adjoint[unsigned(first + j), b] * neurons[p, b]
 
 
 @compiled
 def gradient(
-    values: Array, form: Form, data: Data,
+    values: Array, form: Form, data: KernelArrays,
     batch: tuple[Indices, Indices, Singles, Indices],
     terms: Terms,
     work: tuple[Runs, Array, Array],
@@ -179,29 +179,18 @@ def gradient(
     """
     (layout, kinds, step), (c, u, y, hidden) = form, data
     starts, lengths, gains, resumes = batch
-    (
-        weights,
-        burn_in,
-        per_speed,
-        growth_weight,
-        beyond,
-        lag,
-        consistency,
-        slack,
-        factor,
-        ridge,
-        centre,
-    ) = terms
-    runs, in_errors, in_speeds = work
+    weights, per_speed, factor = terms.weights, terms.per_speed, terms.factor
+    lag, slack = terms.consistency_lag, terms.consistency_slack
+    runs, error_sums, speed_sums = work
     neurons, results, disturbances = runs
     theta = values.astype(single)
     total, scratch = np.zeros_like(theta), np.empty_like(theta)
-    M, by_M = matrix(theta, layout[0]), matrix(total, layout[0])
-    mu, by_mu = matrices(theta, layout, SCHEDULING), matrices(total, layout, SCHEDULING)
-    noise, by_noise = matrices(theta, layout, NOISE), matrices(total, layout, NOISE)
-    inward, by_inward = matrices(theta, layout, ENCODER), matrices(total, layout, ENCODER)
-    outward, by_outward = matrices(theta, layout, DECODER), matrices(total, layout, DECODER)
-    W, by_W, Q, by_Q = inward.pop(), by_inward.pop(), outward.pop(), by_outward.pop()
+    M, grad_M = matrix(theta, layout[0]), matrix(total, layout[0])
+    mu, grad_mu = matrices(theta, layout, SCHEDULING), matrices(total, layout, SCHEDULING)
+    noise, grad_noise = matrices(theta, layout, NOISE), matrices(total, layout, NOISE)
+    inward, grad_inward = matrices(theta, layout, ENCODER), matrices(total, layout, ENCODER)
+    outward, grad_outward = matrices(theta, layout, DECODER), matrices(total, layout, DECODER)
+    W, grad_W, Q, grad_Q = inward.pop(), grad_inward.pop(), outward.pop(), grad_outward.pop()
     n_z, n_y, n_v = len(step), y.shape[1], len(step) + u.shape[1]
     n_c, n_p = len(weights) - n_y, (M.shape[1] - 1) // n_v - 1
 
@@ -210,21 +199,23 @@ def gradient(
         for i in range(n_z):
             neurons[0, i, b] = neurons[-1, i, b] if resumes[b] else gains[b] * z[i, b]
     simulate(theta, form, data, starts, lengths, gains, runs)
-    cut(results, lengths, gains, per_speed, beyond)
+    cut(results, lengths, gains, per_speed, terms.beyond)
     later_rows, is_compared = starts.copy(), np.zeros(BATCH, np.bool_)
     for b in range(len(starts)):
         later_rows[b] += min(lengths[b] - 1, lag)
         is_compared[b] = lag < lengths[b] and gains[b] == 1 and not hidden[later_rows[b]]
     later_c, encoded, later = _encoded(W, inward, kinds[ENCODER], c, later_rows)
-    of_consistency(encoded, neurons[lag], is_compared, consistency / factor, slack)
+    consistency_gradient(
+        encoded, neurons[lag], is_compared, terms.consistency_weight / factor, slack
+    )
 
-    errors, by_result = np.empty((n_c + n_y, BATCH), single), np.empty((len(M), BATCH), single)
-    counted, by_errors, speeds = np.empty_like(errors), np.empty_like(errors), rates(noise)
-    # The pull on z, and then that on the loads and the biases, of which the loads join u in v.
-    by_state = np.zeros((n_z + disturbances.shape[1], BATCH), single)
-    by_z, by_v, by_biases = by_state[:n_z], by_state[:n_v], by_state[n_v:]
+    errors, grad_result = np.empty((n_c + n_y, BATCH), single), np.empty((len(M), BATCH), single)
+    counted, grad_errors, filter_rates = np.empty_like(errors), np.empty_like(errors), rates(noise)
+    # The gradient by z, and then by the loads and the biases, of which the loads join u in v.
+    grad_state = np.zeros((n_z + disturbances.shape[1], BATCH), single)
+    grad_z, grad_v, grad_biases = grad_state[:n_z], grad_state[:n_v], grad_state[n_v:]
     regressors, decoding = np.empty((M.shape[1], BATCH), single), new_neurons(outward)
-    by_neurons, by_decoding = np.empty_like(neurons[0]), np.empty_like(decoding)
+    grad_neurons, grad_decoding = np.empty_like(neurons[0]), np.empty_like(decoding)
     for t in range(len(results) - 1, -1, -1):
         now, result = neurons[t], results[t]
         if n_c:
@@ -233,50 +224,57 @@ def gradient(
         if len(noise):
             add(errors, disturbances[t, n_v - n_z :], len(errors))
         count = compare(data, t, starts, lengths, gains, errors, counted)
-        for i in range(len(by_state)):
+        for i in range(len(grad_state)):
             for b in range(len(starts)):
-                by_state[i, b] = min(max(by_state[i, b], -_STEEPEST), _STEEPEST)
+                grad_state[i, b] = min(max(grad_state[i, b], -_STEEPEST), _STEEPEST)
         for i in range(n_z):
             for b in range(len(starts)):
-                by_result[i, b] = step[i] * by_z[i, b]
+                grad_result[i, b] = step[i] * grad_z[i, b]
         if len(noise):
-            correct_back(noise[0], speeds, errors, counted, disturbances[t], by_state,
-                         by_errors, by_noise, scratch)  # fmt: skip
-        if t < burn_in:
+            correct_back(noise[0], filter_rates, errors, counted, disturbances[t], grad_state,
+                         grad_errors, grad_noise, scratch)  # fmt: skip
+        if t < terms.burn_in:
             errors.fill(ZERO)
         else:
             # A run from a known state cannot have gone astray in its first row.
-            of_errors(weights, errors, in_errors, t > 0 or not n_c)
-            in_errors[-1] += count
+            error_gradient(weights, errors, error_sums, t > 0 or not n_c)
+            error_sums[-1] += count
         if len(noise):
-            add(errors, by_errors, len(errors))
-            add(by_biases, errors, len(errors))
-        copy(by_result[n_z:], errors[n_c:], n_y)
-        of_growth(result, t, lengths, gains, per_speed, growth_weight, by_result, in_speeds)
+            add(errors, grad_errors, len(errors))
+            add(grad_biases, errors, len(errors))
+        copy(grad_result[n_z:], errors[n_c:], n_y)
+        growth_gradient(
+            result, t, lengths, gains, per_speed, terms.growth_weight, grad_result, speed_sums
+        )
 
         _regressors(now, n_v, n_p, regressors)
-        add_product(by_M, by_result, regressors, scratch)
-        np.dot(M.T, by_result, regressors)
-        _step_back(regressors, now, n_v, n_p, by_neurons, by_v)
+        add_product(grad_M, grad_result, regressors, scratch)
+        # From here on that array holds the gradient by the regressors.
+        np.dot(M.T, grad_result, regressors)
+        _step_back(regressors, now, n_v, n_p, grad_neurons, grad_v)
         if n_p:
-            backward(mu, kinds[SCHEDULING], now, by_neurons, by_mu, scratch)
-            add(by_v, by_neurons, len(by_v))
+            backward(mu, kinds[SCHEDULING], now, grad_neurons, grad_mu, scratch)
+            add(grad_v, grad_neurons, len(grad_v))
         if n_c:
-            mapped_back(by_Q, outward, kinds[DECODER], now[:n_z], decoding, errors[:n_c],
-                        by_outward, by_decoding, scratch)  # fmt: skip
+            mapped_back(grad_Q, outward, kinds[DECODER], now[:n_z], decoding, errors[:n_c],
+                        grad_outward, grad_decoding, scratch)  # fmt: skip
             np.dot(Q.T, errors[:n_c], z)
-            add(by_z, z, n_z)
-            add(by_z, by_decoding, min(n_z, len(decoding)))
+            add(grad_z, z, n_z)
+            add(grad_z, grad_decoding, min(n_z, len(decoding)))
         if t == lag and slack:
-            by_z -= encoded
+            grad_z -= encoded
 
     # The encoder is not to learn from amplified runs, which are no data.
     for b in range(len(starts)):
         for i in range(n_z):
-            by_z[i, b] *= single(gains[b] == 1)
+            grad_z[i, b] *= single(gains[b] == 1)
             if lengths[b] < len(results):
                 neurons[-1, i, b] = neurons[0, i, b] * single(0.9)
-    pull = np.empty_like(encoding)
-    mapped_back(by_W, inward, kinds[ENCODER], first_c, encoding, by_z, by_inward, pull, scratch)
-    mapped_back(by_W, inward, kinds[ENCODER], later_c, later, encoded, by_inward, pull, scratch)
-    return factor * total + ridge * (values - centre)
+    adjoint = np.empty_like(encoding)
+    mapped_back(
+        grad_W, inward, kinds[ENCODER], first_c, encoding, grad_z, grad_inward, adjoint, scratch
+    )
+    mapped_back(
+        grad_W, inward, kinds[ENCODER], later_c, later, encoded, grad_inward, adjoint, scratch
+    )
+    return factor * total + terms.ridge * (values - terms.centre)

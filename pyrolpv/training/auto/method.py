@@ -28,93 +28,115 @@ from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.finishing import finish
 from pyrolpv.training.auto.improving import Trial
 from pyrolpv.training.auto.reduction import rank, reduce
-from pyrolpv.training.auto.scaling import thinned
-from pyrolpv.training.auto.search import Record, search
+from pyrolpv.training.auto.search import SearchLog, search
 from pyrolpv.training.auto.stability import stabilise
 from pyrolpv.training.auto.training_set import TrainingSet
 from pyrolpv.training.auto.workers import Workers, workers
+from pyrolpv.training.samples import thinned
 from pyrolpv.training.task import Task, rank_error
 
 
 def fit(task: Task) -> tuple[Model, list[str]]:
     """The model, and the warnings to give with it."""
-    records: list[Record] = []
+    logs: list[SearchLog] = []
     try:
         with workers(task.seed, task.progress) as team:
-            record = _best_record(task, team, records)
-            free = finish(record, team)
-            trial = _certified(record, free, team) if task.stable else free
-        cautions = advice.of_certificate(free.error, trial.error)
+            log = _best_search(task, team, logs)
+            uncertified = finish(log, team)
+            trial = _certified(log, uncertified, team) if task.stable else uncertified
+        cautions = advice.of_certificate(uncertified.error, trial.error)
     except KeyboardInterrupt:
-        if not any(record.trials for record in records):
+        if not any(log.trials for log in logs):
             raise
-        record = min((r for r in records if r.trials), key=lambda r: r.best.error)
+        log = min((r for r in logs if r.trials), key=lambda r: r.best.error)
         missing = " It has no stability certificate." if task.stable else ""
         interrupted = f"Training was interrupted: this is the best model so far.{missing}"
-        trial, cautions = record.best, [interrupted]
-    cautions += advice.cautions(record, trial.candidate)
+        trial, cautions = log.best, [interrupted]
+    cautions += advice.cautions(log, trial.candidate)
     task = trial.candidate.samples.task
-    notes = _choices(task, record.order, record.n_p, advice.findings(trial.candidate))
-    notes += advice.on_the_limit(record)
-    return _model(record, trial.candidate, [*notes, *cautions]), cautions
+    notes = _choices(task, log.order, log.n_p, advice.findings(trial.candidate))
+    notes += advice.on_the_limit(log)
+    return _model(log, trial.candidate, [*notes, *cautions]), cautions
 
 
-def _best_record(task: Task, team: Workers, records: list[Record]) -> Record:
+def _best_search(task: Task, team: Workers, logs: list[SearchLog]) -> SearchLog:
     """Learn, and again wherever the errors point to missing states, to drift or to disturbances."""
     views = noise_choice.first_views(task, sizes.largest_order(task))
-    record = _learn(views, team, records)
-    if (stacked := _stacked(record)) is not None:
-        others = reduce(stacked, sizes.largest_order(stacked))
-        other = _learn(others, team, records)
-        if _pooled_error(other) < settings.WORTH_IT * _pooled_error(record):
-            views, record = others, other
-    # What follows stays out of `records`, since its errors do not compare with the others'.
-    peers = _peers(record, records)
-    if drift.without_drift(peers) is not None:
-        # A noise model takes up the drift, so its plant shows that more truly.
-        peers.append(predictors.plant(noise_choice.probe(views, record, team)[1].best.candidate))
-        if (steady := drift.without_drift(peers)) is not None:
-            others = reduce(steady, sizes.largest_order(steady))
-            other = _learn(others, team, [])
-            if drift.is_confirmed(other.best.candidate, record.best.candidate):
-                views, record = others, other
-    if noise_choice.may_be_disturbed(record):
-        others, probe = noise_choice.probe(views, record, team)
-        if noise_choice.as_good(probe, record):
-            other = _learn(others, team, [])
-            record = other if noise_choice.as_good(other, record) else record
-    return record
+    log = _learn(views, team, logs)
+    views, log = _retry_with_lags(views, log, team, logs)
+    # What follows stays out of `logs`, since its errors do not compare with the others'.
+    views, log = _retry_without_drift(views, log, team, _peers(log, logs))
+    return _retry_with_noise_model(views, log, team)
 
 
-def _learn(views: Sequence[TrainingSet], team: Workers, records: list[Record]) -> Record:
-    """Choose any sizes that are left out, and search. Each search joins `records`."""
-    chosen = sizes.choose(views, team, records)
-    records.append(Record(chosen.order, chosen.n_p))
+def _retry_with_lags(
+    views: list[TrainingSet], log: SearchLog, team: Workers, logs: list[SearchLog]
+) -> tuple[list[TrainingSet], SearchLog]:
+    if (stacked := _stacked(log)) is not None:
+        new_views = reduce(stacked, sizes.largest_order(stacked))
+        retry = _learn(new_views, team, logs)
+        if _pooled_error(retry) < settings.CLEAR_GAIN_RATIO * _pooled_error(log):
+            return new_views, retry
+    return views, log
+
+
+def _retry_without_drift(
+    views: list[TrainingSet], log: SearchLog, team: Workers, peers: list[Candidate]
+) -> tuple[list[TrainingSet], SearchLog]:
+    if drift.without_drift(peers) is None:
+        return views, log
+    # A noise model takes up the drift, so its plant shows that more truly.
+    _, probe = noise_choice.probe(views, log, team)
+    steady = drift.without_drift([*peers, predictors.plant(probe.best.candidate)])
+    if steady is not None:
+        new_views = reduce(steady, sizes.largest_order(steady))
+        retry = _learn(new_views, team, [])
+        if drift.is_confirmed(retry.best.candidate, log.best.candidate):
+            return new_views, retry
+    return views, log
+
+
+def _retry_with_noise_model(views: list[TrainingSet], log: SearchLog, team: Workers) -> SearchLog:
+    if not noise_choice.may_be_disturbed(log):
+        return log
+    new_views, probe = noise_choice.probe(views, log, team)
+    if not noise_choice.as_good(probe, log):
+        return log
+    retry = _learn(new_views, team, [])
+    return retry if noise_choice.as_good(retry, log) else log
+
+
+def _learn(views: Sequence[TrainingSet], team: Workers, logs: list[SearchLog]) -> SearchLog:
+    """Choose any sizes that are left out, and search. Each search joins `logs`."""
+    chosen = sizes.choose(views, team, logs)
+    logs.append(SearchLog(chosen.order, chosen.n_p))
     effort = max(views[0].task.effort, settings.LEAST_EFFORT)
-    return search(views, records[-1], effort, team, chosen.scheduled)
+    return search(views, logs[-1], effort, team, chosen.scheduled)
 
 
-def _peers(record: Record, records: Sequence[Record]) -> list[Candidate]:
+def _peers(log: SearchLog, logs: Sequence[SearchLog]) -> list[Candidate]:
     """The record's best model, and then the best of each smaller order on the same samples."""
-    best, by_order = record.best.candidate, dict[int, Candidate]()
-    for other in sorted(filter(lambda r: r.trials, records), key=lambda r: -r.best.error):
+    best, by_order = log.best.candidate, dict[int, Candidate]()
+    for other in sorted(filter(lambda r: r.trials, logs), key=lambda r: -r.best.error):
         found = other.best.candidate
         if found.samples.coordinates is best.samples.coordinates and found.n_z < best.n_z:
             by_order[found.n_z] = found
     return [best, *by_order.values()]
 
 
-def _stacked(record: Record) -> Task | None:
+def _stacked(log: SearchLog) -> Task | None:
     """The task with two successive states, if the fit is poor and the projection is not why."""
-    candidate, task = record.best.candidate, record.best.candidate.samples.task
+    candidate, task = log.best.candidate, log.best.candidate.samples.task
     # A given order that only just holds x has no room for its past.
     if task.stacked is None or (task.order and candidate.samples.coordinates.separate):
         return None
     # An order that was left open is low only because a higher one did not help.
-    excused = 0 if task.order is None else 2 * scoring.ceiling(candidate)
+    excused = 0 if task.order is None else 2 * scoring.projection_error(candidate)
     plant, horizon = _unaided(candidate)
     # A missing state shows on the training data too, which a lack of data does not.
-    if scoring.errors(scoring.on_training_data(plant), horizon)[0] < max(settings.POOR, excused):
+    if scoring.errors(scoring.on_training_data(plant), horizon)[0] < max(
+        settings.POOR_ERROR, excused
+    ):
         return None
     note = "Chose lags=2, since x alone does not seem to be the whole state."
     samples, validation = task.stacked
@@ -122,9 +144,9 @@ def _stacked(record: Record) -> Task | None:
     return task if capacity.has_room(task, task.order or capacity.OPEN_ORDER) else None
 
 
-def _pooled_error(record: Record) -> float:
+def _pooled_error(log: SearchLog) -> float:
     """The best trial's score with all states taken together, as they are once stacked."""
-    (best, horizon), samples = _unaided(record.best.candidate), record.best.candidate.samples
+    (best, horizon), samples = _unaided(log.best.candidate), log.best.candidate.samples
     pooled = replace(samples, coordinates=replace(samples.coordinates, separate=False))
     return scoring.score(replace(best, samples=pooled), horizon)
 
@@ -136,9 +158,9 @@ def _unaided(candidate: Candidate) -> tuple[Candidate, int]:
     return candidate, scoring.LONGEST_RUN
 
 
-def _certified(record: Record, best: Trial, team: Workers) -> Trial:
+def _certified(log: SearchLog, best: Trial, team: Workers) -> Trial:
     """The best certified model that the best one, or else the best linear one, leads to."""
-    linear = min((t for t in record.trials if not t.candidate.n_p), key=lambda t: t.error)
+    linear = min((t for t in log.trials if not t.candidate.n_p), key=lambda t: t.error)
     found: list[Trial] = []
     for trial in dict.fromkeys([best, linear]):
         if all(trial.error < other.error for other in found):
@@ -150,7 +172,7 @@ def _certified(record: Record, best: Trial, team: Workers) -> Trial:
             "an integrator. Try a lower n_scheduling or order, or leave stable out."
         )
     chosen = min(found, key=lambda trial: trial.error)
-    record.stages += [t.stage(kept=t is chosen, purpose="stability") for t in found]
+    log.stages += [t.stage(kept=t is chosen, purpose="stability") for t in found]
     return chosen
 
 
@@ -167,11 +189,11 @@ def _choices(task: Task, order: int, n_p: int, findings: Sequence[str] = ()) -> 
     return notes
 
 
-def _model(record: Record, candidate: Candidate, notes: list[str]) -> Model:
+def _model(log: SearchLog, candidate: Candidate, notes: list[str]) -> Model:
     samples = candidate.samples
-    texts = samples.task.settings() | {"held_out_error": f"{record.best.error:.6g}"}
+    texts = samples.task.settings() | {"held_out_error": f"{log.best.error:.6g}"}
     widths = [len(layer) for layer in candidate.scheduling[:-1]]
-    network = starts.network(samples.task, *record.sizes)
+    network = starts.network(samples.task, *log.sizes)
     texts["network"] = str(replace(network, widths=widths) if widths else network)
     if (sizes_of_noise := scoring.sensor_noise(candidate)).any():
         texts[SENSOR_NOISE] = " ".join(f"{size:.4g}" for size in sizes_of_noise)
@@ -180,10 +202,10 @@ def _model(record: Record, candidate: Candidate, notes: list[str]) -> Model:
     training = Training(
         method="auto",
         settings=texts,
-        stages=tuple(record.stages),
+        stages=tuple(log.stages),
         notes=(*samples.notes, *notes),
     )
-    return assembling.assemble(candidate, record.n_p, training)
+    return assembling.assemble(candidate, log.n_p, training)
 
 
 def fit_each(task: Task, pairs: Sequence[tuple[int, int]]) -> Iterator[tuple[Model, float]]:
@@ -193,11 +215,11 @@ def fit_each(task: Task, pairs: Sequence[tuple[int, int]]) -> Iterator[tuple[Mod
         task = views[0].task
         if pairs[0][0] > rank(views):
             raise rank_error(pairs[0][0], rank(views), task.samples)
-        possible = [Record(*pair) for pair in pairs if pair[0] <= rank(views)]
-        for record in team.map(lambda r, worker: search(views, r, task.effort, worker), possible):
-            best = record.best.candidate
+        possible = [SearchLog(*pair) for pair in pairs if pair[0] <= rank(views)]
+        for log in team.map(lambda r, worker: search(views, r, task.effort, worker), possible):
+            best = log.best.candidate
             notes = [*task.findings, *advice.findings(best), *task.notes]
-            yield _model(record, best, notes + advice.cautions(record, best)), record.best.error
+            yield _model(log, best, notes + advice.cautions(log, best)), log.best.error
 
 
 def chosen_sizes(task: Task) -> tuple[int, int, list[str]]:

@@ -11,13 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from pyrolpv.model.structure import Structure
-from pyrolpv.training.auto import feedback, predictors, scaling, settings, sizes
+from pyrolpv.training.auto import loop_detection, predictors, scaling, settings, sizes
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.reduction import reduce
 from pyrolpv.training.auto.scoring import in_whole_runs, score
-from pyrolpv.training.auto.search import Record, search
+from pyrolpv.training.auto.search import SearchLog, search
 from pyrolpv.training.auto.training_set import TrainingSet, rows_of
 from pyrolpv.training.auto.workers import Workers
+from pyrolpv.training.samples import thinned
 from pyrolpv.training.task import Task, with_noise
 
 #: Errors are compared with the inputs of so many steps before them.
@@ -27,56 +28,61 @@ _PAST = 8
 def first_views(task: Task, order: int) -> list[TrainingSet]:
     """The samples for models of up to `order`, set up for feedback if that matters."""
     views = reduce(task, order)
-    if task.noise == "feedback" or (task.noise == "auto" and feedback.loop(views[0]).matters):
+    if task.noise == "feedback" or (task.noise == "auto" and loop_detection.loop(views[0]).matters):
         return _under("feedback", views, order)
     return views
 
 
 def probe(
-    views: Sequence[TrainingSet], free: Record, workers: Workers
-) -> tuple[list[TrainingSet], Record]:
-    """The samples set up for a noise model, and a short search on them near the sizes of `free`."""
+    views: Sequence[TrainingSet], free_run: SearchLog, workers: Workers
+) -> tuple[list[TrainingSet], SearchLog]:
+    """The samples set up for a noise model, and a short search near the sizes of `free_run`."""
     task = views[0].task
-    is_closed = looks_unstable(free) or feedback.loop(views[0]).is_closed
+    is_closed = looks_unstable(free_run) or loop_detection.loop(views[0]).is_closed
     found = _under("feedback" if is_closed else "coloured", views, sizes.largest_order(task))
     # Disturbances hide what a larger model gains in free run, so open sizes may be too small.
-    order = task.order or min(free.order + settings.SPARE_SIZE, sizes.highest_order(found))
+    order = task.order or min(free_run.order + settings.SPARE_SIZE, sizes.highest_order(found))
     n_p = sizes.given_scheduling(found[0].task)
-    record = Record(order, max(free.n_p, settings.SPARE_SIZE) if n_p is None else n_p)
+    log = SearchLog(order, max(free_run.n_p, settings.SPARE_SIZE) if n_p is None else n_p)
     effort = settings.NOISE_PROBE * task.effort
-    return found, search(found, record, effort, workers)
+    return found, search(found, log, effort, workers)
 
 
-def may_be_disturbed(free: Record) -> bool:
+def may_be_disturbed(free_run: SearchLog) -> bool:
     """Whether the choice is open, and a free run leaves enough for a noise model to explain."""
-    task = free.best.candidate.samples.task
+    task = free_run.best.candidate.samples.task
     if task.noise != "auto" or not task.samples.ordered:
         return False
-    return min(free.best.error, score(in_whole_runs(free.best.candidate))) >= settings.DISTURBED
+    return (
+        min(free_run.best.error, score(in_whole_runs(free_run.best.candidate)))
+        >= settings.DISTURBED
+    )
 
 
-def as_good(predictor: Record, free: Record) -> bool:
+def as_good(predictor: SearchLog, free_run: SearchLog) -> bool:
     """Whether the noise model has something to predict, and has not cost the plant anything."""
-    if not predictor.best.error < settings.COLOURED * free.best.error:
+    if not predictor.best.error < settings.COLOURED * free_run.best.error:
         return False
-    plant, rival = predictors.plant(predictor.best.candidate), free.best.candidate
+    plant, rival = predictors.plant(predictor.best.candidate), free_run.best.candidate
     growth, steps = predictors.growth(plant), predictors.steps_ahead(plant)
     is_closed = plant.samples.task.noise == "feedback"
     # In open loop a plant that does not settle would have shown that in the free run too.
     may_grow = is_closed or predictors.growth(rival) > settings.SETTLING
-    is_unstable = may_grow and growth > feedback.UNSTABLE
-    if is_unstable and score(plant, steps) < settings.WORTH_IT * score(rival, steps):
+    is_unstable = may_grow and growth > loop_detection.UNSTABLE
+    if is_unstable and score(plant, steps) < settings.CLEAR_GAIN_RATIO * score(rival, steps):
         return True
     ours, theirs = (score(in_whole_runs(model)) for model in (plant, rival))
-    integrates = may_grow and predictors.slow_growth(plant) > 1 / feedback.UNSTABLE
-    if (is_unstable or integrates) and theirs > settings.POOR:
+    integrates = may_grow and predictors.slow_growth(plant) > 1 / loop_detection.UNSTABLE
+    if (is_unstable or integrates) and theirs > settings.POOR_ERROR:
         # An integrator adds up its loads, so that the true plant does badly in long runs too.
         steps = settings.FIRST_HORIZON
         ours, theirs = (score(in_whole_runs(model), steps) for model in (plant, rival))
     explained = _explained(predictor.best.candidate, plant)
     if explained >= settings.EXPLAINED and not is_closed:
         return False
-    slack = settings.FLATTERED if explained < settings.UNEXPLAINED else settings.AS_GOOD
+    slack = (
+        settings.NOISE_FIT_RATIO if explained < settings.UNEXPLAINED else settings.PLANT_ERROR_RATIO
+    )
     return ours < slack * theirs
 
 
@@ -90,9 +96,9 @@ def _explained(predictor: Candidate, plant: Candidate) -> float:
     settled = np.flatnonzero(rows - np.repeat(*spans.T) > _PAST)
     run = plant.simulate(*spans.T)
     if found is None or run is None or not len(settled):
-        return float(run is not None)
-    k = scaling.thinned(settled, 10_000)
-    errors = (found.y - samples.y[rows])[k] * ~samples.missing[rows[k]]
+        return 0.0 if run is None else 1.0
+    k = thinned(settled, 10_000)
+    errors = np.where(samples.missing[rows[k]], 0, (found.y - samples.y[rows])[k])
     if samples.task.counts_states:
         expected = predictor.decode(found.z[k - 1]) + found.bias[k - 1]
         errors = (expected - samples.c[rows[k], : predictor.n_c])[:, : predictor.n_z]
@@ -129,13 +135,13 @@ def _has_curved_outputs(samples: TrainingSet) -> bool:
     """Whether y is nonlinear in x. Without x, the state is free to be one that y is linear in."""
     if samples.task.samples.from_past:
         return False
-    rows = scaling.thinned(samples.trained_rows, 10_000)
+    rows = thinned(samples.trained_rows, 10_000)
     c, y = samples.c[rows], samples.y[rows]
     flat, curved = (scaling.unexplained(v, y) for v in (c, scaling.with_products([c])))
-    return bool((curved + 1e-8 < settings.WORTH_IT * flat).any())
+    return bool((curved + 1e-8 < settings.CLEAR_GAIN_RATIO * flat).any())
 
 
-def looks_unstable(record: Record) -> bool:
+def looks_unstable(log: SearchLog) -> bool:
     """Whether every least-squares start is."""
-    firsts = (trial.candidate for trial in record.trials if not trial.horizon)
+    firsts = (trial.candidate for trial in log.trials if not trial.horizon)
     return all(predictors.growth(first) > 1.01 for first in firsts)

@@ -10,8 +10,8 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.rests import rests
-from pyrolpv.training.auto.scaling import thinned
 from pyrolpv.training.auto.training_set import rows_of, stretches
+from pyrolpv.training.samples import thinned
 
 _MOST_ROWS, _RESTS = 10_000, 100
 #: In rad a sample. It is above zero, since noise can split a double integrator into a slow pair.
@@ -130,9 +130,9 @@ def with_fitted_encoder(model: Candidate) -> Candidate:
     settled = rows - np.repeat(runs[:, 0], runs[:, 1]) >= burn_in(model, runs[:, 1].max())
     c, z = samples.c[rows[settled] + 1, : model.n_c], found.z[settled]
     some = thinned(np.arange(len(z) - 1), _RESTS)
-    at_rest = rests(model, z[some], samples.u[rows[settled][some + 1]])
-    weights = np.r_[np.ones(len(z)), [settings.REST_SHARE * len(z) / len(some)] * len(at_rest[1])]
-    c, z = np.vstack([c, at_rest[0]]), np.vstack([z, at_rest[1]])
+    c_rest, z_rest = rests(model, z[some], samples.u[rows[settled][some + 1]])
+    weights = np.r_[np.ones(len(z)), np.full(len(z_rest), settings.REST_SHARE * len(z) / len(some))]
+    c, z = np.vstack([c, c_rest]), np.vstack([z, z_rest])
     centre, middle = (
         np.average(v, 0, weights) if samples.task.offsets else 0 * v[0] for v in (c, z)
     )

@@ -18,7 +18,7 @@ from pyrolpv.training.task import Task, rank_error
 
 
 def reduce(task: Task, order: int) -> list[TrainingSet]:
-    """The samples under each weighting of the states, for models of up to `order`."""
+    """The views: the samples under each weighting of the states, for models of up to `order`."""
     samples, data = task.samples, task.data
     raw_u, raw_y = (Scaling.of(Moments.of(v), task.offsets) for v in (samples.u, samples.y))
     if samples.from_past:

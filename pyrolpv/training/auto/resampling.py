@@ -14,19 +14,20 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import DataError
-from pyrolpv.model.affine import spread
+from pyrolpv.model.affine import half_range
 from pyrolpv.model.model import Model
 from pyrolpv.model.record import ALL_DATA
 from pyrolpv.training.auto import assembling, drift, predictors, scoring, search, settings
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.improving import Trial, improve
 from pyrolpv.training.auto.reduction import reduce
-from pyrolpv.training.auto.scaling import Mask, thinned
+from pyrolpv.training.auto.scaling import Mask
 from pyrolpv.training.auto.soap import STEPS_A_REPORT
 from pyrolpv.training.auto.training_set import TrainingSet, rows_of, stretches
 from pyrolpv.training.auto.workers import Workers, workers
 from pyrolpv.training.fitting import task_for
 from pyrolpv.training.options import Layers, Search, Weights
+from pyrolpv.training.samples import thinned
 from pyrolpv.training.task import Task
 
 #: The data is cut into _BLOCKS. In each of _ROUNDS they are dealt into _FOLDS, one for each refit.
@@ -124,7 +125,7 @@ def _check_data(model: Model, task: Task) -> None:
             f"model was fitted to {recorded[0]}. {remedy}"
         )
     bounds = np.column_stack([u.min(axis=0), u.max(axis=0)])
-    differs = np.abs(bounds - model.u_range).max(axis=1) > 1e-3 * spread(model.u_range)
+    differs = np.abs(bounds - model.u_range).max(axis=1) > 1e-3 * half_range(model.u_range)
     if differs.any():
         i = int(differs.argmax())
         found, wanted = ("{:.4g} to {:.4g}".format(*each[i]) for each in (bounds, model.u_range))
@@ -167,9 +168,9 @@ def _trained_like(model: Model, views: Sequence[TrainingSet], worker: Workers) -
     """With the start, the horizons and the ridge that the model's search chose."""
     kept = [s.name for s in model.training.stages if s.kept and "horizon" in s.name]
     winner = next((name for name in reversed(kept) if not name.startswith(ALL_DATA)), "")
-    firsts = search.least_squares(views, model.order)
-    first = next((first for first in firsts if f" {first.candidate.name}," in winner), firsts[0])
-    trial = search.opened(first, model.n_scheduling, worker.rng)
+    initial = search.least_squares(views, model.order)
+    first = next((first for first in initial if f" {first.candidate.name}," in winner), initial[0])
+    trial = search.with_random_network(first, model.n_scheduling, worker.rng)
     opening, main, *longer = _within_budget(model, _plan(trial, winner, kept))
     for stage in (opening, main):
         trial = improve(replace(stage, candidate=trial.candidate), worker)

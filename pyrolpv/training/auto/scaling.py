@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.blocks import Moments
+from pyrolpv.training.samples import thinned
 
 Mask = NDArray[np.bool_]
 
@@ -22,7 +23,6 @@ _MOST_FACTORS = 8
 _LAST_DIGITS = 32 * np.finfo(np.float64).eps
 #: The share of its variance that must be predictable in a suspect state or output.
 PREDICTABLE = 0.2
-_MOST_ROWS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +54,6 @@ class Scaling:
     def __call__(self, values: Array) -> Array:
         """The live channels, normalised: (N, live)."""
         return (values[:, self.live] - self.centre[self.live]) / self.scale[self.live]
-
-
-def thinned(rows: Indices, most: int = _MOST_ROWS) -> Indices:
-    """At most `most` of `rows`, spread irregularly so that no period aliases."""
-    if len(rows) <= most:
-        return rows
-    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
 
 
 def basis(regressors: Array) -> Array:

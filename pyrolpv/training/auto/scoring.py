@@ -10,8 +10,8 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.training.auto import predictors, settings
 from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.scaling import thinned
 from pyrolpv.training.auto.training_set import TrainingSet, rows_of, stretches
+from pyrolpv.training.samples import thinned
 
 LONGEST_RUN, _MOST_STEPS, _MOST_RUNS = 10_000, 100_000, 2_048
 #: Beyond this error it does not matter how far a run has strayed.
@@ -53,16 +53,16 @@ def _combined(samples: TrainingSet, in_x: float, in_y: Array) -> float:
         return in_x
     if not samples.task.counts_states:
         return _geometric_mean(in_y, samples.y_shares)
-    outputs = _geometric_mean(in_y * neglect(in_x, in_y), samples.y_shares)
+    outputs = _geometric_mean(in_y * output_emphasis(in_x, in_y), samples.y_shares)
     return _geometric_mean(np.array([in_x, outputs]))
 
 
-def neglect(in_x: float, in_y: Array) -> Array:
+def output_emphasis(in_x: float, in_y: Array) -> Array:
     """(n_y,) how many times each output counts: more where it is fitted worse than the state."""
-    return np.maximum(np.minimum(in_y, 1) / max(in_x, settings.FAIR), 1)
+    return np.maximum(np.minimum(in_y, 1) / max(in_x, settings.EMPHASIS_FROM), 1)
 
 
-def share(samples: TrainingSet, of_free_run: float) -> float:
+def equivalent_ratio(samples: TrainingSet, of_free_run: float) -> float:
     """The ratio of two scores that means as much as that ratio of errors in free run.
 
     Errors one step ahead are mostly noise that no model predicts, so they differ far less.
@@ -101,7 +101,7 @@ def white_errors(candidate: Candidate) -> tuple[float, Array]:
     in_c, in_y = (np.diff(misses, 2, axis=0) / np.sqrt(6) for misses in found)
     # What the coordinates leave out is taken to be as white as the last of them.
     coloured = max(1 - np.mean(in_c[:, -1] ** 2) / (np.mean(found[0][:, -1] ** 2) + 1e-300), 0)
-    whole, lost = _state_error(candidate, in_c), _state_error(candidate, 0 * in_c[:1])
+    whole, lost = _state_error(candidate, in_c), _state_error(candidate, np.zeros_like(in_c[:1]))
     return float(np.sqrt(max(whole**2 - coloured * lost**2, 0))), _output_errors(samples, in_y)
 
 
@@ -163,7 +163,7 @@ def persistence(candidate: Candidate) -> float:
     return float(np.square(sums).sum() / (np.square(misses).sum() + 1e-300))
 
 
-def ceiling(candidate: Candidate) -> float:
+def projection_error(candidate: Candidate) -> float:
     """The error in the state that the candidate's projection leaves under exact dynamics."""
     rows = thinned(candidate.samples.trained_rows, 2_000)
     z = candidate.encode(candidate.samples.c[rows])
@@ -207,5 +207,5 @@ def in_pieces(whole: Indices, horizon: int) -> Indices:
 def _geometric_mean(errors: Array, shares: Array | None = None) -> float:
     if not np.isfinite(errors).all():
         return np.inf
-    raised = errors**2 + settings.FLOOR * errors.max() ** 2 + 1e-300
+    raised = errors**2 + settings.ERROR_FLOOR * errors.max() ** 2 + 1e-300
     return float(np.exp(np.average(np.log(raised), weights=shares) / 2))

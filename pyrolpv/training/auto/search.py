@@ -10,10 +10,10 @@ import numpy as np
 from pyrolpv.model.record import Stage
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.improving import Trial, improve
-from pyrolpv.training.auto.scoring import has_blocks, persistence, score, share
-from pyrolpv.training.auto.shrinking import shrunk
+from pyrolpv.training.auto.scoring import equivalent_ratio, has_blocks, persistence, score
 from pyrolpv.training.auto.starts import first_models, widened
 from pyrolpv.training.auto.training_set import TrainingSet, stretches
+from pyrolpv.training.auto.truncation import shrunk
 from pyrolpv.training.auto.workers import Workers
 
 #: Single precision cannot tell a smaller error from none.
@@ -21,7 +21,7 @@ _EXACT = 1e-5
 
 
 @dataclass(eq=False)
-class Record:
+class SearchLog:
     """The trials of one search at these sizes. It is valid whenever the search is interrupted."""
 
     order: int
@@ -35,12 +35,12 @@ class Record:
 
     @property
     def best(self) -> Trial:
-        return min(self.trials, key=lambda trial: trial.merit / _margin(trial))
+        return min(self.trials, key=lambda trial: trial.selection_error / _margin(trial))
 
     @property
     def scheduled(self) -> Trial | None:
         """The best trial that is not linear."""
-        return min((t for t in self.trials if t.candidate.n_p), key=_merit, default=None)
+        return min((t for t in self.trials if t.candidate.n_p), key=_selection_error, default=None)
 
     def add(self, trials: Iterable[Trial]) -> list[Trial]:
         before = len(self.trials)
@@ -52,82 +52,83 @@ class Record:
 
 def search(
     views: Sequence[TrainingSet],
-    record: Record,
+    log: SearchLog,
     effort: float,
     workers: Workers,
     parent: Trial | None = None,
-) -> Record:
-    """Fill `record`: a race at ever longer horizons, and then other ridges for its winner.
+) -> SearchLog:
+    """Fill `log`: successive halving at ever longer horizons, and then other ridges for its winner.
 
     `parent` is a trained model, at least as large, to shrink and go on from.
     """
     rounds = round(settings.RIDGE_ROUNDS * effort)
-    if _is_trained(record, parent):
+    if _is_trained(log, parent):
         effort *= settings.WARM_START_EFFORT
-    _race(views, record, horizons_for(views[0]), effort, workers, parent)
-    _vary_ridge(views[0], record, rounds, effort, workers)
-    return record
+    _successive_halving(views, log, horizons_for(views[0]), effort, workers, parent)
+    _vary_ridge(views[0], log, rounds, effort, workers)
+    return log
 
 
 def probe(
-    views: Sequence[TrainingSet], record: Record, workers: Workers, parent: Trial | None = None
-) -> Record:
+    views: Sequence[TrainingSet], log: SearchLog, workers: Workers, parent: Trial | None = None
+) -> SearchLog:
     """A brief `search`, which is enough to compare sizes."""
     effort = settings.PROBE * views[0].task.effort * views[0].effort_factor
-    _race(views, record, horizons_for(views[0])[:2], effort, workers, parent)
-    return record
+    _successive_halving(views, log, horizons_for(views[0])[:2], effort, workers, parent)
+    return log
 
 
-def _race(
+def _successive_halving(
     views: Sequence[TrainingSet],
-    record: Record,
+    log: SearchLog,
     horizons: list[int],
     effort: float,
     workers: Workers,
     parent: Trial | None,
 ) -> None:
-    """Least squares, and then ever fewer lines of training. A linear model goes along."""
-    firsts = record.add(least_squares(views, record.order))
-    if firsts[0].error < _EXACT:
+    """Least squares, then rounds that ever fewer models survive. A linear model goes along."""
+    initial = log.add(least_squares(views, log.order))
+    if initial[0].error < _EXACT:
         return
-    counts, lines = [math.ceil(count * effort) for count in settings.LINES], []
-    warm_start = parent if record.n_p else None
-    is_trained = _is_trained(record, parent)
+    counts, survivors = [math.ceil(count * effort) for count in settings.SURVIVORS], []
+    warm_start = parent if log.n_p else None
+    is_trained = _is_trained(log, parent)
     if is_trained:
         horizons = horizons[1:] or horizons
     else:
-        starts = islice(cycle(firsts), max(len(firsts), counts[0]))
-        lines = [opened(first, record.n_p, workers.rng) for first in starts]
+        starts = islice(cycle(initial), max(len(initial), counts[0]))
+        survivors = [with_random_network(first, log.n_p, workers.rng) for first in starts]
     if warm_start is not None:
-        model = shrunk(warm_start, record.order, record.n_p, workers.rng)
-        lines.append(replace(firsts[0], candidate=model, rate_share=settings.WARM_START_RATE))
-    linear = [opened(firsts[0], 0, workers.rng)] if record.n_p else []
-    # Each line goes on from its last model, which may be worse for a while.
+        model = shrunk(warm_start, log.order, log.n_p, workers.rng)
+        survivors.append(replace(initial[0], candidate=model, rate_share=settings.WARM_START_RATE))
+    linear = [with_random_network(initial[0], 0, workers.rng)] if log.n_p else []
+    # Each survivor goes on from its last model, which may be worse for a while.
+    level = 0
     for count in islice(chain(counts, repeat(counts[-1])), len(horizons)):
-        found = _train(record, lines + linear, horizons[0], effort, workers)
-        linear = [t for t in found[len(lines) :] if t.error < 3 * record.best.error]
-        lines = sorted(found[: len(lines)], key=_merit)[:count]
-        if _needs_longer_runs(lines[0]):
-            horizons = horizons[1:]
+        found = _train(log, survivors + linear, horizons[level], effort, workers)
+        linear = [t for t in found[len(survivors) :] if t.error < 3 * log.best.error]
+        survivors = sorted(found[: len(survivors)], key=_selection_error)[:count]
+        if _needs_longer_runs(survivors[0]):
+            level += 1
         elif is_trained:
             break
 
 
-def opened(first: Trial, n_p: int, rng: np.random.Generator) -> Trial:
+def with_random_network(first: Trial, n_p: int, rng: np.random.Generator) -> Trial:
     """A least-squares model, ready to be trained with `n_p` scheduling variables."""
     return replace(first, candidate=widened(first.candidate, n_p, rng))
 
 
-def _is_trained(record: Record, parent: Trial | None) -> bool:
+def _is_trained(log: SearchLog, parent: Trial | None) -> bool:
     """Whether the model that comes of `parent` is so far ahead that new starts cannot catch up."""
-    return parent is not None and record.order * record.n_p > settings.SMALL
+    return parent is not None and log.order * log.n_p > settings.SMALL_MODEL
 
 
 def _vary_ridge(
-    samples: TrainingSet, record: Record, rounds: int, effort: float, workers: Workers
+    samples: TrainingSet, log: SearchLog, rounds: int, effort: float, workers: Workers
 ) -> None:
     """Try a closer and a looser fit, and go on in the better direction while that helps."""
-    if (best := record.scheduled) is None:
+    if (best := log.scheduled) is None:
         return
     factors = [1 / settings.RIDGE_FACTOR]
     # Errors one step ahead hardly show the bias that more ridge gives the slow response.
@@ -135,9 +136,12 @@ def _vary_ridge(
         factors.append(settings.RIDGE_FACTOR)
     for _ in range(rounds):
         jobs = [replace(best, ridge=best.ridge * factor, close=factor < 1) for factor in factors]
-        found = _train(record, jobs, best.horizon, effort * samples.effort_factor, workers)
-        winner = min(found, key=_merit)
-        if not winner.merit < share(samples, settings.PROGRESS) * best.merit:
+        found = _train(log, jobs, best.horizon, effort * samples.effort_factor, workers)
+        winner = min(found, key=_selection_error)
+        if (
+            not winner.selection_error
+            < equivalent_ratio(samples, settings.PROGRESS) * best.selection_error
+        ):
             break
         best, factors = winner, [factors[found.index(winner)]]
 
@@ -152,30 +156,30 @@ def _needs_longer_runs(trial: Trial) -> bool:
 
 def least_squares(views: Sequence[TrainingSet], order: int) -> list[Trial]:
     """The first models, from the best on, with the ridge to train them with."""
-    firsts = sorted((Trial(m, score(m), 0.0) for m in first_models(views, order)), key=_error)
+    initial = sorted((Trial(m, score(m), 0.0) for m in first_models(views, order)), key=_error)
     ridge = settings.PREDICTOR_RIDGE
     if not views[0].task.predicts:
         # Errors that last are fewer pieces of evidence than there are samples.
-        ridge = max(settings.RIDGE, persistence(firsts[0].candidate) / settings.LASTING)
-    return [replace(first, ridge=ridge) for first in firsts]
+        ridge = max(settings.RIDGE, persistence(initial[0].candidate) / settings.STEPS_PER_RIDGE)
+    return [replace(first, ridge=ridge) for first in initial]
 
 
 def _train(
-    record: Record, trials: Iterable[Trial], horizon: int, effort: float, workers: Workers
+    log: SearchLog, trials: Iterable[Trial], horizon: int, effort: float, workers: Workers
 ) -> list[Trial]:
     jobs = (replace(trial, horizon=horizon, effort=effort) for trial in trials)
-    found = record.add(workers.map(improve, jobs))
-    workers.show(f"held-out error {record.best.error:.3g}")
+    found = log.add(workers.map(improve, jobs))
+    workers.show(f"held-out error {log.best.error:.3g}")
     return found
 
 
 def drifts(whole: float, pieces: float, judged: Trial) -> bool:
     """Whether whole runs add an error that matters to that of shorter runs, on the training data.
 
-    It is held against the `size_merit` of `judged` too. Where that is much larger anyway,
-    long segments only help to memorise the old.
+    It is held against the `size_error` of `judged` too. Where that is much larger anyway,
+    long segments only help to overfit the training data.
     """
-    usual = max(pieces, judged.size_merit) if judged.horizon > settings.FIRST_HORIZON else pieces
+    usual = max(pieces, judged.size_error) if judged.horizon > settings.FIRST_HORIZON else pieces
     return not whole**2 - pieces**2 < (settings.DRIFT**2 - 1) * usual**2
 
 
@@ -191,15 +195,15 @@ def _margin(trial: Trial) -> float:
         return 1.0
     if samples.task.predicts:
         for_ridge = (trial.ridge / settings.PREDICTOR_RIDGE) ** settings.LESS_RIDGE_MARGIN
-        return share(samples, settings.MARGIN) * for_ridge
+        return equivalent_ratio(samples, settings.MARGIN) * for_ridge
     if not has_blocks(samples):
         return settings.MARGIN
     count = candidate.M[:, candidate.n_v + 1 :].size + sum(m.size for m in candidate.scheduling)
     return min(settings.MARGIN, 1 / (1 + count / len(samples.trained_rows)))
 
 
-def _merit(trial: Trial) -> float:
-    return trial.merit
+def _selection_error(trial: Trial) -> float:
+    return trial.selection_error
 
 
 def _error(trial: Trial) -> float:

@@ -28,16 +28,16 @@ BALANCING_HORIZON, BALANCING_RIDGES = 400, (1e-3, 0.1)
 STATE_SHARE = 4.0
 #: An output counts more by as many times as its error exceeds both the state's and this. Else it
 #: would be given up wherever the state gains a little by that.
-FAIR = 0.05
+EMPHASIS_FROM = 0.05
 #: No signal's mean square error counts as less than this share of the worst one's.
-FLOOR = 1e-3
+ERROR_FLOOR = 1e-3
 #: A square error of over this many times the usual counts only by its logarithm, so that one run
-#: that goes astray does not decide a step. A close fit heeds such rare errors more.
+#: that goes astray does not decide a step. A close fit weighs such rare errors more.
 ROBUST_FROM, CLOSE_ROBUST_FROM = 20.0, 200.0
 #: The first ridge, over the number of samples. It suits most plants, and the search varies it.
 RIDGE = 10.0
 #: Where an error lasts for many steps, the first ridge is their number over this, if that is more.
-LASTING = 4.0
+STEPS_PER_RIDGE = 4.0
 #: The like on changes of the linear encoder and decoder, which can memorise a short record.
 MAP_RIDGE = 30.0
 #: The consistency term's weight, and the most steps after which it compares. More costs accuracy.
@@ -47,7 +47,7 @@ GROWTH_PENALTY = 15.0
 #: The amplified runs: how many, their largest gain, and their mean length in steps.
 AMPLIFIED_RUNS, AMPLIFICATION, AMPLIFIED_LENGTH = 6, 1.5, 300
 #: Such a run ends at this many times the data's top square speed, and sets out again.
-BEYOND = 50.0
+RUNAWAY_SPEED = 50.0
 
 # The noise model
 
@@ -87,15 +87,15 @@ MOST_STEPS_AHEAD = 50
 DISTURBED, SPARE_SIZE = 0.03, 2
 #: That try gets this share of the effort.
 NOISE_PROBE = 0.15
-#: It must cut the error to COLOURED, and its plant alone may do worse by the factor AS_GOOD.
-COLOURED, AS_GOOD = 0.7, 1.1
+#: It must cut the error to COLOURED, and its plant alone may do worse by PLANT_ERROR_RATIO.
+COLOURED, PLANT_ERROR_RATIO = 0.7, 1.1
 #: A model that was trained in free run clearly settles if its poles are smaller than this.
 SETTLING = 0.99
 #: Errors are the model's fault, and no noise, if the state and the inputs explain this share.
 EXPLAINED = 0.2
 #: Below the share UNEXPLAINED they are surely noise. A free run has then fitted some of that, so on
-#: its own data it may look better by the factor FLATTERED.
-UNEXPLAINED, FLATTERED = 0.04, 1.5
+#: its own data it may look better by the factor NOISE_FIT_RATIO.
+UNEXPLAINED, NOISE_FIT_RATIO = 0.04, 1.5
 
 # The optimiser
 
@@ -124,8 +124,8 @@ MOST_JOINT = 600
 FIRST_HORIZON, HORIZON_GROWTH, LONGEST_HORIZON = 8, 4, 1024
 #: With less effort a scheduled model is left half trained, and can be worse than none at all.
 LEAST_EFFORT = 0.1
-#: How many lines go on after the first horizon, and after the second.
-LINES = (4, 2)
+#: How many models go on after the first horizon, and after the second.
+SURVIVORS = (4, 2)
 #: Other ridges differ by this factor. They are tried while a round cuts the error to PROGRESS.
 RIDGE_FACTOR, RIDGE_ROUNDS, PROGRESS = 5.0, 3, 0.97
 #: The larger one is tried only if the held-out error is this many times the training error.
@@ -149,17 +149,17 @@ PROBE = 0.25
 #: A model that was shrunk is trained at this share of the rate, which keeps more of what it knew.
 #: Its search has little left to find but the ridge, and gets this share of the effort.
 WARM_START_RATE, WARM_START_EFFORT = 0.5, 0.5
-#: Up to this n_z n_p it races against new starts. They are cheap, and truncation has little to
+#: Up to this n_z n_p it competes with new starts. They are cheap, and truncation has little to
 #: spare there.
-SMALL = 8
+SMALL_MODEL = 8
 #: A larger model has to cut the error to this share, and none is sought below GOOD_ENOUGH.
-AS_WELL, GOOD_ENOUGH = 0.95, 1e-3
+SIZE_GAIN_RATIO, GOOD_ENOUGH = 0.95, 1e-3
 #: Sizes are compared without this share of the white noise's variance. With all, chance would pick.
 NOISE_LEFT_OUT = 0.8
 #: A model of another kind, as with more lags, has to cut it to this share.
-WORTH_IT = 0.8
+CLEAR_GAIN_RATIO = 0.8
 #: From this error in the state on, two successive states are tried as the full state.
-POOR = 0.1
+POOR_ERROR = 0.1
 
 # Refits, for `uncertainty`
 

@@ -8,7 +8,7 @@ import numpy as np
 from pyrolpv.training import capacity
 from pyrolpv.training.auto import reduction, scoring, settings
 from pyrolpv.training.auto.improving import Trial
-from pyrolpv.training.auto.search import Record, probe
+from pyrolpv.training.auto.search import SearchLog, probe
 from pyrolpv.training.auto.training_set import TrainingSet
 from pyrolpv.training.auto.workers import Workers
 from pyrolpv.training.task import MOST_STABLE_SCHEDULING, Task
@@ -42,26 +42,26 @@ def given_scheduling(task: Task) -> int | None:
 
 def smallest_good(errors: dict[_Size, float], predicts: bool, of_free_run: float) -> _Size:
     """The first key whose error no other cuts to that share, or one step ahead to 99.5%."""
-    ratio = settings.WORTH_IT**settings.RESOLUTION if predicts else of_free_run
+    ratio = settings.CLEAR_GAIN_RATIO**settings.RESOLUTION if predicts else of_free_run
     least = max(min(errors.values()), 0 if predicts else settings.GOOD_ENOUGH * ratio)
     return next(size for size, error in errors.items() if error * ratio <= least)
 
 
-def choose(views: Sequence[TrainingSet], workers: Workers, records: list[Record]) -> Record:
+def choose(views: Sequence[TrainingSet], workers: Workers, logs: list[SearchLog]) -> SearchLog:
     """The probe at the sizes to take, or an empty record if the task gives both.
 
-    All probes join `records`.
+    All probes join `logs`.
     """
     task, n_p = views[0].task, given_scheduling(views[0].task)
     if task.order is not None and n_p is not None:
-        return Record(task.order, n_p)
+        return SearchLog(task.order, n_p)
 
-    def tried(sizes: Sequence[tuple[int, int]], parent: Trial | None) -> list[Record]:
-        probes = [Record(*size) for size in sizes]
-        records.extend(probes)
+    def tried(sizes: Sequence[tuple[int, int]], parent: Trial | None) -> list[SearchLog]:
+        probes = [SearchLog(*size) for size in sizes]
+        logs.extend(probes)
         return list(workers.map(lambda r, worker: probe(views, r, worker, parent), probes))
 
-    def shrink(done: list[Record], sizes: list[tuple[int, int]]) -> Record:
+    def shrink(done: list[SearchLog], sizes: list[tuple[int, int]]) -> SearchLog:
         """Go down through `sizes`, two at a time, for as long as that does as well."""
         chosen = _chosen(done)
         while smaller := [s for s in sizes if s < chosen.sizes and s[1] <= chosen.n_p][-2:]:
@@ -73,10 +73,10 @@ def choose(views: Sequence[TrainingSet], workers: Workers, records: list[Record]
                 break
         return chosen
 
-    done: list[Record] = []
+    done: list[SearchLog] = []
     for order in [task.order] if task.order else _ladder(views):
-        records.append(Record(order, _ample(task, order) if n_p is None else n_p))
-        done.append(probe(views, records[-1], workers))
+        logs.append(SearchLog(order, _ample(task, order) if n_p is None else n_p))
+        done.append(probe(views, logs[-1], workers))
         if _is_enough(done):
             break
     chosen = _chosen(done)
@@ -107,24 +107,24 @@ def _ample(task: Task, order: int) -> int:
     return min(count, MOST_STABLE_SCHEDULING if task.stable else _SCHEDULING[-1])
 
 
-def _is_enough(done: Sequence[Record]) -> bool:
+def _is_enough(done: Sequence[SearchLog]) -> bool:
     """Errors in free run can stay level and then fall again, but not those one step ahead."""
     last = done[-1]
     if last.best.candidate.noise:
         return len(done) > done.index(_chosen(done)) + settings.PATIENCE
-    return last.best.size_merit <= settings.GOOD_ENOUGH
+    return last.best.size_error <= settings.GOOD_ENOUGH
 
 
-def _chosen(done: Sequence[Record]) -> Record:
+def _chosen(done: Sequence[SearchLog]) -> SearchLog:
     """The smallest that does practically as well as any."""
     task = done[0].best.candidate.samples.task
     price = settings.STATE_COST if task.predicts and not task.counts_states else 1.0
-    by_size = sorted(done, key=lambda record: (record.sizes, record.best.size_merit))
-    errors = {record: record.best.size_merit * price**record.order for record in by_size}
+    by_size = sorted(done, key=lambda log: (log.sizes, log.best.size_error))
+    errors = {log: log.best.size_error * price**log.order for log in by_size}
     if not task.predicts:
         # Sensor noise adds the same to each, and would hide what a larger model gains.
         best = min(errors, key=errors.__getitem__)
         noise = min(scoring.white_error(best.best.candidate), errors[best])
         shared = settings.NOISE_LEFT_OUT * noise**2 if np.isfinite(noise) else 0
-        errors = {record: np.sqrt(error**2 - shared) for record, error in errors.items()}
-    return smallest_good(errors, task.predicts, settings.AS_WELL)
+        errors = {log: np.sqrt(error**2 - shared) for log, error in errors.items()}
+    return smallest_good(errors, task.predicts, settings.SIZE_GAIN_RATIO)

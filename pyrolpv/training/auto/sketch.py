@@ -17,7 +17,7 @@ from pyrolpv.training import pca
 from pyrolpv.training.auto import scaling
 from pyrolpv.training.auto.coordinates import Analyses, Coordinates
 from pyrolpv.training.auto.scaling import Scaling
-from pyrolpv.training.samples import Samples
+from pyrolpv.training.samples import Samples, thinned
 from pyrolpv.training.task import Task, rank_error
 
 # While the sketch has so few numbers it is made wider, and for a small state exact.
@@ -129,7 +129,7 @@ def _noise(samples: Samples, x: Scaling, factor: Array, motions: Array, u: Array
     """The suspect entries that the state and the input before them do not predict."""
     if not x.suspect.any():
         return x.suspect
-    rows = scaling.thinned(samples.steps)
+    rows = thinned(samples.steps)
     regressors = scaling.basis(scaling.with_products([motions[rows], u[rows]]))
     ahead = motions[rows + 1] - motions[rows + 1].mean(axis=0)
     whole, left = (

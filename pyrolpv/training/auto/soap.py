@@ -17,7 +17,7 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.model.compiling import compiled
 from pyrolpv.training.auto import settings
-from pyrolpv.training.auto.batched import Singles, add_product, matrix, single
+from pyrolpv.training.auto.batched import COLUMNS, FIRST, ROWS, Singles, add_product, matrix, single
 
 _MOMENTUM, _MEMORY, _LONG_MEMORY = 0.9, 0.98, 0.998
 _WARM_UP, _STEPS_A_TURN, _CLIP = 30, 40, 2.0
@@ -41,7 +41,9 @@ def descend(
         scales: For each entry the size of a sensible change; zero keeps it fixed.
     """
     theta = theta.copy()
-    moved = np.array([row for row in layout if scales[row[0] :][: row[1] * row[2]].any()])
+    moved = np.array(
+        [place for place in layout if scales[place[FIRST] :][: place[ROWS] * place[COLUMNS]].any()]
+    )
     sides = moved[:, 1:].ravel()
     squares = np.column_stack([np.cumsum(sides**2) - sides**2, sides, sides])
     axes = np.concatenate([np.eye(side, dtype=single).ravel() for side in sides])
@@ -83,7 +85,7 @@ def _turn(
     """Take the new principal axes, and carry Adam's averages over to them."""
     for place, sides in zip(layout, squares.reshape(-1, 2, 3), strict=True):
         # A column's G Gᵀ has rank one, so its axes take many more steps to show.
-        changes, memory = [], _MEMORY if place[2] > 1 else _LONG_MEMORY
+        changes, memory = [], _MEMORY if place[COLUMNS] > 1 else _LONG_MEMORY
         for side in sides:
             new = np.linalg.eigh(matrix(sums, side))[1]
             matrix(sums, side)[:] *= memory**_STEPS_A_TURN
@@ -103,7 +105,7 @@ def _adam(
     of_mean, of_power = rate / (1 - _MOMENTUM**step), 1 / (1 - _MEMORY**step)
     for i in range(len(layout)):
         left, right = matrix(axes, squares[2 * i]), matrix(axes, squares[2 * i + 1])
-        turned, first = left.T @ matrix(g, layout[i]) @ right, layout[i, 0]
+        turned, first = left.T @ matrix(g, layout[i]) @ right, layout[i, FIRST]
         flat, means, powers = turned.reshape(-1), mean[first:], power[first:]
         for j in range(len(flat)):
             means[j] += (1 - _MOMENTUM) * (flat[j] - means[j])

@@ -14,7 +14,7 @@ from scipy.special import expit
 from pyrolpv.data.arrays import Array
 from pyrolpv.model import box
 from pyrolpv.training.auto import batched
-from pyrolpv.training.auto.batched import BATCH, PART, SCHEDULING, single
+from pyrolpv.training.auto.batched import BATCH, COLUMNS, FIRST, PART, ROWS, SCHEDULING, single
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.cost import Cost
 from pyrolpv.training.auto.improving import Trial
@@ -139,7 +139,7 @@ def stabilise(trial: Trial, worker: Workers) -> list[Trial]:
     if (model := penalty.certified(x)) is not None:
         return [replace(trial, candidate=model, losses=())]
     cost, (steps, rate) = Cost(start, trial.horizon, trial.ridge, worker.rng), trial.budget
-    layout = np.vstack([start.form.layout[:, :PART], [size, start.n_z, start.n_z]])
+    layout = np.vstack([start.form.layout[:, [FIRST, ROWS, COLUMNS]], [size, start.n_z, start.n_z]])
     # The box is that of the encoded data, so the projection stays as it is.
     scales = np.r_[cost.scales, np.ones(start.n_z**2)]
     scales[size - sum(m.size for m in (*start.encoder, *start.decoder)) : size] = 0
@@ -160,7 +160,7 @@ def stabilise(trial: Trial, worker: Workers) -> list[Trial]:
     for _ in range(_MOST_ROUNDS):
         losses = []
         for x in descend(gradient, x, layout, scales, max(steps, _FEWEST_STEPS), rate):  # noqa: B020
-            worker.heed(STEPS_A_REPORT)
+            worker.report_progress(STEPS_A_REPORT)
             losses.append(cost.loss)
             penalty.take_worst_vertices(x)
             points = penalty.outermost(x) if len(losses) % 4 == 0 else points

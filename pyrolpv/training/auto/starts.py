@@ -10,10 +10,10 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.training.auto import predictors, settings
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.reduction import at_order
-from pyrolpv.training.auto.scaling import thinned
 from pyrolpv.training.auto.sketch import n_coordinates
 from pyrolpv.training.auto.training_set import TrainingSet
 from pyrolpv.training.options import Layers
+from pyrolpv.training.samples import thinned
 from pyrolpv.training.task import Task
 
 _MOST_ROWS = 10_000
@@ -43,7 +43,7 @@ def _projections(samples: TrainingSet, order: int) -> Iterator[tuple[str, tuple[
     elif samples.task.predicts and not counts_states:
         choices = [predictor_based(samples, n_c, settings.ARX_RIDGE)]
     else:
-        ridges = settings.BALANCING_RIDGES[: 1 if counts_states else None]
+        ridges = settings.BALANCING_RIDGES[:1] if counts_states else settings.BALANCING_RIDGES
         choices = [balanced(samples, n_c, ridge) for ridge in ridges]
     found = [_maps(samples, directions[:, :order]) for directions in choices]
     if counts_states or not any(found):

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.model.compiling import at, compiled
+from pyrolpv.model.compiling import compiled, unsigned
 from pyrolpv.training.auto.batched import BATCH, ONE, ZERO, Singles, single
 from pyrolpv.training.auto.scaling import Mask
 
 
-class Data(NamedTuple):
+class KernelArrays(NamedTuple):
     """The samples. A missing y is NaN, and runs pass the `hidden` rows without comparing."""
 
     c: Array
@@ -20,7 +20,7 @@ class Data(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """A batch costs factor * (`of_errors` + `of_growth`) + `of_consistency` + a ridge at `centre`.
+    """A batch costs factor * (errors + growth) + consistency + a ridge at `centre`.
 
     The errors of the first `burn_in` rows do not count. `per_speed` weighs the squares of z's
     changes so that their sum is one at the data's top speed.
@@ -41,7 +41,7 @@ class Terms(NamedTuple):
 
 @compiled
 def compare(
-    data: Data, t: int, starts: Indices, lengths: Indices, gains: Singles,
+    data: KernelArrays, t: int, starts: Indices, lengths: Indices, gains: Singles,
     errors: Singles, counted: Singles,
 ) -> int:  # fmt: skip
     """From the predicted [c; y] at row t, in place, to its errors. Returns how many runs have any.
@@ -52,14 +52,14 @@ def compare(
     n_c, count = len(errors) - y.shape[1], 0
     wanted, in_run = np.empty((BATCH, len(errors)), single), np.empty((2, BATCH), single)
     for b in range(len(starts)):
-        k = at(starts[b] + min(t, lengths[b] - 1))
+        k = unsigned(starts[b] + min(t, lengths[b] - 1))
         is_data = gains[b] == 1 and not hidden[k]
         # A run's last row has a state, but its output belongs to the next step.
         in_run[0, b], in_run[1, b] = is_data and t < lengths[b], is_data and t < lengths[b] - 1
         for i in range(n_c):
             wanted[b, i] = c[k, i]
         for i in range(y.shape[1]):
-            wanted[b, at(n_c + i)] = y[k, i]
+            wanted[b, unsigned(n_c + i)] = y[k, i]
         if is_data and t < lengths[b]:
             count += 1
     for i in range(len(errors)):
@@ -72,7 +72,7 @@ def compare(
 
 
 @compiled
-def of_errors(weights: Singles, errors: Singles, tally: Array, is_robust: bool) -> None:
+def error_gradient(weights: Singles, errors: Singles, tally: Array, is_robust: bool) -> None:
     """From the errors e at one row, in place, to the gradient of log(1 + Σ weights e²) / 2.
 
     Unless `is_robust` it is that of Σ weights e² / 2. `tally` gathers each e², as far as it counts.
@@ -93,7 +93,7 @@ def of_errors(weights: Singles, errors: Singles, tally: Array, is_robust: bool) 
 
 
 @compiled
-def of_consistency(
+def consistency_gradient(
     z: Singles, simulated: Singles, counts: Mask, weight: float, slack: float
 ) -> None:
     """From the encoded z, in place, to the gradient of weight * log(1 + s) / 2 a run.
@@ -113,11 +113,11 @@ def of_consistency(
 
 
 @compiled
-def of_growth(
+def growth_gradient(
     result: Singles, t: int, lengths: Indices, gains: Singles,
-    per_speed: Singles, weight: float, pull: Singles, tally: Array,
+    per_speed: Singles, weight: float, adjoint: Singles, tally: Array,
 ) -> None:  # fmt: skip
-    """Add to `pull` the gradient of weight * (log s + 1/s - 1) / 2, for amplified runs with s > 1.
+    """Add to `adjoint` the gradient of weight * (log s + 1/s - 1) / 2 of amplified runs' s > 1.
 
     s = Σ per_speed * result² is the square of z's speed. `tally` gathers each result² of the other
     runs, and then their largest s.
@@ -135,7 +135,7 @@ def of_growth(
             tally[-1] = max(tally[-1], s[b])
         elif s[b] > 1:
             for i in range(len(per_speed)):
-                pull[i, b] += weight * (1 - 1 / s[b]) / s[b] * per_speed[i] * result[i, b]
+                adjoint[i, b] += weight * (1 - 1 / s[b]) / s[b] * per_speed[i] * result[i, b]
 
 
 @compiled

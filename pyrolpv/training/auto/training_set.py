@@ -10,7 +10,7 @@ from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.coordinates import Coordinates
 from pyrolpv.training.auto.scaling import Mask, Scaling
-from pyrolpv.training.auto.terms import Data
+from pyrolpv.training.auto.terms import KernelArrays
 from pyrolpv.training.samples import Samples
 from pyrolpv.training.task import Task
 
@@ -55,10 +55,10 @@ class TrainingSet:
         return float(np.clip(len(self.trained_rows) / 4_000, 1, 25) ** settings.STEP_GROWTH)
 
     @cached_property
-    def data(self) -> Data:
+    def data(self) -> KernelArrays:
         """As the compiled code takes them."""
         y = np.where(self.missing, np.nan, self.y) if self.missing.any() else self.y
-        return Data(self.c, self.u, y, self.passable & ~self.trained)
+        return KernelArrays(self.c, self.u, y, self.passable & ~self.trained)
 
     @cached_property
     def passable(self) -> Mask:

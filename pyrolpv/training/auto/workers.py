@@ -49,7 +49,7 @@ class Workers:
         if self.pool:
             self.bar.set_postfix_str(remark, refresh=False)
 
-    def heed(self, steps: int) -> None:
+    def report_progress(self, steps: int) -> None:
         """Count the optimiser's `steps`, and end the job if the fit has been interrupted."""
         if self.stopped.is_set():
             raise CancelledError

@@ -12,7 +12,7 @@ from pyrolpv.model.projection import Projection
 from pyrolpv.model.record import Stage
 from pyrolpv.training.options import Autoencoder
 from pyrolpv.training.paper.adam import Perceptron, gradients_on, minimise, tensor, weighted_squares
-from pyrolpv.training.paper.scaling import peaks
+from pyrolpv.training.paper.normalisation import peaks
 
 
 @gradients_on()

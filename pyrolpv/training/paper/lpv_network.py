@@ -7,10 +7,10 @@ from torch import Tensor
 from pyrolpv.data.arrays import Array
 from pyrolpv.model.network import Network
 from pyrolpv.model.record import Stage
+from pyrolpv.training.final_model import Dynamics, no_scheduling
 from pyrolpv.training.options import Adam
-from pyrolpv.training.packaging import Dynamics, no_scheduling
 from pyrolpv.training.paper.adam import Perceptron, array, minimise, tensor, weighted_squares
-from pyrolpv.training.paper.scaling import peaks
+from pyrolpv.training.paper.normalisation import peaks
 from pyrolpv.training.task import Task
 
 _IGNORED = (

@@ -10,9 +10,9 @@ from pyrolpv.model import simulation
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.record import Stage, Training
+from pyrolpv.training.final_model import assemble
 from pyrolpv.training.lifting import lifted
 from pyrolpv.training.options import Adam
-from pyrolpv.training.packaging import assemble
 from pyrolpv.training.paper.adam import gradients_on
 from pyrolpv.training.paper.autoencoder import add_networks
 from pyrolpv.training.paper.lpv_network import LpvNetwork

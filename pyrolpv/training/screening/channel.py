@@ -98,10 +98,3 @@ def largest_near(values: Array, before: int, after: int) -> Array:
     """(n,) the largest of `values` from `before` samples earlier to `after` samples later."""
     size = before + after + 1
     return scipy.ndimage.maximum_filter1d(values, size, mode="nearest", origin=before - size // 2)
-
-
-def some(indices: Indices, most: int) -> Indices:
-    """At most `most` of them, at random since a stride could match a period."""
-    if len(indices) <= most:
-        return indices
-    return np.sort(np.random.default_rng(0).choice(indices, most, replace=False))

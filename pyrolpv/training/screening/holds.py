@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.training.history import standardised
-from pyrolpv.training.screening.channel import Channel, Mask, some
+from pyrolpv.training.lag_choice import standardised
+from pyrolpv.training.samples import thinned
+from pyrolpv.training.screening.channel import Channel, Mask
 from pyrolpv.training.screening.spikes import LONGEST_DELAY
 
 #: Fewer intervals between updates, or fewer different values, may be regular by chance.
@@ -23,7 +24,7 @@ _RANDOMNESS = 0.5
 _JITTER = 0.3
 #: A change of less than this many of the smallest ones is one count.
 _ONE_COUNT = 1.5
-#: The share of changes by several counts, or of changes of rate_share, that no encoder would show.
+#: The share of changes by several counts, or of changes of rate, that no encoder would show.
 _TELLING = 0.2
 #: How well intervals must agree with multiples of a period (1 is exactly), and up to which one.
 _COHERENCE, _MOST_MULTIPLES = 0.7, 6
@@ -115,7 +116,7 @@ def _common_period(runs: Indices) -> float | None:
 
 def _follows_inputs(channel: Channel, u: Array, updates: Indices) -> bool:
     """Whether the channel stands still because the inputs do: it sums pulses, or is static."""
-    k = some(updates, _MOST_UPDATES)
+    k = thinned(updates, _MOST_UPDATES)
     values, last = channel.values[k], channel.values[k - 1]
     static = dynamic = np.inf
     for delay in range(LONGEST_DELAY + 1):

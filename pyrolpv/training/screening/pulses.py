@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyrolpv.data.arrays import Array
-from pyrolpv.training.screening.channel import Channel, Mask, largest_near, some
-from pyrolpv.training.screening.predictor import LAGS, Predictor
+from pyrolpv.training.samples import thinned
+from pyrolpv.training.screening.arx import LAGS, Predictor
+from pyrolpv.training.screening.channel import Channel, Mask, largest_near
 from pyrolpv.training.screening.spikes import LONGEST_DELAY, placeholders, predictable, wild_samples
 
 #: The share of samples at either side that an input's usual range leaves out.
@@ -47,17 +48,17 @@ class Pulses:
 
 @dataclass(frozen=True, eq=False)
 class _Evidence:
-    """What one output shows after each of the m odd samples of an input, (m,) each.
+    """What one output shows after each of the m outlying samples of an input, (m,) each.
 
     Attributes:
-        stirred: It does something unusual.
+        is_unusual: It does something unusual.
         responds: It does so even without its own spikes, which a logger's glitch may have caused.
         contradicts: It would be unusual if the input had been as logged.
         against: The chi-square by which it is predicted worse with the input as logged.
         acts: Whether the rest of the input has an effect on it.
     """
 
-    stirred: Mask
+    is_unusual: Mask
     responds: Mask
     contradicts: Mask
     against: Array
@@ -67,9 +68,11 @@ class _Evidence:
 def wild_pulses(inputs: list[Channel], outputs: list[Channel]) -> list[Pulses]:
     """For each input, which has a sample at all R rows, what is beyond its usual range."""
     distances = np.array([_distances(channel) for channel in inputs])
-    odd = distances > _BEYOND
-    evidence = _testimony(inputs, outputs, distances) if odd.any() else [[] for _ in inputs]
-    return [_verdict(*each) for each in zip(inputs, distances, evidence, strict=True)]
+    outlying = distances > _BEYOND
+    evidence = (
+        _evidence_by_input(inputs, outputs, distances) if outlying.any() else [[] for _ in inputs]
+    )
+    return [_classified(*each) for each in zip(inputs, distances, evidence, strict=True)]
 
 
 def _distances(channel: Channel) -> Array:
@@ -81,15 +84,15 @@ def _distances(channel: Channel) -> Array:
     return beyond / (high - low) if high > low else np.where(beyond > 0, np.inf, 0)
 
 
-def _verdict(channel: Channel, distances: Array, evidence: list[_Evidence]) -> Pulses:
-    odd, far = distances > _BEYOND, distances > _FAR_BEYOND
-    unfelt, doubtful = np.zeros_like(odd), placeholders(channel)
+def _classified(channel: Channel, distances: Array, evidence: list[_Evidence]) -> Pulses:
+    outlying, far = distances > _BEYOND, distances > _FAR_BEYOND
+    unfelt, doubtful = np.zeros_like(outlying), placeholders(channel)
     driven = [e for e in evidence if e.acts]
     if driven:
         contradicted = np.any([e.contradicts for e in driven], axis=0)
-        unfelt[odd] = contradicted & ~np.any([e.responds for e in evidence], axis=0)
-    answered = np.any([e.stirred for e in evidence], axis=0) & ~unfelt[odd]
-    count = np.count_nonzero(odd[1:] & ~odd[:-1])
+        unfelt[outlying] = contradicted & ~np.any([e.responds for e in evidence], axis=0)
+    answered = np.any([e.is_unusual for e in evidence], axis=0) & ~unfelt[outlying]
+    count = np.count_nonzero(outlying[1:] & ~outlying[:-1])
     if (count >= _SERIES and answered.mean() > 0.5) or (answered.any() and not driven):
         # The pulses are the experiment, unless they dwarf a signal that was meant to be.
         unfelt[:] = False
@@ -98,57 +101,70 @@ def _verdict(channel: Channel, distances: Array, evidence: list[_Evidence]) -> P
     else:
         doubtful |= far
     # Responses that are too faint to miss one by one may be missed all together.
-    if sum(np.sum(e.against, where=~unfelt[odd]) for e in driven) > _SIGNIFICANT:
-        doubtful |= odd
-    return Pulses(unfelt, odd & ~unfelt, doubtful & ~unfelt)
+    if sum(np.sum(e.against, where=~unfelt[outlying]) for e in driven) > _SIGNIFICANT:
+        doubtful |= outlying
+    return Pulses(unfelt, outlying & ~unfelt, doubtful & ~unfelt)
 
 
-def _testimony(
+def _evidence_by_input(
     inputs: list[Channel], outputs: list[Channel], distances: Array
 ) -> list[list[_Evidence]]:
     """For each input, what each output shows. `distances` is (n_u, R)."""
-    odd = distances > _BEYOND
-    anywhere = odd.max(axis=0)
+    outlying = distances > _BEYOND
+    anywhere = outlying.max(axis=0)
     blocks = np.arange(len(anywhere)) // _BLOCK
-    wanted = np.isin(blocks, some(np.arange(blocks[-1] + 1), _MOST_BLOCKS))
+    wanted = np.isin(blocks, thinned(np.arange(blocks[-1] + 1), _MOST_BLOCKS))
     wanted |= largest_near(anywhere, 2 * LONGEST_DELAY, LONGEST_DELAY)
-    calm = np.array([c.bridged(gaps)[wanted] for c, gaps in zip(inputs, odd, strict=True)]).T
+    cleaned_u = np.array(
+        [c.bridged(gaps)[wanted] for c, gaps in zip(inputs, outlying, strict=True)]
+    ).T
     near = largest_near(anywhere, LONGEST_DELAY, 0)[wanted]
     parts = [output.within(wanted) for output in outputs]
-    witnesses = [part.only(predictable(part)) for part in parts if predictable(part).any()]
+    predictable_outputs = [
+        part.only(predictable(part)) for part in parts if predictable(part).any()
+    ]
     return [
         [
-            _evidence(w, calm, i, channel.values[wanted], distances[i, wanted], near)
-            for w in witnesses
+            _evidence(w, cleaned_u, i, channel.values[wanted], distances[i, wanted], near)
+            for w in predictable_outputs
         ]
-        if odd[i].any()
+        if outlying[i].any()
         else []
         for i, channel in enumerate(inputs)
     ]
 
 
 def _evidence(
-    output: Channel, calm: Array, column: int, logged: Array, distances: Array, near: Mask
+    output: Channel, cleaned_u: Array, column: int, logged: Array, distances: Array, near: Mask
 ) -> _Evidence:
-    """Compare the inputs without their odd samples with the same but for one `column`.
+    """Compare the inputs without their outlying samples with the same but for one `column`.
 
     Args:
-        calm: (R, n_u) those inputs.
+        cleaned_u: (R, n_u) those inputs.
         logged, distances: (R,) the values of that column, and how far they are beyond its range.
-        near: (R,) the rows at which an odd sample of any input may show.
+        near: (R,) the rows at which an outlying sample of any input may show.
     """
-    wild = wild_samples(output, calm)
+    wild = wild_samples(output, cleaned_u)
     doubtful = wild | near[output.rows]
-    model, start = Predictor(output, calm, doubtful), np.where(wild, output.median, output.values)
-    odd = distances > _BEYOND
+    model, start = (
+        Predictor(output, cleaned_u, doubtful),
+        np.where(wild, output.median, output.values),
+    )
+    outlying = distances > _BEYOND
     if not model.trusted.any() or not np.ptp(start):
-        return _Evidence(odd[odd], odd[odd], ~odd[odd], np.zeros(odd.sum()), acts=False)
-    u, others = calm.copy(), np.delete(calm, column, axis=1)
+        return _Evidence(
+            outlying[outlying],
+            outlying[outlying],
+            ~outlying[outlying],
+            np.zeros(outlying.sum()),
+            acts=False,
+        )
+    u, others = cleaned_u.copy(), np.delete(cleaned_u, column, axis=1)
     u[:, column] = logged
-    tamed, if_calm = model.interpolated(start, calm, wild)
+    cleaned_y, if_cleaned = model.interpolated(start, cleaned_u, wild)
     _, if_logged = model.interpolated(start, u, wild)
-    usual = if_calm[model.trusted]
-    blind = Predictor(output, others, doubtful).errors(tamed, others)[model.trusted]
+    usual = if_cleaned[model.trusted]
+    without_input = Predictor(output, others, doubtful).errors(cleaned_y, others)[model.trusted]
     rounding = _ROUNDING * np.ptp(output.median)
     ordinary = max(_ORDINARY * np.quantile(np.abs(usual), _QUANTILE), rounding)
     variance = np.mean(usual**2) + rounding**2
@@ -156,24 +172,24 @@ def _evidence(
     def largest_after(errors: Array, delay: int) -> Array:
         at_rows = np.zeros(len(u))
         at_rows[output.rows] = np.abs(errors)
-        return largest_near(at_rows, 0, delay)[odd]
+        return largest_near(at_rows, 0, delay)[outlying]
 
-    expected = largest_after(model.errors(tamed, u) - if_calm, LAGS)
+    expected = largest_after(model.errors(cleaned_y, u) - if_cleaned, LAGS)
     # The true input may have been anywhere in its range, and not on the line that bridges it.
-    slack = expected / np.maximum(distances[odd], 1 / _CLEAR)
-    at_limit = (output.changes == 0) & np.isin(tamed, [tamed.min(), tamed.max()])
+    slack = expected / np.maximum(distances[outlying], 1 / _CLEAR)
+    at_limit = (output.changes == 0) & np.isin(cleaned_y, [cleaned_y.min(), cleaned_y.max()])
     saturated = largest_after(at_limit, LAGS) > 0
     missed = largest_after(if_logged, LAGS) > np.maximum(ordinary, _CLEAR * expected)
-    raw = model.errors(output.values, calm)
-    surprise = largest_after(raw, LONGEST_DELAY)
+    raw = model.errors(output.values, cleaned_u)
+    residual = largest_after(raw, LONGEST_DELAY)
     logged_miss = largest_after(model.errors(output.values, u), LAGS)
     # Capped, since the output's own spikes would decide otherwise.
     worse = np.clip(logged_miss**2 - largest_after(raw, LAGS) ** 2, -(ordinary**2), ordinary**2)
-    worse[surprise > np.maximum(ordinary, logged_miss)] = -(ordinary**2)
+    worse[residual > np.maximum(ordinary, logged_miss)] = -(ordinary**2)
     return _Evidence(
-        stirred=surprise > ordinary + slack,
-        responds=largest_after(if_calm, LONGEST_DELAY) > ordinary + slack,
+        is_unusual=residual > ordinary + slack,
+        responds=largest_after(if_cleaned, LONGEST_DELAY) > ordinary + slack,
         contradicts=missed & (expected > ordinary) & ~saturated,
         against=np.where(saturated, 0, worse) / (variance or np.inf),
-        acts=bool(blind @ blind - usual @ usual > _SIGNIFICANT * variance),
+        acts=bool(without_input @ without_input - usual @ usual > _SIGNIFICANT * variance),
     )

@@ -9,10 +9,10 @@ import numpy as np
 from pyrolpv.data.arrays import Array, Indices, readonly
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.training.screening import messages
+from pyrolpv.training.screening.arx import LAGS
 from pyrolpv.training.screening.channel import Channel, largest_near
 from pyrolpv.training.screening.holds import hold
 from pyrolpv.training.screening.messages import Finding
-from pyrolpv.training.screening.predictor import LAGS
 from pyrolpv.training.screening.pulses import wild_pulses
 from pyrolpv.training.screening.spikes import wild_samples
 from pyrolpv.training.screening.wraps import wrap
@@ -54,8 +54,8 @@ def _screens_states(data: Dataset) -> bool:
     if data.n_states <= 2 * _SAMPLED:
         return True
     ranges = np.max([np.ptp(x, axis=0) for x in states], axis=0)
-    some = np.vstack([x[:: 1 + data.n_samples // _SAMPLED_ROWS] for x in states])
-    usual = np.ptp(np.quantile(some, [0.1, 0.9], axis=0), axis=0)
+    thinned = np.vstack([x[:: 1 + data.n_samples // _SAMPLED_ROWS] for x in states])
+    usual = np.ptp(np.quantile(thinned, [0.1, 0.9], axis=0), axis=0)
     reach = ranges / (usual + 1e-3 * ranges + 1e-300)
     evenly = np.linspace(0, data.n_states - 1, _SAMPLED).astype(int)
     table = _Table(data, np.union1d(evenly, np.argsort(reach)[-_SAMPLED:]))

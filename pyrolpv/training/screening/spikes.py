@@ -8,8 +8,9 @@ import numpy as np
 import scipy.ndimage
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.training.screening.channel import LONGEST_BURST, Channel, Mask, largest_near, some
-from pyrolpv.training.screening.predictor import LAGS, Predictor
+from pyrolpv.training.samples import thinned
+from pyrolpv.training.screening.arx import LAGS, Predictor
+from pyrolpv.training.screening.channel import LONGEST_BURST, Channel, Mask, largest_near
 
 #: Fewer samples do not show what is usual.
 _FEWEST = 30
@@ -168,7 +169,7 @@ def _rare(sizes: Array) -> Array:
 
 def _response(excursions: Array, moves: Array, rows: Indices, delay: int) -> Array:
     """The most that `moves` (R,) of up to `delay` rows earlier may cause at each of `rows`."""
-    k, delays = some(np.flatnonzero(moves), _MOST_MOVES), np.arange(delay + 1)
+    k, delays = thinned(np.flatnonzero(moves), _MOST_MOVES), np.arange(delay + 1)
     if not len(k):
         return np.zeros(len(rows))
     ratios = np.ma.masked_invalid(excursions[k[:, None] + delays] / moves[k, None])

@@ -1,6 +1,6 @@
 function worst = gap(m, exact, other)
     % GAP  The largest difference between the frequency responses of two matrices [A, B; C, D], as
-    %   a share of the output's peak. analysis/gaps.py is the twin of this.
+    %   a share of the output's peak. analysis/peak_error.py is the twin of this.
     slowest = 1e-4;
     angles = [logspace(log10(slowest), log10(pi), 60), abs(angle(eig(exact(1:m.n_z, 1:m.n_z))))'];
     [first, second] = deal(responses(m, exact, (1 + slowest) * exp(1i * angles)), ...

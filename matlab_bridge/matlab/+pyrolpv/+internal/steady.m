@@ -1,7 +1,7 @@
 function v = steady(m, u, chosen, targets, guess)
     % STEADY  The column [z; u] of an equilibrium, within the training range if possible, or [].
     %   Where U is NaN the input is free, and the signals CHOSEN, if any, have their TARGETS. It
-    %   tries GUESS first, unless that is empty. analysis/steady.py is the twin of this.
+    %   tries GUESS first, unless that is empty. analysis/trim.py is the twin of this.
     bounds = [m.z_range; m.u_range];
     scale = pyrolpv.internal.spread(bounds);
     free = [true(m.n_z, 1); isnan(u)];

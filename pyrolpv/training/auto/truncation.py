@@ -1,4 +1,4 @@
-"""Shrink: a trained model with fewer states or scheduling variables, by balanced truncation.
+"""A trained model with fewer states or scheduling variables, by balanced truncation.
 
 A direction of z or of p matters if the data moves along it and the cost responds to it. The first
 is its covariance, and the second that of the cost's gradients, which stands in for the
@@ -16,7 +16,7 @@ from pyrolpv.training.auto.batched import SCHEDULING
 from pyrolpv.training.auto.candidate import Candidate
 from pyrolpv.training.auto.cost import Cost
 from pyrolpv.training.auto.improving import Trial
-from pyrolpv.training.auto.scaling import thinned
+from pyrolpv.training.samples import thinned
 
 #: The first batches only set the cost's weights.
 _SETTLING, _BATCHES = 8, 32
@@ -105,7 +105,10 @@ def with_states(model: Candidate, inward: Array, outward: Array) -> Candidate:
     decoder[-1] = decoder[-1] @ outward
     if len(decoder) > 1:
         decoder[0] = decoder[0] @ block_diag(outward, 1)
-    noise = model.noise and (block_diag(inward, np.eye(n_u)) @ model.noise[0], model.noise[1])
+    noise = model.noise
+    if noise:
+        K, rates = noise
+        noise = block_diag(inward, np.eye(n_u)) @ K, rates
     return replace(
         model,
         M=np.hstack([constant, left @ model.M[:, [model.n_v]], *varying]),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from pyrolpv.analysis.response_targets import Band, Complex, Responses, responses
+from pyrolpv.analysis.band_error import Band, Complex, Responses, responses
 from pyrolpv.data.arrays import Array
 from pyrolpv.model.affine import at
 

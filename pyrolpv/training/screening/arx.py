@@ -7,7 +7,8 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.training.screening.channel import Channel, Mask, largest_near, some
+from pyrolpv.training.samples import thinned
+from pyrolpv.training.screening.channel import Channel, Mask, largest_near
 
 #: Enough for two resonances, and short enough that most windows miss 1% of wild samples.
 LAGS = 4
@@ -97,7 +98,7 @@ class Predictor:
 
 
 def _fitted(channel: Channel, u: Array, trusted: Mask, direction: int, used: Mask) -> _Equation:
-    k = some(np.flatnonzero(trusted), _MOST_ROWS)
+    k = thinned(np.flatnonzero(trusted), _MOST_ROWS)
     shifts, n_u = direction * np.arange(LAGS + 1)[:, None], u.shape[1]
     if len(k) < _ROWS_PER_COEFFICIENT * (LAGS + 1) * (1 + n_u):
         like_the_neighbour = np.r_[1.0, -1.0, np.zeros(LAGS - 1)]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyrolpv.data.arrays import Array
-from pyrolpv.model.affine import Affine, spread
+from pyrolpv.model.affine import Affine, half_range
 from pyrolpv.model.structure import split
 
 # In radians a sample. Responses are taken this far outside the unit circle, where an integrator's
@@ -44,7 +44,7 @@ class Gaps:
 
 def normalised(model: Affine, M: Array) -> Array:
     """M with z and u of size one. z stands in for missing outputs, and its rows for inputs."""
-    z, u = spread(model.z_range), spread(model.u_range)
+    z, u = half_range(model.z_range), half_range(model.u_range)
     M = M * np.r_[z, u] / np.r_[z, np.ones(M.shape[-2] - len(z))][:, None]
     if M.shape[-2] == len(z):
         M = np.concatenate([M, np.broadcast_to(np.eye(*M.shape[-2:]), M.shape)], axis=-2)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyrolpv.analysis.box import inside
+from pyrolpv.analysis.points import inside
 from pyrolpv.data.arrays import Array
 from pyrolpv.model import simulation, systems
-from pyrolpv.model.affine import spread
+from pyrolpv.model.affine import half_range
 from pyrolpv.model.model import Model
 from pyrolpv.model.signals import Signals
 
@@ -22,7 +22,7 @@ _NEWTON_STEPS, _LONGEST_STEP, _INPUT_SHARE = 20, 0.3, 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class TrimProblem:
     """What is given of a steady state.
 
     Attributes:
@@ -35,16 +35,16 @@ class Demand:
     signals: Signals | None = None
     targets: Array | None = None
 
-    def solve(self, guess: Array | None, *, insist: bool = False) -> Array | None:
+    def solve(self, guess: Array | None, *, only_from_guess: bool = False) -> Array | None:
         """[z; u], within the training range if possible; None if no steady state is found.
 
-        It tries `guess` (n_z+n_u,) first, and with `insist` takes whatever that leads to.
+        It tries `guess` (n_z+n_u,) first, and with `only_from_guess` takes whatever that leads to.
         """
         model, best = self.model, None
         bounds, free = np.vstack([model.z_range, model.u_range]), self._free
-        for start in self._starts(guess, insist):
+        for start in self._starts(guess, only_from_guess):
             found = self._newton(start)
-            if found is not None and (insist or inside(found[free], bounds[free], SLACK)):
+            if found is not None and (only_from_guess or inside(found[free], bounds[free], SLACK)):
                 return found
             best = found if best is None else best
         return best
@@ -53,7 +53,7 @@ class Demand:
     def _free(self) -> Array:
         return np.r_[np.ones(self.model.order, dtype=bool), np.isnan(self.u)]
 
-    def _starts(self, guess: Array | None, insist: bool) -> Iterator[Array]:
+    def _starts(self, guess: Array | None, only_from_guess: bool) -> Iterator[Array]:
         model, n_z = self.model, self.model.order
         low, high = np.vstack([model.z_range, model.u_range]).T
 
@@ -63,11 +63,11 @@ class Demand:
         middle = given((low + high) / 2)
         if guess is not None:
             yield given(guess)
-        first = given(guess) if guess is not None and insist else middle
+        first = given(guess) if guess is not None and only_from_guess else middle
         run = simulation.run(model, np.tile(first[n_z:], (_SETTLING_STEPS, 1)), first[:n_z])
         if not run.diverged:
             yield np.r_[run.z[-1], first[n_z:]]
-        if not insist:
+        if not only_from_guess:
             yield middle
             yield from map(given, np.random.default_rng(0).uniform(low, high, (10, len(low))))
 
@@ -89,7 +89,7 @@ class Demand:
     def _newton(self, v: Array) -> Array | None:
         """Damped Newton steps, with all signals scaled to size one; None if they stall."""
         n_z, free = self.model.order, self._free
-        scale = spread(np.vstack([self.model.z_range, self.model.u_range]))
+        scale = half_range(np.vstack([self.model.z_range, self.model.u_range]))
         misses, J, terms = self._equations(v)
         units = np.r_[scale[:n_z], np.abs(J[n_z:]) @ scale + 1e-300]
         for _ in range(60):
@@ -117,7 +117,7 @@ def rests_near(model: Model, points: Array) -> Array:
     The steps are short, and change u only where z alone cannot come to rest, as with an integrator.
     """
     n_z, bounds = model.order, np.vstack([model.z_range, model.u_range])
-    scale, points, moving = spread(bounds), points.copy(), np.arange(len(points))
+    scale, points, moving = half_range(bounds), points.copy(), np.arange(len(points))
     units = scale * np.r_[np.ones(n_z), np.full(model.n_inputs, _INPUT_SHARE)]
     for _ in range(_NEWTON_STEPS):
         z, u = np.hsplit(points[moving], [n_z])

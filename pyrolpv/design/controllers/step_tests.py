@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyrolpv.analysis import rest_points
-from pyrolpv.analysis.box import far_apart
+from pyrolpv.analysis import trim
 from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES
+from pyrolpv.analysis.points import farthest_points
 from pyrolpv.data.arrays import Array
 from pyrolpv.design.controllers import hinf, simulation
-from pyrolpv.design.controllers.candidates import Brief, Candidate
+from pyrolpv.design.controllers.candidates import Candidate, Specification
 from pyrolpv.design.controllers.controller import Controller
 from pyrolpv.design.observers.kalman import Observer
 from pyrolpv.model import systems
-from pyrolpv.model.affine import spread
+from pyrolpv.model.affine import half_range
 
 #: The steps go between so many rest points, out of those near so many samples.
 _LEVELS, _SAMPLES = 8, 200
@@ -30,17 +30,17 @@ _DURATION, _MOST_SAMPLES = 8, 250
 
 
 class Figures(NamedTuple):
-    """As in `Verdict`. `lag` is halfway between the usual and the slow steps' lags."""
+    """As in `LoopMetrics`. `lag` is halfway between the usual and the slow steps' lags."""
 
     lag: float
     overshoot: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Rehearsal:
-    """Makes whole controllers of the candidates for `brief`, and runs them."""
+class StepTests:
+    """Makes whole controllers of the candidates for `spec`, and runs them."""
 
-    brief: Brief
+    spec: Specification
     make_observer: Callable[[], Observer]
     limits: Array
     disturbances: Sequence[str]
@@ -48,15 +48,15 @@ class Rehearsal:
 
     def controller(self, candidate: Candidate) -> Controller:
         """For signals in the user's units."""
-        law, n_e = candidate.law, self.brief.n_e
-        y, u = self.brief.y_scale, spread(candidate.form.u_range)
+        law, n_e = candidate.law, self.spec.n_e
+        y, u = self.spec.y_scale, half_range(candidate.form.u_range)
         states = np.ones(law.gains.shape[1] - len(u))
         gains = law.gains * np.r_[states, u][:, None] / np.r_[states, y[:n_e], y[:n_e], y, u]
         design = candidate.certified or hinf.Certified(law, np.inf, np.outer(0 * states, u), {})
         return Controller(
             form=candidate.form,
             observer=self._observer,
-            bandwidth=self.brief.bandwidth,
+            bandwidth=self.spec.bandwidth,
             bound=design.bound,
             K=gains[..., : len(states) + n_e],
             F=gains[..., len(states) + n_e :],
@@ -70,12 +70,12 @@ class Rehearsal:
 
     def figures(self, candidate: Candidate) -> Figures:
         """The lag of the large steps, or else of the frozen loops, and the overshoot of both."""
-        verdict, key = candidate.verdict, candidate.law.gains.tobytes()
-        lag, overshoot = np.quantile([verdict.lag, verdict.overshoot], SHARE_OF_SAMPLES, axis=1)
+        metrics, key = candidate.metrics, candidate.law.gains.tobytes()
+        lag, overshoot = np.quantile([metrics.lag, metrics.overshoot], SHARE_OF_SAMPLES, axis=1)
         if not self.has_steps:
-            return Figures(float(lag + verdict.lag.mean()) / 2, float(overshoot))
+            return Figures(float(lag + metrics.lag.mean()) / 2, float(overshoot))
         if key not in self._known:
-            self.brief.heed("steps on the model")
+            self.spec.report_progress("steps on the model")
             with warnings.catch_warnings(action="ignore"):
                 self._known[key] = self._stepped(self.controller(candidate))
         found = self._known[key]
@@ -92,26 +92,26 @@ class Rehearsal:
 
     @property
     def _count(self) -> int:
-        return round(_DURATION / self.brief.bandwidth / self.brief.source.model.dt)
+        return round(_DURATION / self.spec.bandwidth / self.spec.source.model.dt)
 
     @cached_property
     def _rests(self) -> Array:
         """Rows of [z; u] whose outputs and gains are far apart, under the same disturbances."""
-        brief, model = self.brief, self.brief.source.model
-        points = brief.source.some[:_SAMPLES].copy()
-        if not model.n_scheduling or self._count > _MOST_SAMPLES or brief.obstacles.are_notable:
+        spec, model = self.spec, self.spec.source.model
+        points = spec.source.some[:_SAMPLES].copy()
+        if not model.n_scheduling or self._count > _MOST_SAMPLES or spec.obstacles.are_notable:
             return points[:0]
-        measured = np.delete(np.arange(model.n_inputs), brief.moved)
+        measured = np.delete(np.arange(model.n_inputs), spec.moved)
         points[:, model.order + measured] = model.u_range[measured].mean(axis=1)
-        rests = rest_points.rests_near(model, points).reshape(-1, points.shape[1])
+        rests = trim.rests_near(model, points).reshape(-1, points.shape[1])
         low, high = model.u_range.clip(*self.limits.T[:, :, None]).T
         offsets = np.abs(rests[:, model.order :] - (low + high) / 2)
         rests = rests[(offsets <= (1 - _RESERVE) * (high - low) / 2).all(axis=1)]
         if len(rests) < _LEVELS:
             return points[:0]
         # A step overshoots most where it ends on a gain that few samples have.
-        gains = brief.gains_at(rests)
-        rests = rests[far_apart(np.c_[self._levels(rests), np.log(gains)], _LEVELS)]
+        gains = spec.gains_at(rests)
+        rests = rests[farthest_points(np.c_[self._levels(rests), np.log(gains)], _LEVELS)]
         # The observer is made here, so that its own warnings are not lost among the steps'.
         _ = self._observer
         is_apart = np.linalg.norm(np.diff(self._levels(rests), axis=0), axis=1).min() > 1e-3
@@ -119,21 +119,21 @@ class Rehearsal:
 
     def _levels(self, points: Array) -> Array:
         """The tracked outputs at rows of [z; u], over half their ranges."""
-        model = self.brief.source.model
+        model = self.spec.source.model
         return self._tracked(
             systems.advance(model, *np.hsplit(points, [model.order]))[:, model.order :]
         )
 
     def _tracked(self, y: Array) -> Array:
-        source, n_e = self.brief.source, self.brief.n_e
+        source, n_e = self.spec.source, self.spec.n_e
         places = [source.model.y_names.index(name) for name in source.y_names[:n_e]]
-        return y[:, places] / self.brief.y_scale[:n_e]
+        return y[:, places] / self.spec.y_scale[:n_e]
 
     def _stepped(self, controller: Controller) -> Figures:
         levels, count = self._levels(self._rests), self._count
         wanted = levels[1:].repeat(count, axis=0)
         held = self._rests[0, controller.form.model.order + controller._disturbed]
-        references = iter(wanted * self.brief.y_scale[: self.brief.n_e])
+        references = iter(wanted * self.spec.y_scale[: self.spec.n_e])
         y = [y for _, y in simulation.samples(controller, self._rests[0], references, repeat(held))]
         if len(y) < len(wanted):
             return Figures(np.inf, np.inf)

@@ -9,7 +9,7 @@ import scipy.stats
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pyrolpv.data.arrays import Array
-from pyrolpv.training.history import standardised
+from pyrolpv.training.lag_choice import standardised
 from pyrolpv.training.samples import without_gaps
 from pyrolpv.training.task import Task
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.gaps import neighbours
-from pyrolpv.training.auto.scaling import thinned
 from pyrolpv.training.auto.training_set import TrainingSet, rows_of
-from pyrolpv.training.history import standardised
+from pyrolpv.training.lag_choice import standardised
+from pyrolpv.training.samples import thinned
 
 _MOST_SIGNALS, _MOST_ROWS, _ROWS_A_TERM, _RESPONSE = 6, 10_000, 10, 400
 #: The input gets the longer past, or the plant's memory of a periodic input passes for feedback.

@@ -10,7 +10,7 @@ from records import QUICK, lpv
 
 import pyrolpv
 from pyrolpv import Dataset
-from pyrolpv.training.auto import method, reduction, shrinking, sizes, starts
+from pyrolpv.training.auto import method, reduction, sizes, starts, truncation
 from pyrolpv.training.auto.improving import Trial
 from pyrolpv.training.fitting import task_for
 
@@ -35,14 +35,14 @@ def test_a_change_of_basis_changes_no_prediction(options, seed):
     rng = np.random.default_rng(seed)
     model = random_model(rng, **options)
     T, S = np.linalg.qr(rng.normal(size=(2, 3, 3))).Q * rng.uniform(0.5, 2, (2, 1, 3))
-    changed = shrinking.with_variables(model, rng.normal(size=3), S, np.linalg.inv(S))
-    changed = shrinking.with_states(changed, T, np.linalg.inv(T))
+    changed = truncation.with_variables(model, rng.normal(size=3), S, np.linalg.inv(S))
+    changed = truncation.with_states(changed, T, np.linalg.inv(T))
     np.testing.assert_allclose(run(changed), run(model), atol=1e-4)
 
 
 def test_truncation_weighs_size_against_response():
     values = np.linalg.qr(np.random.default_rng(0).normal(size=(100, 3))).Q * [100, 10, 1]
-    inward, outward = shrinking.truncation(values, np.diag([1e-6, 1, 1e-1]), 2)
+    inward, outward = truncation.truncation(values, np.diag([1e-6, 1, 1e-1]), 2)
     np.testing.assert_allclose(np.abs(inward), [[0, 1, 0], [0, 0, 10]], atol=1e-8)
     np.testing.assert_allclose(outward @ inward, np.diag([0, 1, 1]), atol=1e-8)
 
@@ -52,7 +52,7 @@ def test_a_variable_that_repeats_another_is_cut_at_no_loss():
     model = random_model(rng)
     hidden, last = model.scheduling
     model = replace(model, scheduling=(hidden, np.vstack([last[:2], last[0] - 2 * last[1]])))
-    smaller = shrinking.shrunk(Trial(model, 1.0, 1.0, horizon=8), 3, 2, rng)
+    smaller = truncation.shrunk(Trial(model, 1.0, 1.0, horizon=8), 3, 2, rng)
     assert smaller.n_p == 2
     np.testing.assert_allclose(run(smaller), run(model), atol=1e-4)
 
@@ -77,7 +77,7 @@ def test_the_variables_stay_within_what_a_certificate_can_take(monkeypatch, stab
         return record
 
     monkeypatch.setattr(sizes, "probe", probe)
-    monkeypatch.setattr(Trial, "size_merit", property(lambda trial: trial.error))
+    monkeypatch.setattr(Trial, "size_error", property(lambda trial: trial.error))
     data = Dataset(x=np.random.default_rng(0).normal(size=(300, 18)))
     task = task_for(data, order=12, stable=stable, **QUICK)
     assert method.chosen_sizes(task)[:2] == (12, most)
