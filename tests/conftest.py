@@ -26,3 +26,21 @@ def close_figures():
     from matplotlib import pyplot
 
     pyplot.close("all")
+
+
+@pytest.fixture
+def shorten_fits(monkeypatch):
+    """Gives a function that sets the effort of every later `pyrolpv.fit`."""
+    import pyrolpv
+
+    whole = pyrolpv.fit
+
+    def shorten(effort):
+        def fit(data, **options):
+            is_paper = options.get("method") == "paper"
+            brief = pyrolpv.Adam(epochs=10) if is_paper else pyrolpv.Search(effort=effort)
+            return whole(data, **options | {"optimizer": brief})
+
+        monkeypatch.setattr(pyrolpv, "fit", fit)
+
+    return shorten
