@@ -4,11 +4,15 @@ import copy
 import shutil
 import subprocess
 import sys
+from decimal import Decimal
 
 import h5py
 import matio
 import numpy as np
+import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 import scipy.io
 from factories import random_model
@@ -271,3 +275,52 @@ def test_a_large_x_stays_on_disk(tmp_path, monkeypatch, kind, flipped):
 def test_a_disk_array_indexes_like_numpy(rows, columns):
     view = disk.window(disk.DiskArray.of(X.T), slice(1, 4), slice(2, 12, 2))
     assert_array_equal(view[rows, columns], X[2:12:2, 1:4].T[rows, columns], strict=True)
+
+
+def test_parquets_decimals_times_of_day_and_nulls(tmp_path):
+    k = np.arange(20)
+    columns = {
+        "time": pa.array(500_000 * k, pa.time64("us")),
+        "decimal": pa.array([Decimal(i) / 2 for i in range(20)], pa.decimal128(9, 3)),
+        "flag": [None if i == 9 else i % 2 == 1 for i in range(20)],
+        "pair": [None if i == 9 else [i / 8, 1.0] for i in range(20)],
+        "ragged": [[1.0] * (i % 3) for i in range(20)],
+        "words": [["a", "b"]] * 20,
+    }
+    pyarrow.parquet.write_table(pa.table(columns), path := tmp_path / "log.parquet")
+    data = pyrolpv.read(path, u="decimal", y=["flag", "pair"], split=True)
+    found = np.vstack([np.c_[run.u, run.y] for run in data.experiments])
+    np.testing.assert_array_equal(found, np.c_[k / 2, k % 2, k / 8, np.ones(20)][k != 9])
+    assert data.dt == 0.5
+    for name in ("ragged", "words"):
+        with pytest.raises(pyrolpv.DataError, match="holds no numbers"):
+            pyrolpv.read(path, y=name)
+
+
+def workbook(path, rows, merges=()):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cells in merges:
+        book.active.merge_cells(cells)
+    book.save(path)
+    return path
+
+
+def test_a_row_of_a_spreadsheets_errors_is_missing_and_an_empty_one_skipped(tmp_path):
+    rows = [["u", "y"], [1, 2], [], [3, 4], ["#DIV/0!"] * 2, [5, 6]]
+    path = workbook(tmp_path / "a.xlsx", rows)
+    with pytest.raises(pyrolpv.DataError, match="at line 5"):
+        pyrolpv.read(path, u="u", y="y")
+    with pytest.warns(pyrolpv.DataWarning, match="1 of y"):
+        np.testing.assert_array_equal(pyrolpv.read(path, y="y").y[:, 0], [2, 4, np.nan, 6])
+
+
+@pytest.mark.parametrize("second", [["valve", "level"], ["pump", "height"]])
+def test_merged_headings_tell_repeated_names_apart(tmp_path, second):
+    rows = [["time", "Tank 1", None, "Tank 2", None], [None, "valve", "level", *second]]
+    rows += [[k / 2, k % 3, k / 8, k % 4, k / 4] for k in range(9)]
+    path = workbook(tmp_path / "a.xlsx", rows, ["A1:A2", "B1:C1", "D1:E1"])
+    names = ["Tank 1 level", "Tank 2 level"] if "level" in second else ["level", "height"]
+    data = pyrolpv.read(path, y=names)
+    assert (data.y[8].tolist(), data.dt) == ([1, 2], 0.5)

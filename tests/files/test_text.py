@@ -297,3 +297,13 @@ def test_any_numbers_come_back_exactly(tmp_path_factory, values, style, header):
     path = tmp_path_factory.mktemp("table") / "log.txt"
     path.write_text("\n".join(separator.join(row).replace(".", mark) for row in rows))
     np.testing.assert_array_equal(pyrolpv.read(path, y=slice(None)).y, values)
+
+
+@pytest.mark.parametrize(
+    "row", ["{},\t{},\t{},\tx", "\t{},{},{},x", '{},{},{},"a\tb"', '{},{},{},"a;b|c"']
+)
+def test_a_mark_that_pads_or_is_in_a_note_is_no_separator(tmp_path, row):
+    rows = [row.format(k / 10, k % 3, k / 8) for k in range(20)]
+    (tmp_path / "log.csv").write_text("\n".join(["time,u,y,note", *rows]))
+    data = pyrolpv.read(tmp_path / "log.csv", u="u", y="y")
+    assert (data.y[:, 0].tolist(), data.dt) == ([k / 8 for k in range(20)], 0.1)

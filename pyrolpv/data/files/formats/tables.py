@@ -1,8 +1,13 @@
 """Tables in binary files: spreadsheets and Parquet."""
 
 import datetime
+import re
+import zipfile
+from contextlib import suppress
 from dataclasses import replace
-from typing import BinaryIO
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -11,14 +16,21 @@ from pyrolpv.data.files.formats.text.columns import read_table
 from pyrolpv.data.files.signals import Place, Signal, from_array, from_frame
 from pyrolpv.errors import DataError, require
 
+_MOST_HEADER_ROWS = 20
+
 
 def read_sheets(file: BinaryIO, root: Place, decimal: str | None) -> list[Signal]:
     """Each sheet, read like a text table. If several hold one, their names come first."""
     calamine = require("python_calamine", "files", "Reading a spreadsheet")
     book = calamine.CalamineWorkbook.from_filelike(file)
-    sheets = {}
+    sheets, failed = {}, _rows_with_errors(file)
     for name in book.sheet_names:
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        sheet = book.get_sheet_by_name(name)
+        rows = sheet.to_python(skip_empty_area=False)
+        _join_headings(rows, sheet.merged_cell_ranges or [])
+        for number, row in enumerate(rows, 1):
+            if number in failed and set(row) == {""}:
+                row[:] = ["#N/A"] * len(row)
         if sum(any(cell != "" and not _is_word(cell) for cell in row) for row in rows) > 1:
             sheets[name] = ["\t".join(_written(cell, decimal) for cell in row) for row in rows]
     if len(sheets) < 2:
@@ -30,6 +42,27 @@ def read_sheets(file: BinaryIO, root: Place, decimal: str | None) -> list[Signal
         except DataError as error:
             signals.append(Signal(root.child(name), problem=f"cannot be read. {error}"))
     return signals
+
+
+def _rows_with_errors(file: BinaryIO) -> set[int]:
+    """The rows in any sheet of an .xlsx file with a cell like #DIV/0!, which calamine empties."""
+    if not zipfile.is_zipfile(file):
+        return set()
+    archive, cell = zipfile.ZipFile(file), re.compile(rb'<c r="[A-Z]+(\d+)"[^>]* t="e"')
+    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    return {int(row) for name in sheets for row in cell.findall(archive.read(name))}
+
+
+def _join_headings(rows: list[list[Any]], merges: list[Any]) -> None:
+    """Names that repeat under merged headings get theirs in front: "Tank 1 level"."""
+    for row, (headings, names) in enumerate(pairwise(rows[:_MOST_HEADER_ROWS])):
+        groups = [slice(left, right + 1) for (top, left), (_, right) in merges if top == row]
+        below = [tuple(names[group]) for group in groups if len(set(names[group]) - {""}) > 1]
+        words = [name for group in below for name in set(group) if _is_word(name)]
+        if len(set(words)) < len(words):
+            for group in groups:
+                names[group] = [f"{headings[group.start]} {name}".strip() for name in names[group]]
+            names[:] = [name or heading for name, heading in zip(names, headings, strict=True)]
 
 
 def _is_word(cell: object) -> bool:
@@ -57,9 +90,26 @@ def read_parquet(file: BinaryIO, root: Place) -> list[Signal]:
         frame = frame.iloc[:, np.roll(np.arange(frame.shape[1]), count)]
     signals = from_frame(frame, root)
     for number, (_, column) in enumerate(frame.items()):
-        cells = column.to_numpy()
-        if isinstance(cells[0], np.ndarray) and len(set(map(np.shape, cells))) == 1:
-            signals[number] = from_array(signals[number].place, np.stack(cells), time_axis=0)
+        if column.dtype == object and column.notna().any():
+            signals[number] = from_array(signals[number].place, _typed(column), time_axis=0)
     if len(signals) > count and not any(index.names) and index.dtype.kind in "iu":
         signals[-1] = replace(signals[-1], counts_rows=True)
     return [replace(signal, column=number) for number, signal in enumerate(signals)]
+
+
+def _typed(column: Any) -> np.ndarray:
+    """The numbers or times in a column that pandas keeps as objects, with NaN for each null."""
+    known, first = column.notna().to_numpy(), column.dropna().iloc[0]
+    if isinstance(first, datetime.time):
+        column = column.map(str, na_action="ignore").astype("timedelta64[ns]")
+    elif isinstance(first, datetime.date):
+        column = column.astype("datetime64[ns]")
+    elif (
+        isinstance(first, Decimal | bool | np.ndarray)
+        and column[known].map(np.shape).nunique() == 1
+    ):
+        values = np.full((len(column), *np.shape(first)), np.nan)
+        with suppress(ValueError, TypeError):
+            values[known] = np.stack(column[known].tolist())
+            return values
+    return column.to_numpy()

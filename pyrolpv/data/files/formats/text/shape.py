@@ -80,7 +80,10 @@ def shape_of(texts: list[str], decimal: str | None, separator: str | None) -> Sh
         cells = [cell for row in tables[mark] for cell in row[:50] if cell]
         return sum(map(is_value, cells)) / max(len(cells), 1)
 
-    separator = separator or next(filter(splits, ";\t|"), None)
+    # A tab may be mere padding, or part of a note. Another mark then gives far more values.
+    shares = {mark: share_of_values(mark) for mark in ";\t|,"}
+    least = max(shares.values()) / 2 if max(shares.values()) > 0.7 else 0
+    separator = separator or next((m for m in ";\t|" if shares[m] > least and splits(m)), None)
     separator = separator or max(" ," if decimal == "," else ", ", key=share_of_values)
     rows = [row for row in tables[separator] if any(map(is_value, row))]
     if not rows:
