@@ -27,7 +27,7 @@ def read_sheets(file: BinaryIO, root: Place, decimal: str | None) -> list[Signal
     for name in book.sheet_names:
         sheet = book.get_sheet_by_name(name)
         rows = sheet.to_python(skip_empty_area=False)
-        _join_headings(rows, sheet.merged_cell_ranges or [])
+        _join_headings(rows, getattr(sheet, "merged_cell_ranges", None) or [])
         for number, row in enumerate(rows, 1):
             if number in failed and set(row) == {""}:
                 row[:] = ["#N/A"] * len(row)
@@ -104,12 +104,10 @@ def _typed(column: Any) -> np.ndarray:
         column = column.map(str, na_action="ignore").astype("timedelta64[ns]")
     elif isinstance(first, datetime.date):
         column = column.astype("datetime64[ns]")
-    elif (
-        isinstance(first, Decimal | bool | np.ndarray)
-        and column[known].map(np.shape).nunique() == 1
-    ):
-        values = np.full((len(column), *np.shape(first)), np.nan)
+    elif isinstance(first, Decimal | bool | np.ndarray):
         with suppress(ValueError, TypeError):
-            values[known] = np.stack(column[known].tolist())
+            numbers = np.stack(column[known].tolist()).astype(np.float64)
+            values = np.full((len(column), *numbers.shape[1:]), np.nan)
+            values[known] = numbers
             return values
     return column.to_numpy()
