@@ -7,7 +7,7 @@ from records import A0, QUICK, B, arc, lpv, lpv_data
 import pyrolpv
 from pyrolpv import Dataset, FitWarning, Search, Weights
 from pyrolpv.model.record import Training
-from pyrolpv.training.auto import assembling, reduction, starts
+from pyrolpv.training.auto import assembling, reduction, search, starts
 from pyrolpv.training.auto.cost import Cost
 from pyrolpv.training.fitting import task_for
 
@@ -106,6 +106,19 @@ def test_a_reduced_model_survives_states_in_mixed_units():
         model = pyrolpv.fit(convert(plant.training_data()), **options)
     score = model.score(convert(plant.test_data()))
     assert min(score.y.bfr, *score.x.channel_bfr[[0, 1, 100]]) > 97
+
+
+@pytest.mark.filterwarnings("ignore::pyrolpv.FitWarning")
+@pytest.mark.parametrize(("least_squares_error", "going_on"), [(1e3, 1), (1e-4, 4)])
+def test_a_quick_fit_keeps_more_starts_while_all_are_worse_than_least_squares(
+    monkeypatch, least_squares_error, going_on
+):
+    monkeypatch.setattr(search, "score", lambda model: least_squares_error)
+    data, quick = pyrolpv.plants.Chain().training_data(), Search(effort=0.1)
+    model = pyrolpv.fit(data, order=5, n_scheduling=3, optimizer=quick, progress=False)
+    names = [stage.name for stage in model.training.stages if stage.name.startswith("scheduled")]
+    later = [name for name in names if "horizon 8," not in name]
+    assert len({name.split(",")[1] for name in later}) == going_on
 
 
 def test_rounding_noise_is_dropped_and_tiny_signals_are_kept():

@@ -107,7 +107,11 @@ def _successive_halving(
     for count in islice(chain(counts, repeat(counts[-1])), len(horizons)):
         found = _train(log, survivors + linear, horizons[level], effort, workers)
         linear = [t for t in found[len(survivors) :] if t.error < 3 * log.best.error]
-        survivors = sorted(found[: len(survivors)], key=_selection_error)[:count]
+        ranked = sorted(found[: len(survivors)], key=_selection_error)
+        if level == 0 and views[0].task.effort < 1 and ranked[0].error > initial[0].error:
+            # Models that are all worse than least squares rank by luck: no place to save effort.
+            count = settings.SURVIVORS[0]
+        survivors = ranked[:count]
         if _needs_longer_runs(survivors[0]):
             level += 1
         elif is_trained:
