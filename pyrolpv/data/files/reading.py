@@ -69,7 +69,7 @@ def read(
     Args:
         paths: A file, a pattern like "run*.csv", or a list; each file is an experiment. Signals in
             separate files are given by label: {"x": "states*.csv", "u": "inputs*.csv"}.
-            Numbered VTK files, such as "flow_*.vtu", are the steps of one experiment.
+            Numbered VTK files, such as `flow_*.vtu`, are the steps of one experiment.
         x, u, y: States, inputs and outputs. Each is a name, a dotted path, a pattern with * or ?,
             a column number from 0, a slice, columns of a matrix ("X[:, 0:3]"), or a list of these.
             A cell or struct array gives an experiment an entry. A field in netCDF, XDMF or
