@@ -144,6 +144,20 @@ def test_the_gradient_of_the_whole_cost(activation, widths, options):
     np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-5 * np.abs(expected).max())
 
 
+@pytest.mark.parametrize("noise", ["white", "coloured"])
+@pytest.mark.parametrize("at_once", [1, 7, 20])
+def test_a_run_in_pieces_equals_the_whole_run(monkeypatch, noise, at_once):
+    model = candidate(np.random.default_rng(0), Layers(), noise=noise)
+    model = replace(model, M=0.3 * model.M)
+    wild = replace(model, M=model.M + 30 * np.eye(*model.M.shape))
+    first_rows, lengths = np.array([3, 0, 30, 50]), np.array([40, 7, 21, 1])
+    whole = model.simulate(first_rows, lengths)
+    monkeypatch.setattr("pyrolpv.training.auto.candidate._STEPS_AT_ONCE", at_once)
+    for found, expected in zip(model.simulate(first_rows, lengths), whole, strict=True):
+        np.testing.assert_array_equal(found, expected)
+    assert wild.simulate(first_rows, lengths) is None
+
+
 def test_a_run_that_diverges_is_cut_and_leaves_a_finite_gradient():
     rng = np.random.default_rng(0)
     model = candidate(rng, Layers())

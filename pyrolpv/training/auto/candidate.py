@@ -12,6 +12,9 @@ from pyrolpv.training.auto import kernels
 from pyrolpv.training.auto.batched import BATCH, DECODER, ENCODER, SCHEDULING, single
 from pyrolpv.training.auto.training_set import TrainingSet
 
+#: The kernel keeps every neuron of every step, so a long run goes in pieces.
+_STEPS_AT_ONCE = 4096
+
 
 class Predicted(NamedTuple):
     """For each step k of some runs, one after another: z(k+1), y(k), and the bias in c(k+1)."""
@@ -162,25 +165,41 @@ class Candidate:
 
     def simulate(self, starts: Indices, lengths: Indices) -> Predicted | None:
         """Runs of `lengths` steps from each of `starts`; None if one diverges."""
-        theta, gains, found = self.theta.astype(single), np.ones(BATCH, single), []
-        samples, n_z, n_u = self.samples, self.n_z, self.samples.u.shape[1]
+        found = []
         for first in range(0, len(starts), BATCH):
-            wanted = lengths[first : first + BATCH]
-            rows = np.resize(starts[first : first + BATCH], BATCH)
-            reached, runs = np.resize(wanted + 1, BATCH), self.new_runs(wanted.max())
-            runs.neurons[0, :n_z] = self.encode(samples.c[rows]).T
-            kernels.simulate(theta, self.form, samples.data, rows, reached, gains, runs)
-            if (reached[: len(wanted)] < wanted).any():
+            batch = self._simulate_batch(starts[first:][:BATCH], lengths[first:][:BATCH])
+            if batch is None:
                 return None
-            run, t = np.nonzero(np.arange(wanted.max()) < wanted[:, None])
-            z, y = runs.neurons[t + 1, :n_z, run], runs.results[t, n_z:, run]
-            bias: Array = np.zeros((len(z), 1))
-            if self.noise:
-                last = self.n_disturbances - y.shape[1]
-                y = y + runs.disturbances[t, last:, run]
-                bias = runs.disturbances[t + 1, n_u:last, run]
-            found.append((z, y, bias))
+            found.append(batch)
         result = Predicted(
             *(np.vstack(part, dtype=np.float64) for part in zip(*found, strict=True))
         )
         return result if all(np.isfinite(part).all() for part in result) else None
+
+    def _simulate_batch(self, starts: Indices, lengths: Indices) -> Predicted | None:
+        theta, gains = self.theta.astype(single), np.ones(BATCH, single)
+        n_z, n_u, n_y = self.n_z, self.samples.u.shape[1], self.samples.y.shape[1]
+        last = self.n_disturbances - n_y
+        widths = n_z, n_y, last - n_u if self.noise else 1
+        found = Predicted(*(np.zeros((lengths.sum(), width), single) for width in widths))
+        places = np.cumsum(lengths) - lengths
+        z = self.encode(self.samples.c[np.resize(starts, BATCH)]).T
+        disturbances = np.zeros((self.n_disturbances, BATCH), single)
+        for done in range(0, lengths.max(), _STEPS_AT_ONCE):
+            # A step more than is kept shows a run that has diverged in its last one.
+            wanted = np.clip(lengths - done, 0, _STEPS_AT_ONCE + 1)
+            rows = np.resize(starts + np.minimum(done, lengths), BATCH)
+            reached, runs = np.resize(wanted + 1, BATCH), self.new_runs(wanted.max())
+            runs.neurons[0, :n_z], runs.disturbances[0] = z, disturbances
+            kernels.simulate(theta, self.form, self.samples.data, rows, reached, gains, runs)
+            if (reached[: len(wanted)] < wanted).any():
+                return None
+            kept = min(wanted.max(), _STEPS_AT_ONCE)
+            run, t = np.nonzero(np.arange(kept) < wanted[:, None])
+            at = places[run] + done + t
+            found.z[at], found.y[at] = runs.neurons[t + 1, :n_z, run], runs.results[t, n_z:, run]
+            if self.noise:
+                found.y[at] += runs.disturbances[t, last:, run]
+                found.bias[at] = runs.disturbances[t + 1, n_u:last, run]
+            z, disturbances = runs.neurons[kept, :n_z], runs.disturbances[kept]
+        return found
