@@ -121,6 +121,23 @@ def test_a_quick_fit_keeps_more_starts_while_all_are_worse_than_least_squares(
     assert len({name.split(",")[1] for name in later}) == going_on
 
 
+def test_a_long_record_gets_no_extra_steps_once_only_white_noise_is_left():
+    x, u, y = lpv(count=40_000)
+    noise = 0.05 * y.std() * np.random.default_rng(0).normal(size=y.shape)
+    noisy, clean = (
+        pyrolpv.fit(Dataset(x=x, u=u, y=outputs), noise="white", **SIZES)
+        for outputs in (y + noise, y)
+    )
+
+    def steps_over_the_searchs(model):
+        *before, last = model.training.stages
+        same = [stage for stage in before if last.name.endswith(stage.name)]
+        return len(last.loss) / len(same[0].loss)
+
+    assert steps_over_the_searchs(noisy) < 0.6 * steps_over_the_searchs(clean)
+    assert noisy.score(lpv_data(1)).y.bfr > 99
+
+
 def test_rounding_noise_is_dropped_and_tiny_signals_are_kept():
     def convert(seed, size):
         x, u, y = lpv(seed)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pyrolpv.model.record import ALL_DATA
 from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.bottleneck import limit
 from pyrolpv.training.auto.improving import Trial, improve
 from pyrolpv.training.auto.scoring import equivalent_ratio
 from pyrolpv.training.auto.search import SearchLog, drifts, growing
@@ -21,7 +22,9 @@ def finish(log: SearchLog, workers: Workers) -> Trial:
         return best
     samples = samples.with_nothing_held_out()
     chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
-    effort = max(samples.task.effort, settings.LEAST_EFFORT) * samples.effort_factor
+    effort = max(samples.task.effort, settings.LEAST_EFFORT)
+    if samples.effort_factor > 1 and not _leaves_only_noise(best):
+        effort *= samples.effort_factor
     rate_share = _rate_share(best)
     # A predictor that was chosen is partly a lucky one, and more data is worth more than that.
     slack = equivalent_ratio(samples, settings.CLEAR_GAIN_RATIO) if samples.task.predicts else 1.0
@@ -43,6 +46,15 @@ def finish(log: SearchLog, workers: Workers) -> Trial:
             break
         train(horizon, effort)
     return chosen
+
+
+def _leaves_only_noise(trial: Trial) -> bool:
+    """Whether the worst signal's error is all but white, so that more steps cannot lessen it."""
+    # A predictor's errors are white long before its plant is right.
+    if trial.candidate.samples.task.predicts:
+        return False
+    worst = limit(trial.candidate)
+    return worst.noise > settings.PROGRESS * worst.held_out
 
 
 def _rate_share(trial: Trial) -> float:
