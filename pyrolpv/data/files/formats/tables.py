@@ -80,7 +80,9 @@ def _written(cell: object, decimal: str | None) -> str:
 def read_parquet(file: BinaryIO, root: Place) -> list[Signal]:
     """Each column, and an index that pandas has stored. A column of lists is a matrix."""
     pandas = require("pandas", "files", "Reading Parquet")
-    frame = require("pyarrow.parquet", "files", "Reading Parquet").read_table(file).to_pandas()
+    parquet = require("pyarrow.parquet", "files", "Reading Parquet")
+    # A thread of Arrow that still holds the file when Python ends aborts the process.
+    frame = parquet.ParquetFile(file, pre_buffer=False).read(use_threads=False).to_pandas()
     if frame.empty:
         raise DataError("It has no rows.")
     count, index = frame.shape[1], frame.index
