@@ -80,13 +80,13 @@ def test_the_lpvsyn_example_takes_a_velocity_form_and_warns_of_a_linear_model(oc
 
 
 def test_scheduled_mixsyn_designs_track_steps_on_the_true_chain(octave, tmp_path):
-    plant, effort = pyrolpv.plants.Chain(), pyrolpv.Search(effort=0.2)
+    plant, effort = pyrolpv.plants.Chain(), pyrolpv.Search(effort=0.5)
     data = plant.training_data()
-    model = pyrolpv.fit(data, order=8, n_scheduling=3, optimizer=effort, progress=False)
+    model = pyrolpv.fit(data, order=12, n_scheduling=3, optimizer=effort, progress=False)
     form = pyrolpv.analysis.velocity_form(model, data, 2, order=3, bandwidth=0.5)
     code = "[r.y, r.reference, r.u] = gain_scheduling(file); close('all');"
     r = octave(code, file=form.save(tmp_path / "chain"))
-    assert "A form of order 3, of a model of order 8." in r.printed
+    assert "A form of order 3, of a model of order 12." in r.printed
     np.testing.assert_allclose(r.y, plant.simulate(r.u).y, atol=1e-3)
     errors, levels = (r.y - r.reference).reshape(5, -1), r.reference.reshape(5, -1)[:, 0]
     assert (levels.min(), levels.max()) == (0.1, 1)
