@@ -44,3 +44,13 @@ def shorten_fits(monkeypatch):
         monkeypatch.setattr(pyrolpv, "fit", fit)
 
     return shorten
+
+
+@pytest.fixture(params=[False, True], ids=["in memory", "on disk"])
+def on_disk(request, monkeypatch):
+    from pyrolpv.data import disk
+
+    if request.param:
+        monkeypatch.setattr(disk, "LARGE_BYTES", 200)
+        monkeypatch.setattr("pyrolpv.data.files.formats.netcdf._READ_AT_ONCE", 20)
+    return request.param

@@ -1,7 +1,6 @@
-"""Snapshots of fields: netCDF, xarray, XDMF, ParaView's files, and HDF5 with a dataset a step."""
+"""Series of snapshots: XDMF, ParaView's files, and HDF5 with a dataset a step."""
 
 import copy
-import json
 import sys
 from pathlib import Path
 
@@ -9,15 +8,26 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.io
 import xarray as xr
+from field_writers import (
+    DRIVE,
+    FLOW,
+    HEAT,
+    RNG,
+    T,
+    group_for_each_step,
+    named_by_time,
+    netcdf,
+    numbered,
+    ocean,
+    pvd,
+    series,
+    vtu,
+    xdmf,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from vtkmodules.util.numpy_support import numpy_to_vtk
-from vtkmodules.vtkCommonCore import vtkPoints
-from vtkmodules.vtkCommonDataModel import VTK_LINE, vtkUnstructuredGrid
-from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 import pyrolpv
 from pyrolpv import DataError, Dataset, DataWarning
@@ -26,116 +36,10 @@ from pyrolpv.data import disk, fields
 
 pytestmark = pytest.mark.filterwarnings("error::pyrolpv.DataWarning")
 
-RNG = np.random.default_rng(0)
-T = 0.5 * np.arange(12)
-HEAT, FLOW, DRIVE = RNG.normal(size=(12, 5)), RNG.normal(size=(12, 5, 3)), RNG.normal(size=12)
-SEA = RNG.normal(size=(12, 3, 4))
-SEA[:, 1, 2:] = np.nan
-WET = SEA[:, ~np.isnan(SEA[0])]
-
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture(params=[False, True], ids=["in memory", "on disk"])
-def on_disk(request, monkeypatch):
-    if request.param:
-        monkeypatch.setattr(disk, "LARGE_BYTES", 200)
-        monkeypatch.setattr("pyrolpv.data.files.formats.netcdf._READ_AT_ONCE", 20)
-    return request.param
-
-
-def ocean(**changes):
-    variables = {"sea": (("time", "lat", "lon"), SEA), "wind": ("time", DRIVE)}
-    return xr.Dataset(variables | changes, {"time": pd.to_datetime(T, unit="h")})
-
-
-def xdmf(meshes=None, times=T):
-    """As FEniCS writes it, with the mesh again at each step."""
-    grids = ""
-    with h5py.File("run.h5", "w") as file:
-        for k, time in enumerate(times):
-            file[f"mesh/{k}"] = np.arange(5.0) + (0 if meshes is None else meshes[k])
-            file[f"heat/{k}"], file[f"flow/{k}"] = HEAT[k, :, None], FLOW[k]
-            item = '<DataItem Dimensions="{}" Format="HDF">run.h5:/{}/%d</DataItem>' % k  # noqa: UP031
-            grids += (
-                f'<Grid><Time Value="{time}"/><Geometry>{item.format(5, "mesh")}</Geometry>'
-                f'<Attribute Name="heat">{item.format("5 1", "heat")}</Attribute>'
-                f'<Attribute Name="flow">{item.format("5 3", "flow")}</Attribute></Grid>'
-            )
-    Path("run.xdmf").write_text(
-        '<?xml version="1.0"?><!DOCTYPE Xdmf SYSTEM "Xdmf.dtd" []><Xdmf><Domain>'
-        f'<Grid GridType="Collection" CollectionType="Temporal">{grids}</Grid></Domain></Xdmf>'
-    )
-    return "run.xdmf"
-
-
-def vtu(path, k, shift=0.0, time=None):
-    grid, points, writer = vtkUnstructuredGrid(), vtkPoints(), vtkXMLUnstructuredGridWriter()
-    points.SetData(numpy_to_vtk(np.c_[np.arange(5.0) + shift, np.zeros((5, 2))]))
-    grid.SetPoints(points)
-    for i in range(4):
-        grid.InsertNextCell(VTK_LINE, 2, [i, i + 1])
-    arrays = [("heat", HEAT[k], grid.GetPointData()), ("flow", FLOW[k], grid.GetPointData())]
-    arrays += [("load", HEAT[k, :4], grid.GetCellData())]
-    if time is not None:
-        arrays.append(("TimeValue", np.array([time]), grid.GetFieldData()))
-    for name, values, owner in arrays:
-        array = numpy_to_vtk(values)
-        array.SetName(name)
-        owner.AddArray(array)
-    writer.SetInputData(grid)
-    writer.SetFileName(path)
-    writer.Write()
-
-
-def pvd(meshes=None):
-    sets = ""
-    for k in reversed(range(len(T))):
-        vtu(f"step{k}.vtu", k, 0 if meshes is None else meshes[k])
-        sets += f'<DataSet timestep="{T[k]}" file="step{k}.vtu"/>'
-    text = (
-        f'<?xml version="1.0"?><VTKFile type="Collection"><Collection>{sets}</Collection></VTKFile>'
-    )
-    Path("run.pvd").write_text(text)
-    return "run.pvd"
-
-
-def numbered():
-    for k, time in enumerate(T):
-        vtu(f"step{5 * k}.vtu", k, time=time)
-    return "step*.vtu"
-
-
-def series():
-    pvd()
-    files = [{"name": f"step{k}.vtu", "time": time} for k, time in enumerate(T)]
-    Path("run.vtu.series").write_text(json.dumps({"file-series-version": "1.0", "files": files}))
-    return "run.vtu.series"
-
-
-def named_by_time():
-    with h5py.File("run.h5", "w") as file:
-        for k, time in enumerate(T):
-            name = f"{time:g}".replace(".", "_")
-            file[f"Function/heat/{name}"], file[f"Function/flow/{name}"] = HEAT[k, :, None], FLOW[k]
-    return "run.h5"
-
-
-def group_for_each_step():
-    with h5py.File("run.h5", "w") as file:
-        for k, time in enumerate(T):
-            file.update({f"step_{k}/heat": HEAT[k], f"step_{k}/flow": FLOW[k]})
-            file[f"step_{k}"].attrs["time"] = time
-    return "run.h5"
-
-
-def netcdf():
-    variables = {"heat": (("node", "t"), HEAT.T), "flow": (("t", "node", "axis"), FLOW)}
-    xr.Dataset(variables, {"t": T}).to_netcdf("run.nc", engine="h5netcdf")
-    return "run.nc"
 
 
 @pytest.mark.parametrize(
@@ -235,56 +139,6 @@ def test_inputs_from_a_faster_log_meet_the_snapshots_on_their_grid(on_disk):
     assert_array_equal(np.c_[data.x, data.u], np.c_[HEAT[::2], 4 * np.arange(6)])
 
 
-@pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
-def test_netcdf_is_unpacked_and_land_is_left_out(engine, on_disk):
-    packing = {"dtype": "i2", "scale_factor": 0.001, "add_offset": 1.0, "_FillValue": -9999}
-    ocean().to_netcdf("sea.nc", engine=engine, encoding={"sea": packing})
-    data = pyrolpv.read("sea.nc", x="sea", u="wind")
-    assert (data.dt, isinstance(data.x, disk.DiskArray)) == (1800, on_disk)
-    assert_allclose(data.x, WET, atol=5e-4)
-    assert_allclose(data.on_grid(data.x[4])["sea"], SEA[4], atol=5e-4)
-    ocean().to_netcdf("sea.nc", engine=engine)
-
-
-def test_a_mask_that_changes_is_refused(on_disk):
-    for cell, value in (((5, 0, 0), np.nan), ((5, 1, 3), 1.0)):
-        sea = SEA.copy()
-        sea[cell] = value
-        ocean(sea=(("time", "lat", "lon"), sea)).to_netcdf("sea.nc", engine="h5netcdf")
-        with pytest.raises(DataError, match=r"NaN at row|masked at some steps"):
-            pyrolpv.fit(pyrolpv.read("sea.nc", x="sea"), order=1, progress=False)
-    with pytest.raises(DataError, match="other cells in experiment 1"):
-        Dataset(x=[ocean().sea, ocean().sea.roll(lon=1)])
-
-
-def test_what_netcdf_never_wrote_is_missing():
-    with scipy.io.netcdf_file("a.nc", "w") as file:
-        file.createDimension("time", 12)
-        file.createVariable("y", "f", ("time",))[:] = np.where(T == 2, 9.969209968386869e36, T)
-    with pytest.warns(DataWarning, match="1 of y"):
-        assert_array_equal(pyrolpv.read("a.nc", y="y").y[:, 0], np.where(T == 2, np.nan, T))
-
-
-def test_two_netcdf_files_are_compared_by_their_dates():
-    ocean().to_netcdf("a.nc", engine="scipy")
-    later = {"time": {"units": "minutes since 1969-12-31"}}
-    ocean().to_netcdf("b.nc", engine="scipy", encoding=later)
-    assert pyrolpv.read({"a": "a.nc", "b": "b.nc"}, x="a.sea", u="b.wind").dt == 1800
-    ocean().assign_coords(time=pd.to_datetime(T + 24, unit="h")).to_netcdf("b.nc", engine="scipy")
-    with pytest.raises(DataError, match="logged at different times"):
-        pyrolpv.read({"a": "a.nc", "b": "b.nc"}, x="a.sea", u="b.wind")
-
-
-def test_plain_hdf5_with_netcdfs_packing(on_disk):
-    with h5py.File("a.h5", "w") as file:
-        file["x"], file["y"] = np.arange(240, dtype="i2").reshape(40, 6), -np.arange(40, dtype="i2")
-        file["x"].attrs.update(scale_factor=[0.5], add_offset=[290.0])
-        file["y"].attrs["_Unsigned"] = np.bytes_("true")
-    data = pyrolpv.read("a.h5", x="x", y="y")
-    assert_array_equal(data.x, 290 + 0.5 * np.arange(240).reshape(40, 6))
-    assert data.y[:3, 0].tolist() == [0, 65535, 65534]
-
-
 def test_numbered_datasets_are_channels_or_snapshots_as_the_other_signals_say(on_disk):
     with h5py.File("a.h5", "w") as file:
         file.update({f"g/{k}": HEAT[k] for k in range(12)} | {"long": DRIVE, "short": HEAT[0]})
@@ -295,23 +149,6 @@ def test_numbered_datasets_are_channels_or_snapshots_as_the_other_signals_say(on
     assert_array_equal(pyrolpv.read("a.h5", y="rig").y, HEAT)
     with pytest.warns(DataWarning, match="snapshots or channels"):
         pyrolpv.read("a.h5", x="g")
-
-
-def test_a_dataset_takes_xarrays_objects(on_disk):
-    whole = ocean(both=(("probe", "time"), HEAT.T[:2])).assign_coords(probe=["in", "out"])
-    data = Dataset(x=whole[["sea", "both"]], u=whole.wind, y=whole.both)
-    assert (data.dt, data.u_names, data.y_names) == (1800, ("wind",), ("in", "out"))
-    assert_array_equal(data.x, np.c_[WET, HEAT[:, :2]])
-    assert_array_equal(data.on_grid(data.x[0])["sea"], SEA[0])
-    runs = xr.DataArray(FLOW.transpose(2, 0, 1), dims=("run", "time", "node"))
-    assert_array_equal(Dataset(x=runs).experiments[2].x, FLOW[..., 2])
-    assert_array_equal(Dataset(y=xr.DataArray(HEAT)).y, HEAT)
-    with pytest.warns(DataWarning, match="differ in their index"):
-        Dataset(x=whole.sea[1:], u=whole.wind[:-1])
-    with pytest.raises(DataError, match="no variable with a dimension of time"):
-        Dataset(x=whole.isel(time=0))
-    with pytest.raises(DataError, match="on_grid needs"):
-        Dataset(x=HEAT).on_grid(HEAT[0])
 
 
 @given(
@@ -380,40 +217,6 @@ def test_an_unknown_unit_of_time_is_not_taken_for_seconds():
         with pytest.raises(DataError, match="not a known unit of time"):
             pyrolpv.read(path, y="y")
         assert pyrolpv.read(path, y="y", dt=2.0).dt == 2
-
-
-@pytest.mark.parametrize(
-    ("date", "calendar", "shift"),
-    [("2030-01-01 00:00:00.5", "standard", 0.5), ("2030-01-11", "noleap", 864_000)],
-)
-def test_netcdfs_start_counts_in_any_calendar_and_to_its_last_digit(date, calendar, shift):
-    def write(path, date, t):
-        time = ("time", t, {"units": f"seconds since {date}", "calendar": calendar})
-        xr.Dataset({"v": ("time", DRIVE)}, {"time": time}).to_netcdf(path, engine="scipy")
-        return path
-
-    files = {"a": write("a.nc", "2030-01-01", T), "b": write("b.nc", date, T)}
-    with pytest.raises(DataError, match="logged at different times"):
-        pyrolpv.read(files, u="a.v", y="b.v")
-    with xr.open_dataset("a.nc") as a, xr.open_dataset("b.nc") as b:  # noqa: SIM117
-        with pytest.warns(DataWarning, match="differ in their index"):
-            Dataset(u=a.v, y=b.v)
-    write("b.nc", date, T - shift)
-    assert pyrolpv.read(files, u="a.v", y="b.v").dt == 0.5
-    pd.DataFrame({"time": T, "drive": DRIVE}).to_csv("log.csv", index=False)
-    assert pyrolpv.read({"a": "a.nc", "log": "log.csv"}, u="drive", y="v").dt == 0.5
-
-
-def test_values_outside_netcdfs_valid_range_are_masked(on_disk):
-    sea = np.nan_to_num(SEA, nan=-99.0)
-    for stated in ({"valid_range": [-9.0, 9.0]}, {"valid_min": -9}):
-        ocean(sea=(("time", "lat", "lon"), sea, stated)).to_netcdf("sea.nc", engine="h5netcdf")
-        assert_array_equal(pyrolpv.read("sea.nc", x="sea").x, WET)
-    # Some archives give the range of packed numbers in the unpacked ones' unit.
-    packed = (("time", "node"), HEAT, {"valid_range": [-9.0, 9.0]})
-    encoding = {"heat": {"dtype": "i2", "scale_factor": 0.001, "_FillValue": -9999}}
-    ocean(heat=packed).to_netcdf("sea.nc", engine="h5netcdf", encoding=encoding)
-    assert_allclose(pyrolpv.read("sea.nc", x="heat").x, HEAT, atol=5e-4)
 
 
 def test_experiments_hold_the_same_states_in_the_same_order():
