@@ -1,7 +1,8 @@
 """The model file: each field, its shape, and what must hold between them.
 
-A fitted model is always written as version 1. Version 3 is a velocity form, an observer or a
-controller, with its model inside. Version 2 is the same with fewer fields, which `_upgraded` adds.
+A fitted model is written as version 1, unless it has operating parameters. Version 4 is such a
+model, or a velocity form, an observer or a controller with its model inside. Versions 2 and 3 are
+the latter with fewer fields, which `_upgraded` adds.
 docs/model-file.md says what they mean. `+pyrolpv/+internal/check_file.m` is the MATLAB twin.
 """
 
@@ -14,15 +15,21 @@ from matlab_bridge.errors import ModelFileError
 from matlab_bridge.structs import Struct
 
 FILE_FORMAT = "pyrolpv"
-NEWEST_VERSION = 3
+NEWEST_VERSION = 4
 ACTIVATIONS = ("linear", "tanh", "relu", "sigmoid", "softplus")
+
+_OF_PARAMETERS = ("parameter_names", "parameter_range", "parameter_terms", "parameter_offset")
 
 Fields = dict[str, Any]
 
 
 def to_variables(fields: Mapping[str, Any]) -> dict[str, Any]:
     """The file's variables, from fields like those of `from_variables`."""
-    version = NEWEST_VERSION if "form" in fields else 1
+    version = NEWEST_VERSION if "form" in fields or fields["parameter_names"] else 1
+    if version == 1:
+        fields = {name: value for name, value in fields.items() if name not in _OF_PARAMETERS}
+        test = {name: value for name, value in fields["selftest"].items() if name != "parameters"}
+        fields["selftest"] = test
     variables: Fields = {"file_format": FILE_FORMAT, "format_version": version}
     for name, value in fields.items():
         variables[name] = value
@@ -59,11 +66,12 @@ def from_variables(variables: Mapping[str, Any]) -> Fields:
     """The checked fields, less the format's own and A, B, C and D.
 
     Columns come as vectors, cells as tuples, sizes as int, flags as bool, and [] as None where
-    it stands for something absent. M keeps its terms on the third axis. A later version has its
-    model's fields under "model".
+    it stands for something absent. M keeps its terms on the third axis. A form, an observer or a
+    controller has its model's fields under "model".
     """
     file = _model_struct(variables)
-    if file.whole("format_version", 1) == 1:
+    version = file.whole("format_version", 1)
+    if version == 1 or (version > 3 and "form" not in file.values):
         return _model(file)
     readers = {"velocity": _velocity_form, "observer": _observer, "controller": _controller}
     if (form := file.text("form")) not in readers:
@@ -74,16 +82,16 @@ def from_variables(variables: Mapping[str, Any]) -> Fields:
     return {"form": form, "model": model} | readers[form](file, model)
 
 
-def _upgraded(file: Struct, **added: Any) -> Struct:
-    """With the fields that version 2 lacks, at the values that leave it working as it did."""
-    if file.whole("format_version", 1) > 2:
+def _upgraded(file: Struct, since: int, **added: Any) -> Struct:
+    """With the fields that came with version `since`, at values that leave it working as it did."""
+    if file.whole("format_version", 1) >= since:
         return file
     return Struct(file.values | _stored(added), file.prefix.removesuffix("."))
 
 
 def _noise(file: Struct, model: Fields) -> Fields:
     n_u, n_y = model["n_u"], model["n_y"]
-    file = _upgraded(file, load_noise=np.zeros(n_u), y_spread=np.full(n_y, np.inf))
+    file = _upgraded(file, 3, load_noise=np.zeros(n_u), y_spread=np.full(n_y, np.inf))
     loads, spread = file.array("load_noise", n_u), file.array("y_spread", n_y, finite=False)
     if (loads < 0).any():
         raise file.fault("load_noise", "must not be negative")
@@ -109,7 +117,8 @@ def _observer(file: Struct, model: Fields) -> Fields:
         test.array("u", len(z), model["n_u"]),
         test.array("y", len(z), model["n_y"], finite=False),
     )
-    return _noise(file, model) | {"selftest": {"u": u, "y": y, "z": z}}
+    parameters = _replayed_parameters(test, len(z), model)
+    return _noise(file, model) | {"selftest": {"u": u, "y": y, "z": z, "parameters": parameters}}
 
 
 def _controller(file: Struct, model: Fields) -> Fields:
@@ -127,14 +136,22 @@ def _controller(file: Struct, model: Fields) -> Fields:
     if not 0 < n_e <= n_f:
         raise test.fault("reference", f"must have from 1 to {n_f} entries")
     shape = n + n_u, n_e + n_f + n_u, n_terms
-    file = _upgraded(file, F=np.zeros(shape), disturbances=(), looks_ahead=False)
+    file = _upgraded(file, 3, F=np.zeros(shape), disturbances=(), looks_ahead=False)
+    file = _upgraded(file, 4, rate_limits=np.tile([-np.inf, np.inf], (n_u, 1)))
+    rates, bandwidth = file.bounds("rate_limits", n_u, False), file.array("bandwidth", None)
+    if not ((rates[:, 0] < 0) & (rates[:, 1] > 0)).all():
+        raise file.fault("rate_limits", "must have a negative and a positive bound for each input")
+    if len(bandwidth) not in (1, n_e):
+        raise file.fault("bandwidth", f"must have one entry, or {n_e}")
     disturbances, bound = file.texts("disturbances"), float(file.array("bound", finite=False))
     if len(set(disturbances) & set(model["u_names"])) < len(disturbances):
         raise file.fault("disturbances", "must be distinct inputs of the model")
     if np.isnan(bound):
         raise file.fault("bound", "holds NaN")
     return _noise(file, model) | {
-        **{name: float(file.array(name)) for name in ("bandwidth", "smoothing")},
+        "bandwidth": bandwidth if len(bandwidth) > 1 else float(bandwidth[0]),
+        "smoothing": float(file.array("smoothing")),
+        "rate_limits": rates,
         "bound": bound,
         "velocity": form,
         "K": file.array("K", n + n_u, n + n_e, n_terms),
@@ -150,12 +167,19 @@ def _controller(file: Struct, model: Fields) -> Fields:
             "reference": test.array("reference", n_e),
             "y": test.array("y", len(u), n_y, finite=False),
             "u": u,
+            "parameters": _replayed_parameters(test, len(u), model),
         },
     }
 
 
+def _replayed_parameters(test: Struct, count: int, model: Fields) -> Any:
+    n_w = len(model["parameter_names"])
+    return test.array("parameters", count, n_w) if n_w else np.empty((count, 0))
+
+
 def _velocity_form(file: Struct, model: Fields) -> Fields:
-    file = _upgraded(file, p_vertices=None, order_errors=None, bandwidth=None)
+    file = _upgraded(file, 3, p_vertices=None, order_errors=None, bandwidth=None)
+    file = _upgraded(file, 4, bode_error=None, along=(), along_range=None)
     n_z, n_u, n_p, n_y = model["n_z"], model["n_u"], file.whole("n_p", 0), file.whole("n_y", 0)
     order = file.whole("n_z", 1)
     if order > n_z:
@@ -167,7 +191,8 @@ def _velocity_form(file: Struct, model: Fields) -> Fields:
             raise file.fault(name, f"differs from model.{name}")
     if file.texts("u_names") != model["u_names"]:
         raise file.fault("u_names", "differs from model.u_names")
-    points, errors = file.array("points", None, n_z + n_u), file.array("errors", None, finite=False)
+    points = file.array("points", None, n_z + n_u + len(model["parameter_names"]))
+    errors, along = file.array("errors", None, finite=False), file.texts("along")
     if not len(points):
         raise file.fault("points", "is empty")
     if len(errors) <= n_p:
@@ -199,6 +224,11 @@ def _velocity_form(file: Struct, model: Fields) -> Fields:
         "order_errors": table,
         "bandwidth": bandwidth,
         "weight_terms": weight,
+        "bode_error": None if file.absent("bode_error") else float(file.array("bode_error")),
+        "along": along,
+        "along_range": file.bounds("along_range", len(along)),
+        "along_map": _network(file, "along_map", len(along), n_p) if along else None,
+        "trim_map": _network(file, "trim_map", len(along), order + n_u + n_y) if along else None,
         "selftest": _run(file.struct("selftest"), order, n_p, n_u, n_y),
     }
 
@@ -206,8 +236,14 @@ def _velocity_form(file: Struct, model: Fields) -> Fields:
 def _model(file: Struct) -> Fields:
     fields: Fields = {"written_by": file.text("written_by")} | _sizes(file)
     n_z, n_p, n_u, n_y, n_x = (fields[f"n_{letter}"] for letter in "zpuyx")
-    n_s = fields["lags"] * (n_x or n_y + n_u)
-    return fields | {
+    file = _upgraded(file, 4, **dict.fromkeys(_OF_PARAMETERS) | {"parameter_names": ()})
+    n_w = len(file.texts("parameter_names"))
+    n_s = fields["lags"] * (n_x or n_y + n_u + n_w)
+    fields |= {
+        "parameter_names": _names(file, "parameter_names", n_w),
+        "parameter_range": file.bounds("parameter_range", n_w),
+        "parameter_terms": file.array("parameter_terms", n_z + n_y, n_w, n_p + 1),
+        "parameter_offset": file.array("parameter_offset", n_w),
         "u_names": _names(file, "u_names", n_u),
         "y_names": _names(file, "y_names", n_y),
         "x_names": () if file.absent("x_names") else _names(file, "x_names", n_x),
@@ -215,7 +251,7 @@ def _model(file: Struct) -> Fields:
         "z_offset": file.array("z_offset", n_z),
         "y_offset": file.array("y_offset", n_y),
         "u_offset": file.array("u_offset", n_u),
-        "scheduling_map": _network(file, "scheduling_map", n_z + n_u, n_p),
+        "scheduling_map": _network(file, "scheduling_map", n_z + n_u + n_w, n_p),
         "p_range": file.bounds("p_range", n_p),
         "p_rate": file.bounds("p_rate", n_p, finite=False),
         "p_samples": file.array("p_samples", None, n_p),
@@ -232,6 +268,9 @@ def _model(file: Struct) -> Fields:
         "training": _training(file.struct("training")),
         "selftest": _selftest(file.struct("selftest"), n_z, n_p, n_u, n_y, n_s),
     }
+    test = fields["selftest"]
+    test["parameters"] = _replayed_parameters(file.struct("selftest"), len(test["u"]), fields)
+    return fields
 
 
 def _is_model(value: Any) -> bool:

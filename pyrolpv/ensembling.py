@@ -11,10 +11,12 @@ from pyrolpv.data.compatibility import check_matches
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.errors import DataError, DataWarning, FitWarning, OptionError, warn
 from pyrolpv.model import replay, systems
+from pyrolpv.model.affine import half_range
 from pyrolpv.model.encoding import first_sample
 from pyrolpv.model.model import Model
 from pyrolpv.model.simulation import STEPS_AHEAD
 from pyrolpv.training.auto.resampling import Refits, refits
+from pyrolpv.training.auto.scaling import REPEATED
 
 #: A model is not of this data if it misses by so many times what the refits do, and this share.
 _MOST_RATIO, _SLACK = 3.0, 0.1
@@ -59,7 +61,17 @@ def uncertainty(
         noise_share=found.noise_share,
         y_spread=y_spread,
         points=same_points(found.models[0], model, found.points),
+        _unmoved=_unmoved(model, found.data),
     )
+
+
+def _unmoved(model: Model, data: Dataset) -> Array:
+    """Rows that give the combinations of inputs which `data` keeps still, in halves of ranges."""
+    sizes = half_range(model._exogenous_range)
+    u = np.vstack([record.u for record in data.experiments]) / sizes
+    centred = u - u.mean(axis=0)
+    values, axes = np.linalg.eigh(centred.T @ centred / len(u))
+    return axes.T[values <= REPEATED**2 * values.max(initial=0) + 1e-24] / sizes
 
 
 def _check_outputs(model: Model, found: Refits, y_spread: Array) -> None:

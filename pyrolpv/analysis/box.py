@@ -67,7 +67,7 @@ class SchedulingBox:
             raise OptionError("run must be what this model's simulate returned.")
         path = run.p[: run.diverged_at]
         if form:
-            path = form.schedule(run.z[: len(path)], run.u[: len(path)])
+            path = form._schedule(np.hstack([run.z[: len(path)], run._exogenous[: len(path)]]))
         return plotting.scheduling_box(self.bounds, self.samples, path, vertices)
 
     def __repr__(self) -> str:

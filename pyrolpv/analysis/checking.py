@@ -11,9 +11,10 @@ from pyrolpv.analysis.box import scheduling_box
 from pyrolpv.data.arrays import Array
 from pyrolpv.errors import OptionError, flag, one_of
 from pyrolpv.model import polytope
-from pyrolpv.model.affine import half_range
+from pyrolpv.model.affine import half_range, scaled
 from pyrolpv.model.model import Model
-from pyrolpv.model.velocity import VelocityForm, jacobians
+from pyrolpv.model.structure import split
+from pyrolpv.model.velocity import VelocityForm, linearisations
 
 # Beyond either of these the LMIs take more than several seconds.
 # The work is as in `_reason_to_skip_lmis`.
@@ -94,7 +95,9 @@ def check(
         return DesignCheck(region=region, data_radius=data_radius, notes=(remark,))
 
     scale = half_range(model.z_range)
-    A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
+    A, B, C, D = split(
+        scaled(np.block([[A, B], [C, D]]), scale, np.ones(model.n_inputs), 1), len(scale)
+    )
     vertex_radius, obstacle = _radius(A), _reason_to_skip_lmis(model, len(A), lmi)
     own = model.lyapunov if isinstance(model, Model) else None
     stored = None if own is None else own * np.outer(scale, scale)
@@ -117,7 +120,7 @@ def check(
         )
 
     if isinstance(model, VelocityForm):
-        notes.append(_on_the_model(model, P, scale))
+        notes.append(_on_the_model(model, P))
     gain = None
     if model.n_inputs and model.n_outputs:
         gain = certificates.gain_bound(A, B, C, D, P, optimize=not obstacle)
@@ -144,17 +147,17 @@ def _polytope(model: Model | VelocityForm) -> Array:
     return polytope.around(model.p_samples)
 
 
-def _on_the_model(form: VelocityForm, P: Array, scale: Array) -> str:
+def _on_the_model(form: VelocityForm, P: Array) -> str:
     """The form only approximates the Jacobian, so its certificate is tried on that as well."""
     if form.order < form.model.order:
         return "This certificate is about the increments of the small form, not of the model."
-    A = jacobians(form.model, None, form.points)[:, : form.order, : form.order]
-    failures = np.count_nonzero(certificates.stretches(A * scale / scale[:, None], P) >= 1)
+    A = form._scaled(linearisations(form.model, None, form.points))[:, : form.order, : form.order]
+    failures = np.count_nonzero(certificates.stretches(A, P) >= 1)
     verdict = f"fails at {failures} of" if failures else "holds at all"
     return (
         "This certificate is about increments: two runs of the model under one input converge "
         "while it holds for the model's Jacobian on the line between them. It "
-        f"{verdict} {len(A)} samples of the data."
+        f"{verdict} {len(A)} {'rest points' if form.along else 'samples of the data'}."
     )
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,6 +25,7 @@ from pyrolpv.model import simulation, systems
 from pyrolpv.model.affine import half_range
 from pyrolpv.model.immutable import Immutable
 from pyrolpv.model.model import Model
+from pyrolpv.model.parameters import Named
 from pyrolpv.model.velocity import VelocityForm, jacobians
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ _FACTOR_WITHOUT_NOISE, _FACTOR_WITH_NOISE = 2.2, 3.5
 #: The half-width in the bias.
 _BIAS_FACTOR = 2.0
 _POINTS_DRAWN, _ENTRIES_AT_ONCE = 5, 2**22
+#: In halves of their ranges, a smaller change of the inputs is none.
+_MOVED = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +95,7 @@ class Uncertainty(Immutable):
             feedback and for unordered transitions, where no free run can show it.
         noise_share: (n_y,) how much of their mean square error on that data is sensor noise.
         y_spread: (n_y,) the outputs' standard deviations in the data.
-        points: (samples, n_z+n_u) some of the data, as the model's [z, u].
+        points: (samples, n_z+n_u+n_w) some of the data, as the model's z, u and parameters.
     """
 
     model: Model
@@ -101,9 +104,14 @@ class Uncertainty(Immutable):
     noise_share: Array
     y_spread: Array
     points: Array
+    #: Each row gives a combination of the inputs and parameters that the data never moves.
+    _unmoved: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     def __post_init__(self) -> None:
-        self._freeze("bias", "noise_share", "y_spread", "points")
+        self._set(
+            _unmoved=self._unmoved.reshape(len(self._unmoved), len(self.model._exogenous_range))
+        )
+        self._freeze("bias", "noise_share", "y_spread", "points", "_unmoved")
 
     def simulate(
         self,
@@ -113,19 +121,20 @@ class Uncertainty(Immutable):
         past: tuple[ArrayLike | None, ArrayLike] | None = None,
         z0: ArrayLike | None = None,
         steps: int | None = None,
+        parameters: Named = None,
     ) -> BandedSimulation:
         """`model.simulate`, with `y_low` and `y_high`. `z0` is the model's own z.
 
         The start is taken as known exactly, so a run that is continued in pieces gets too narrow a
         band. Give its whole input at once.
         """
-        run = self.model.simulate(u, x0, past=past, z0=z0, steps=steps)
+        run = self.model.simulate(u, x0, past=past, z0=z0, steps=steps, parameters=parameters)
         # The model's own run has warned of any gaps in `past`.
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            state = simulation.full_state(self.model, x0, past)
+            u, state = simulation.with_full_state(self.model, u, steps, x0, past, parameters)
         if z0 is not None:
             state = self.model.projection.decode(run.z[0])
-        runs = [simulation.run(each, run.u, each.projection.encode(state)) for each in self.models]
+        runs = [simulation.run(each, u, each.projection.encode(state)) for each in self.models]
         if ends := [other.diverged_at for other in runs if other.diverged_at is not None]:
             warn(
                 f"{len(ends)} of the {len(runs)} members diverged, so the band is unbounded from "
@@ -133,6 +142,7 @@ class Uncertainty(Immutable):
                 DivergenceWarning,
             )
         half = _half_width(np.array([other.y for other in runs]) - run.y, self._factor, self._bias)
+        half[self._first_unknown(u) :] = np.inf
         low = np.where(np.isfinite(half), run.y - half, -np.inf)
         high = np.where(np.isfinite(half), run.y + half, np.inf)
         return BandedSimulation(**vars(run), y_low=low, y_high=high)
@@ -143,6 +153,7 @@ class Uncertainty(Immutable):
         u: ArrayLike | None = None,
         *,
         omega: ArrayLike | None = None,
+        parameters: Named = None,
     ) -> BandedResponse:
         """The response of the outputs to small signals, with bands.
 
@@ -152,33 +163,37 @@ class Uncertainty(Immutable):
             z, u: The model's (n_z,) and (n_u,), as of an `Equilibrium`, or rows of each. Left out,
                 five points of the data that lie far apart.
             omega: (frequencies,) in rad/s; by default they suit the model's poles.
+            parameters: With z, the operating parameters by name.
         """
         model = self.model
         if (z is None) != (u is None) and model.n_inputs:
             raise DataError("Give both z and u, or neither for some points of the data.")
+        if z is None and parameters is not None:
+            raise DataError("parameters belong to a point: give z and u too.")
         if z is None:
-            sizes = half_range(np.vstack([model.z_range, model.u_range]))
+            sizes = half_range(model._point_range)
             points, title = (
                 self.points[farthest_points(self.points / sizes, _POINTS_DRAWN)],
                 "over the data",
             )
         else:
-            points = systems.points(model, z, u)[0]
+            points = systems.points(model, z, u, parameters)[0]
             title = "at an operating point" if len(points) == 1 else "at operating points"
         z, u = np.hsplit(points, [model.order])
         y = systems.advance(model, z, u)[:, model.order :]
-        linear = [model.linearize(*pair) for pair in zip(z, u, strict=True)]
+        linear = [systems.linearized(model, point, None) for point in points]
         nominal = frequency_response(model, linear, None, omega, y, f"95% bands {title}")
         others = [
-            transfer.responses(J, model.order, nominal.omega * model.dt)
+            transfer.responses(J, model.order, np.exp(1j * nominal.omega * model.dt))
             for J in self._jacobians(model.y_names, points)
         ]
         deviations = np.moveaxis(np.array(others), 2, -1) - nominal.response
         bias = (self._bias / self.y_spread)[:, None, None] * np.abs(nominal.response)
         nominal = replace(nominal, p_names=tuple(model.y_names))
-        return BandedResponse(
-            **vars(nominal), radius=_half_width(deviations, self._factor[:, None, None], bias)
-        )
+        radius = _half_width(deviations, self._factor[:, None, None], bias)
+        radius[:, :, self._is_unmoved[: model.n_inputs]] = np.inf
+        self._warn_of_unmoved(self._is_unmoved[: model.n_inputs], "the band of its response")
+        return BandedResponse(**vars(nominal), radius=radius)
 
     def cover(self, form: VelocityForm, *, order: int = 3) -> VelocityForm:
         """The velocity form with an `error_weight` W of that order, which its file keeps.
@@ -188,6 +203,11 @@ class Uncertainty(Immutable):
         inputs than outputs, they are G (I + W Δ). W allows for `bias` too.
         """
         self._check_form(form)
+        if (is_unmoved := self._is_unmoved[: self.model.n_inputs]).any():
+            raise DataError(
+                f"No weight covers the response to {self.model.u_names[int(is_unmoved.argmax())]}, "
+                "which the data never moves on its own. Record it, or fit without that input."
+            )
         exact = jacobians(self.model, form.y_names, form.points)
         members = self._jacobians(form.y_names, form.points)
         bias = _BIAS_FACTOR * float(np.max(self._bias / self.y_spread))
@@ -199,6 +219,33 @@ class Uncertainty(Immutable):
     def plot(self) -> "Figure":
         """`bode().plot()`."""
         return self.bode().plot()
+
+    @property
+    def _is_unmoved(self) -> Array:
+        """(n_u+n_w,) whether each input or parameter has a part in `_unmoved`."""
+        return (
+            np.abs(self._unmoved * half_range(self.model._exogenous_range)).max(axis=0, initial=0)
+            > _MOVED
+        )
+
+    def _first_unknown(self, u: Array) -> int:
+        """The first row of inputs and parameters that leaves the data in such a direction."""
+        moves = np.abs((u - self.points[0, self.model.order :]) @ self._unmoved.T)
+        is_beyond = (moves > _MOVED).any(axis=1)
+        if not is_beyond.any():
+            return len(u)
+        self._warn_of_unmoved(self._is_unmoved, f"the band from step {is_beyond.argmax()} on")
+        return int(is_beyond.argmax())
+
+    def _warn_of_unmoved(self, is_unmoved: Array, band: str) -> None:
+        names = [*self.model.u_names, *self.model.parameter_names]
+        if is_unmoved.any():
+            listed = ", ".join(names[i] for i in np.flatnonzero(is_unmoved).tolist())
+            warn(
+                f"The data never moves {listed} on its own, so nothing is known of its effect, and "
+                f"{band} is unbounded.",
+                DataWarning,
+            )
 
     @property
     def _bias(self) -> Array:

@@ -7,17 +7,18 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from pyrolpv.analysis.band_error import responses
 from pyrolpv.analysis.peak_error import Gaps, normalised
+from pyrolpv.analysis.transfer import responses, whole
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import FitWarning, OptionError, one_of, warn
 from pyrolpv.model import systems
 from pyrolpv.model.affine import Affine, at, nearest_terms
 from pyrolpv.model.model import Model
+from pyrolpv.model.parameters import Named
 from pyrolpv.model.signals import OUTPUT, Chosen, Signals
 from pyrolpv.model.structure import split
-from pyrolpv.model.velocity import VelocityForm
+from pyrolpv.model.velocity import Place, VelocityForm
 
 if TYPE_CHECKING:
     import control
@@ -42,6 +43,7 @@ class ContinuousForm(Affine):
         method: "zoh" keeps the state z. With "tustin" the state equals z only at rest.
         M: (n_p+1, n_z+n_y, n_z+n_u), per second in the rows of z.
         offsets, u_offset: (n_p+1, n_z+n_y) terms, and (n_u,). They are zero for a velocity form.
+        parameter_terms, parameter_offset: As in `Model`. A velocity form's terms are zero.
         p_rate: (n_p, 2) bounds of dp/dt, per second.
         error: The largest gap, on `p_samples`, between a frozen model sampled again and that of
             `discrete`, as a share of the frequency response's peak. If "zoh" gives a model that
@@ -52,25 +54,30 @@ class ContinuousForm(Affine):
     method: str
     offsets: Array
     u_offset: Array
+    parameter_terms: Array
+    parameter_offset: Array
     error: float
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._freeze("offsets", "u_offset")
+        self._freeze("offsets", "u_offset", "parameter_terms", "parameter_offset")
 
     @property
     def time_unit(self) -> str:
         """As in `Model`."""
         return self.discrete.time_unit
 
-    def schedule(self, z: ArrayLike, u: ArrayLike | None = None) -> Array:
+    def schedule(
+        self, z: ArrayLike, u: ArrayLike | None = None, *, parameters: Named = None
+    ) -> Array:
         """p, as `discrete.schedule` gives it."""
-        return self.discrete.schedule(z, u)
+        return self.discrete.schedule(z, u, parameters=parameters)
 
-    def frozen(self, p: ArrayLike = (), *, outputs: Chosen = None) -> "control.StateSpace":
-        """A(p), B(p), C(p), D(p) with p (n_p,) held. `outputs` is as in `Model.frozen`."""
+    def frozen(self, p: Place = (), *, outputs: Chosen = None) -> "control.StateSpace":
+        """A(p), B(p), C(p), D(p) with p (n_p,) held. It takes what `discrete.frozen` does."""
         if isinstance(self.discrete, VelocityForm):
             self.discrete._check_kept(outputs)
+            p = self.discrete._p(p)
         signals = Signals.of(self, outputs)
         if signals.is_curved or (self.method == "tustin" and (signals.kinds != OUTPUT).any()):
             raise OptionError(
@@ -118,7 +125,7 @@ def to_continuous(
         )
     if isinstance(system.dt, bool) or not system.dt:
         raise OptionError(f"system needs a sample time in seconds, but has dt={system.dt}.")
-    n, M = system.nstates, np.block([[system.A, system.B], [system.C, system.D]])
+    n, M = system.nstates, whole(system)
     if not np.isfinite(M).all():
         raise OptionError("system holds NaN or infinity.")
     ports = {"inputs": system.input_labels, "outputs": system.output_labels}
@@ -134,26 +141,32 @@ def _affine(model: Model | VelocityForm, method: str) -> ContinuousForm:
     if model.n_scheduling and np.linalg.matrix_rank(p - centre) < model.n_scheduling:
         p = np.vstack([p, centre + np.diag(model.p_range[:, 1] - centre)])
     frozen = signals.system(at(model.M, p), model.z_range.mean(axis=1))
-    # The offsets are converted as the response to one more input.
-    offsets, u_offset = np.zeros((*frozen.shape[:2], 1)), np.zeros(model.n_inputs)
+    # The offsets and the parameters' terms are converted as the responses to more inputs.
+    n_v, n_w = model.M.shape[2], len(model.parameter_names)
+    offsets, origin = np.zeros((*frozen.shape[:2], 1 + n_w)), np.zeros(model.n_inputs + n_w)
     if isinstance(model, Model):
         offsets[:, : len(model.M[0]), 0] = np.r_[model.z_offset, model.y_offset]
-        u_offset = model.u_offset
+        offsets[:, : len(model.M[0]), 1:] = at(model.parameter_terms, p)
+        origin = model._exogenous_offset
     exact = np.array([_converted(M, n_z, model.dt, method) for M in np.dstack([frozen, offsets])])
     terms = nearest_terms(exact, p)
-    again = np.array([_sampled(M, n_z, model.dt, method) for M in at(terms[..., :-1], p)])
+    again = np.array([_sampled(M, n_z, model.dt, method) for M in at(terms[..., :n_v], p)])
     error = float(Gaps(normalised(model, frozen), n_z)(normalised(model, again), n_z).max())
     if model.n_inputs and method == "zoh":
-        before, after = (normalised(model, M[:_MOST_CHECKED]) for M in (frozen, exact[..., :-1]))
+        before, after = (normalised(model, M[:_MOST_CHECKED]) for M in (frozen, exact[..., :n_v]))
         error = max(error, _ringing(before, after, n_z, model.dt))
     shared = "projection", "x_names", "u_names", "p_range", "p_samples", "z_range", "u_range"
     return ContinuousForm(
         **{name: getattr(model, name) for name in shared},
         discrete=model,
         method=method,
-        M=terms[..., :-1],
-        offsets=terms[..., -1],
-        u_offset=u_offset,
+        M=terms[..., :n_v],
+        offsets=terms[..., n_v],
+        u_offset=origin[: model.n_inputs],
+        parameter_terms=terms[..., n_v + 1 :],
+        parameter_offset=origin[model.n_inputs :],
+        parameter_names=model.parameter_names,
+        parameter_range=model.parameter_range,
         dt=0.0,
         y_names=signals.names,
         p_rate=model.p_rate / model.dt,
@@ -167,8 +180,8 @@ def _ringing(discrete: Array, continuous: Array, n: int, dt: float) -> float:
     Holding the input delays a response by up to a sample, and does little else at low frequencies.
     So the continuous response should be the discrete one, advanced by a part of a sample.
     """
-    sampled = responses(discrete, n, np.exp(1j * _LOW_ANGLES)).G
-    found, angles = responses(continuous, n, 1j * _LOW_ANGLES / dt).G, _LOW_ANGLES[:, None, None]
+    sampled = responses(discrete, n, np.exp(1j * _LOW_ANGLES))
+    found, angles = responses(continuous, n, 1j * _LOW_ANGLES / dt), _LOW_ANGLES[:, None, None]
     advance = np.angle(found * sampled.conj()).clip(0, angles)
     gaps = np.abs(found - sampled * np.exp(1j * advance)).max(axis=(1, 3))
     # Each output's peak at any frequency, since it may all but vanish at the low ones.
@@ -195,8 +208,8 @@ def _converted(M: Array, n: int, dt: float, method: str) -> Array:
     # Balancing keeps the digits of signals in very different units.
     _, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
     identity = np.eye(n)
-    whole = np.block([[A * scale / scale[:, None], identity], [0 * identity, identity]])
-    rates, gain = np.hsplit(scipy.linalg.logm(whole).real[:n] / dt, 2)
+    joint = np.block([[A * scale / scale[:, None], identity], [0 * identity, identity]])
+    rates, gain = np.hsplit(scipy.linalg.logm(joint).real[:n] / dt, 2)
     back = scale[:, None] / scale
     return np.block([[rates * back, gain * back @ B], [C, D]])
 
@@ -208,8 +221,8 @@ def _sampled(M: Array, n: int, dt: float, method: str) -> Array:
     if method == "tustin":
         right = np.linalg.solve(identity - A * dt / 2, M[:n] * dt)
         return np.vstack([right + np.eye(*right.shape), np.hstack([C, D]) + C @ right / 2])
-    whole = scipy.linalg.expm(dt * np.block([[A, identity], [np.zeros((n, 2 * n))]]))
-    return np.block([[whole[:n, :n], whole[:n, n:] @ B], [C, D]])
+    joint = scipy.linalg.expm(dt * np.block([[A, identity], [np.zeros((n, 2 * n))]]))
+    return np.block([[joint[:n, :n], joint[:n, n:] @ B], [C, D]])
 
 
 def _check_poles(poles: Array, method: str) -> None:

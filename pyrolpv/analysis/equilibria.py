@@ -1,6 +1,7 @@
 """Steady states of the model, where the frozen and the linearised response can be compared."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.errors import DataError, OptionError
 from pyrolpv.model import systems
 from pyrolpv.model.model import Model
+from pyrolpv.model.parameters import Named, exogenous
 from pyrolpv.model.signals import Chosen
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ class Equilibrium:
     Attributes:
         model: Whose equilibrium it is.
         z, u, y, p: (n_z,), (n_u,), (n_y,) and (n_p,).
+        parameters: The operating parameters, by name.
     """
 
     model: Model
@@ -34,11 +37,19 @@ class Equilibrium:
     u: Array
     y: Array
     p: Array
+    parameters: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def _at(cls, model: Model, point: Array) -> Self:
-        z, u = np.split(point, [model.order])
-        return cls(model, z, u, systems.advance(model, z, u)[len(z) :], model.schedule(z, u))
+        z, u, values = np.split(point, [model.order, model.M.shape[2]])
+        y, p = systems.advance(model, z, point[len(z) :])[len(z) :], model.scheduling_map(point)
+        return cls(
+            model, z, u, y, p, dict(zip(model.parameter_names, values.tolist(), strict=True))
+        )
+
+    @property
+    def _point(self) -> Array:
+        return np.concatenate([self.z, self.u, [*self.parameters.values()]])
 
     @property
     def frozen(self) -> "control.StateSpace":
@@ -48,19 +59,20 @@ class Equilibrium:
     @property
     def linearized(self) -> "control.StateSpace":
         """The Jacobian here, in which p moves with z and u: the response to small signals."""
-        return self.model.linearize(self.z, self.u)
+        return systems.linearized(self.model, self._point, None)
 
     @property
     def stable(self) -> bool:
-        """Whether the linearisation's poles are all inside the unit circle."""
-        A = systems.jacobian(self.model, self.z, self.u)[: len(self.z), : len(self.z)]
+        """Whether the linearisation's poles are inside the unit circle, but a constant state's."""
+        J = systems.jacobian(self.model, self.z, self._point[len(self.z) :])
+        A = systems.with_constants_held(self.model, J)[: len(self.z), : len(self.z)]
         return bool(np.abs(np.linalg.eigvals(A)).max() < 1 - trim.TOLERANCE)
 
     @property
     def extrapolated(self) -> bool:
-        """Whether z, u or p is outside its training range, by over 5% of that range."""
-        bounds = np.vstack([self.model.z_range, self.model.u_range, self.model.p_range])
-        return not inside(np.concatenate([self.z, self.u, self.p]), bounds, trim.SLACK)
+        """Whether z, u, a parameter or p is outside its training range, by over 5% of that."""
+        bounds = np.vstack([self.model._point_range, self.model.p_range])
+        return not inside(np.concatenate([self._point, self.p]), bounds, trim.SLACK)
 
     def bode(self, omega: ArrayLike | None = None, *, outputs: Chosen = None) -> FrequencyResponse:
         """The frozen response and then the linearised one.
@@ -70,12 +82,12 @@ class Equilibrium:
         model, p = self.model, np.array([self.p, self.p])
         labels = ("frozen (p held)", "linearised (small signals)")
         held = systems.frozen(model, self.p, outputs, self.z)
-        pair = held, model.linearize(self.z, self.u, outputs=outputs)
+        pair = held, systems.linearized(model, self._point, outputs)
         return frequency_response(model, pair, outputs, omega, p, self._title(), labels)
 
     def _title(self) -> str:
         kind = "Equilibrium" if self.stable else "Equilibrium (not stable)"
-        pairs = zip(self.model.u_names, self.u, strict=True)
+        pairs = [*zip(self.model.u_names, self.u, strict=True), *self.parameters.items()]
         held = ", ".join(f"{name} = {value:.6g}" for name, value in pairs)
         title = f"{kind} at {held}" if held else kind
         return f"{title}, outside the training data" if self.extrapolated else title
@@ -87,7 +99,11 @@ class Equilibrium:
 
 
 def equilibrium(
-    model: Model, u: ArrayLike | None = None, *, z0: ArrayLike | None = None
+    model: Model,
+    u: ArrayLike | None = None,
+    *,
+    z0: ArrayLike | None = None,
+    parameters: Named = None,
 ) -> Equilibrium:
     """The model's steady state under the constant input `u` (n_u,).
 
@@ -96,7 +112,8 @@ def equilibrium(
 
     Args:
         z0: (n_z,) to search from here instead: for another equilibrium, or to say where an
-            integrator stands.
+            integrator or a constant state stands.
+        parameters: The value of each operating parameter, by name.
 
     Raises:
         OptionError: If none is found, as when `u` makes an integrator drift.
@@ -105,8 +122,9 @@ def equilibrium(
     if u is None and model.n_inputs:
         raise DataError(f"Give u, the constant value of {', '.join(model.u_names)}.")
     held = systems.one_sample("u", () if u is None else u, model.n_inputs)
-    guess = None if z0 is None else np.r_[systems.one_sample("z0", z0, model.order), held]
-    best = trim.TrimProblem(model, held).solve(guess, only_from_guess=guess is not None)
+    given = exogenous(model, held[None], parameters)
+    guess = None if z0 is None else np.r_[systems.one_sample("z0", z0, model.order), given[0]]
+    best = trim.TrimProblem(model, given).solve(guess, only_from_guess=guess is not None)
     if best is None:
         raise OptionError(
             f"No equilibrium was found for u = {held}. A model with an integrator has one only "

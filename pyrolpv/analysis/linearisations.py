@@ -1,92 +1,106 @@
-"""A model's Jacobians on the data, and the velocity form that some weights on them give."""
+"""Where a velocity form is to hold: at samples of the data, at rest points, or at both."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.stats import qmc
 
-from pyrolpv.analysis import trim
+from pyrolpv.analysis.envelope import Envelope
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import Dataset
-from pyrolpv.model import box, encoding, polytope
+from pyrolpv.errors import OptionError
+from pyrolpv.model import encoding
+from pyrolpv.model.affine import bounds_of
+from pyrolpv.model.along import Along
 from pyrolpv.model.model import Model
-from pyrolpv.model.velocity import VelocityForm, jacobians, weighted_jacobians
+from pyrolpv.model.velocity import linearisations
 
-#: A form's `error` holds at this share of the samples.
+#: A form's errors hold at this share of the samples.
 SHARE_OF_SAMPLES = 0.9
 _SAMPLES, _FEWEST = 1000, 20
-# A direction this much smaller than the Jacobian itself is rounding.
-_ROUNDING = 1e-11
+#: Along some signals, so many rest points are sought. They reach this share beyond the box of
+#: those signals and are moved onto its faces, where a smooth map is least certain.
+_TRIED, _OVERHANG = 512, 0.04
 
 
+@dataclass(frozen=True, eq=False)
 class Linearisations:
-    """Of `model` at `points`, which are rows of [z; u], for the outputs `y_names`.
+    """Of a model at some points, which are rows of [z; u; w], for the outputs `y_names`.
 
     Attributes:
-        successive: For each point but the last, whether the next one followed it in time.
-        some, J: Up to 1,000 of the points in random order, and the Jacobian at each.
+        data, successive: The data's points, and for each but the last, whether the next one
+            followed it in time.
+        rests: If the form is for rest points alone, those.
+        along: If it is scheduled on signals, those.
     """
 
-    def __init__(
-        self, model: Model, y_names: tuple[str, ...], points: Array, successive: NDArray[np.bool_]
-    ) -> None:
-        self.model, self.y_names, self.points, self.successive = model, y_names, points, successive
-        self.some = points[np.random.default_rng(0).permutation(len(points))[:_SAMPLES]]
-        self.J = jacobians(model, y_names, self.some)
+    model: Model
+    y_names: tuple[str, ...]
+    data: Array
+    successive: NDArray[np.bool_]
+    envelope: Envelope
+    rests: Array | None = None
+    along: Along | None = None
 
     @classmethod
-    def on(cls, model: Model, y_names: tuple[str, ...], data: Dataset) -> "Linearisations":
+    def on(cls, model: Model, y_names: tuple[str, ...], data: Dataset) -> Self:
         runs = encoding.encoded(model, data)
-        ends = np.cumsum([len(run) for run in runs])
+        ends, points = np.cumsum([len(run) for run in runs]), np.vstack(runs)
         successive = np.isin(np.arange(1, ends[-1]), ends, invert=True) & data.ordered
-        return cls(model, y_names, np.vstack(runs), successive)
+        return cls(model, y_names, points, successive, Envelope(model, points))
 
-    def within(self, limits: Array) -> "Linearisations | None":
-        """At the points whose inputs are within `limits` (n_u, 2); None if those are too few."""
-        u = self.points[:, self.model.order :]
+    def within(self, limits: Array) -> Self | None:
+        """At the samples whose inputs are within `limits` (n_u, 2); None if those are too few."""
+        u = self.data[:, self.model.order : self.model.M.shape[2]]
         rows = np.flatnonzero((u == u.clip(*limits.T)).all(axis=1))
         if len(rows) < _FEWEST:
             return None
         successive = (np.diff(rows) == 1) & self.successive[rows[:-1]]
-        return Linearisations(self.model, self.y_names, self.points[rows], successive)
+        envelope = Envelope(self.model, self.data[rows])
+        return replace(self, data=self.data[rows], successive=successive, envelope=envelope)
 
-    def at_rest(self) -> "Linearisations | None":
-        """At the model's rest points near some of the points; None if too few are found."""
-        points = trim.rests_near(self.model, self.some[: _SAMPLES // 2])
-        if len(points) < _FEWEST:
-            return None
-        return Linearisations(self.model, self.y_names, points, np.zeros(len(points) - 1, bool))
+    def at_rest(self) -> Self | None:
+        """At the model's rest points near the data; None if too few are found."""
+        return replace(self, rests=self.envelope.rests) if len(self.resting) else None
 
-    def form(self, M: Array, weights: Array, **own: Any) -> VelocityForm:
-        """The form with the terms M in p_i = Σ weights[i] * J, with p moved into the unit box."""
-        p = weighted_jacobians(self.model, self.y_names, self.points, weights)
-        T, centre = box.to_unit_box(p, box.tight_axes(p))
-        p = (p - centre) @ T.T
-        kept = box.kept_samples(p, seed=0)
-        return VelocityForm._of(
-            self.model,
-            M=box.rescheduled(M, T, centre),
-            y_names=self.y_names,
-            p_range=np.tile([-1.0, 1.0], (len(weights), 1)),
-            p_rate=box.rates(p, self.successive),
-            p_samples=p[kept].clip(-1, 1),
-            p_vertices=polytope.around(p.clip(-1, 1)),
-            points=self.points[kept],
-            p_weights=np.tensordot(T, weights, axes=1),
-            p_offset=-T @ centre,
-            **own,
-        )
+    def at_rest_along(self, along: Along) -> Self:
+        """At rest points within the data, spread evenly over the values of those signals."""
+        anchors = self.envelope.anchors(along)
+        low, high = bounds_of(along.values(anchors)).T
+        shares = qmc.Halton(len(low), scramble=False).random(_TRIED)
+        values = low + (high - low) * ((1 + 2 * _OVERHANG) * shares - _OVERHANG).clip(0, 1)
+        found, solved = self.envelope.trimmed(along, anchors, values)
+        rests = found[solved & self.envelope.contains(found)]
+        # Signals that move together leave most of their box empty.
+        rests = np.vstack([rests, anchors[: max(_TRIED // 2 - len(rests), 0)]])
+        if len(rests) < _FEWEST:
+            raise OptionError(
+                f"Along {', '.join(along.names)} the model has only {len(rests)} rest points "
+                "within the data. Record where the plant comes near to rest, or leave along out."
+            )
+        return replace(self, rests=rests, along=along)
 
+    @property
+    def points(self) -> Array:
+        """Where the form is to hold."""
+        return self.data if self.rests is None else self.rests
 
-def components(J: Array, L: Array, R: Array) -> Array:
-    """(directions, *J.shape[1:]) weights on J that give the principal components of L J R."""
-    weighted = (L @ J @ R).reshape(len(J), -1)
-    _, values, axes = np.linalg.svd(weighted - weighted.mean(axis=0), full_matrices=False)
-    live = values > _ROUNDING * np.linalg.norm(weighted)
-    return L.T @ (axes[live] / values[live, None]).reshape(-1, *J.shape[1:]) @ R.T
+    @cached_property
+    def some(self) -> Array:
+        """Up to 1,000 of `points`, in random order."""
+        return self.points[np.random.default_rng(0).permutation(len(self.points))[:_SAMPLES]]
 
+    @cached_property
+    def resting(self) -> Array:
+        """Rest points in random order; none if too few are found."""
+        if self.rests is not None:
+            return self.some
+        found = self.envelope.rests
+        return found if len(found) >= _FEWEST else found[:0]
 
-def root(square: Array) -> Array:
-    """The symmetric square root of a Gramian."""
-    values, vectors = np.linalg.eigh(square)
-    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    def systems(self, points: Array) -> Array:
+        """(samples, n_z+n_y, n_z+n_u) the linearisations that a form is to match there."""
+        return linearisations(self.model, self.y_names, points)

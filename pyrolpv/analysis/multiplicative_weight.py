@@ -37,7 +37,7 @@ def fit_weight(
     """
     if not form.n_inputs:
         raise OptionError("This model has no inputs, so no response that could be in error.")
-    G = responses(at(form.M, form.p_samples), form.order, _ANGLES[::10])
+    G = responses(at(form.M, form.p_samples), form.order, np.exp(1j * _ANGLES[::10]))
     if (np.linalg.matrix_rank(G) < min(G.shape[2:])).all():
         raise OptionError(
             "The form's response has less than full rank, as when an input has no effect or an "
@@ -73,8 +73,8 @@ def _relative_errors(form: VelocityForm, jacobians: Sequence[Array]) -> tuple[Ar
         # A relative error peaks at the poles of a plant, and at the zeros of the form.
         roots = np.r_[np.linalg.eigvals(plants[:, :n_z, :n_z]).ravel(), zeros(frozen, form.order)]
         angles = np.r_[_BELOW, _ANGLES, around_resonances(roots)]
-        G = responses(frozen[None], form.order, angles)
-        miss, inverse = responses(plants, n_z, angles) - G, np.linalg.pinv(G)
+        G = responses(frozen[None], form.order, np.exp(1j * angles))
+        miss, inverse = responses(plants, n_z, np.exp(1j * angles)) - G, np.linalg.pinv(G)
         relative = miss @ inverse if form.n_outputs >= form.n_inputs else inverse @ miss
         all_angles.append(angles)
         all_errors.append(_gains(relative).max(axis=0))

@@ -1,28 +1,39 @@
 """A grid of operating points: equilibria, each with its linearisation."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from itertools import product
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from pyrolpv.analysis import responses
+from pyrolpv.analysis import responses, trim
 from pyrolpv.analysis.arguments import require_model
 from pyrolpv.analysis.box import MOST_VERTICES
+from pyrolpv.analysis.envelope import Envelope, held_names, wrong_count
 from pyrolpv.analysis.equilibria import Equilibrium
+from pyrolpv.analysis.informative_band import informative_band
 from pyrolpv.analysis.responses import FrequencyResponse
-from pyrolpv.analysis.trim import TrimProblem
 from pyrolpv.data.arrays import Array, as_numbers, readonly
-from pyrolpv.data.dataset import counted
-from pyrolpv.errors import DataError, OptionError
+from pyrolpv.data.dataset import Dataset, counted
+from pyrolpv.errors import DataError, FitWarning, OptionError, warn
+from pyrolpv.model import encoding, parameters, systems
+from pyrolpv.model.affine import bounds_of
+from pyrolpv.model.along import Along
 from pyrolpv.model.model import Model
 from pyrolpv.model.signals import Chosen, Signals
 
 if TYPE_CHECKING:
     import control
     from matplotlib.figure import Figure
+
+#: Names, or names with values. None asks for values within the data.
+Grid = str | Sequence[str] | Mapping[str, ArrayLike | None]
+#: How many values a chosen axis has, with one such axis, with two, and so on. Any more are held.
+_COUNTS = (9, 6, 4, 3, 3)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,27 +44,36 @@ class OperatingPoints:
 
     Attributes:
         names, axes: The signals along the grid, and each one's values.
-        points: Each `Equilibrium`, with the last axis changing fastest. The arrays `z`, `u`, `y`,
-            `stable` and `extrapolated` have the grid's `shape` in front.
+        points: Each `Equilibrium` that was kept, with the last axis changing fastest.
+        kept: (*shape,) False where there is none, or where it lies outside the `data` that was
+            given. There `z`, `u` and `y`, which have the grid's `shape` in front, hold NaN.
+        extrapolated: (*shape,) whether the point lies outside the data, kept or not.
+        drifting: The names of the signals that go on changing at these points.
     """
 
     names: tuple[str, ...]
     axes: tuple[Array, ...]
     points: tuple[Equilibrium, ...]
+    kept: NDArray[np.bool_]
+    extrapolated: NDArray[np.bool_]
+    drifting: tuple[str, ...] = ()
+    _data: Dataset | None = None
+    _is_chosen: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
 
-    def _gathered(self, name: str) -> Array:
+    def _gathered(self, name: str, missing: float | bool = np.nan) -> Array:
         values = np.array([getattr(point, name) for point in self.points])
-        return values.reshape(*self.shape, *values.shape[1:])
+        found = np.full((self.kept.size, *values.shape[1:]), missing)
+        found[self.kept.ravel()] = values
+        return found.reshape((*self.shape, *values.shape[1:]))
 
     z = property(lambda self: self._gathered("z"), doc="(*shape, n_z)")
     u = property(lambda self: self._gathered("u"), doc="(*shape, n_u)")
     y = property(lambda self: self._gathered("y"), doc="(*shape, n_y)")
-    stable = property(lambda self: self._gathered("stable"), doc="As in `Equilibrium`.")
-    extrapolated = property(lambda self: self._gathered("extrapolated"), doc="As in `Equilibrium`.")
+    stable = property(lambda self: self._gathered("stable", False), doc="As in `Equilibrium`.")
 
     @cached_property
     def systems(self) -> tuple["control.StateSpace", ...]:
@@ -61,17 +81,26 @@ class OperatingPoints:
         return tuple(point.linearized for point in self.points)
 
     def bode(self, omega: ArrayLike | None = None, *, outputs: Chosen = None) -> FrequencyResponse:
-        """The linearised responses. `outputs` is as in `Model.frozen`, `omega` as in a family."""
-        model = self.points[0].model
-        systems = [model.linearize(point.z, point.u, outputs=outputs) for point in self.points]
-        places = np.array(list(np.ndindex(self.shape)))
-        values = np.array([[a[i] for a, i in zip(self.axes, row, strict=True)] for row in places])
+        """The linearised responses. `outputs` is as in `Model.frozen`, `omega` as in a family.
+
+        With `data`, the default frequencies are those of which the records tell anything.
+        """
+        model, band = self.points[0].model, (0.0, np.pi)
+        linear = [systems.linearized(model, point._point, outputs) for point in self.points]
+        values = _rows(self.axes)[self.kept.ravel()]
         title = f"Linearised at {counted(len(self), 'operating point')}"
-        found = responses.frequency_response(model, systems, outputs, omega, values, title)
-        return replace(found, p_names=self.names)
+        if self.drifting:
+            title += f", with {', '.join(self.drifting)} drifting"
+        if omega is None and self._data is not None:
+            band = informative_band(model, self._data)
+        found = responses.frequency_response(
+            model, linear, outputs, omega, values, title, band=band
+        )
+        found = replace(found, p_names=self.names)
+        return replace(found, _color_by=found._most_telling()) if self._is_chosen else found
 
     def plot(self) -> "Figure":
-        """The Bode plot, coloured along the first axis."""
+        """The Bode plot, coloured along the first axis; on a chosen grid, the one that matters."""
         return self.bode().plot()
 
     def __len__(self) -> int:
@@ -83,73 +112,182 @@ class OperatingPoints:
             f"  {name}: {len(axis)} values from {axis[0]:.6g} to {axis[-1]:.6g}"
             for name, axis in zip(self.names, self.axes, strict=True)
         ]
-        counts = {"not stable": ~self.stable, "outside the training data": self.extrapolated}
+        counts = {
+            "not stable": self.kept & ~self.stable,
+            "outside the training data": self.kept & self.extrapolated,
+            "left out, being outside the data": ~self.kept & self.extrapolated,
+            "left out, having no equilibrium": ~self.kept & ~self.extrapolated,
+        }
         return "\n".join(lines + [f"  {v.sum()} {key}" for key, v in counts.items() if v.any()])
 
 
-def operating_points(model: Model, along: Mapping[str, ArrayLike]) -> OperatingPoints:
-    """The model's equilibria on a grid, such as {"force": [0, 1, 2]} or {"speed": [10, 20]}.
+def operating_points(
+    model: Model,
+    data: Dataset | Grid | None = None,
+    along: Grid | None = None,
+    *,
+    drifting: Chosen = None,
+) -> OperatingPoints:
+    """The model's equilibria on a grid, each with its linearisation: its true Bode plots.
+
+    Grid points without an equilibrium are left out, and counted.
 
     Args:
-        along: Values for as many signals as the model has inputs. Each is an input, an output or
-            a state. Rising values (count,) make an axis of the grid, and a number is held.
+        data: Where the grid is to lie, usually the training data. Points outside it are left out.
+            Without it, `along` may take its place, and such points are only marked.
+        along: As many inputs, outputs or states as the model has inputs, and all its parameters.
+            By default they are chosen. Names alone get values within the data. In a mapping such as
+            {"speed": [10, 20], "height": None, "mass": 3}, rising values make an axis of the grid,
+            None a chosen axis, and a number is held.
+        drifting: States that go on changing, as the height does in a steady climb. Each needs a
+            value in `along`, and leaves room for one more signal there. Without x, name outputs.
 
     Raises:
-        OptionError: If no equilibrium is found at one of the points.
+        OptionError: If no point is left.
     """
     require_model(model)
-    values = _checked(model, along)
-    names = tuple(name for name, value in values.items() if value.ndim)
-    shape = tuple(len(values[name]) for name in names)
-    others = [name for name in values if name not in model.u_names]
-    try:
-        signals = Signals.of(model, others) if others else None
-    except OptionError as error:
-        raise OptionError(f"{error} The inputs are {', '.join(model.u_names)}.") from None
+    if along is None and not isinstance(data, Dataset):
+        data, along = None, data
+    if data is None and along is None:
+        raise OptionError("Give the data, or in along the signals of the grid.")
+    records = cast(Dataset | None, data)
+    envelope = Envelope.of_ranges(model)
+    if records is not None:
+        envelope = Envelope(model, np.vstack(encoding.encoded(model, records)))
+    moving = Signals.of(model, drifting) if drifting is not None else None
+    drift = None if moving is None else trim.drift_directions(model, moving)
+    names = () if moving is None else moving.names
+    if along is None and names:
+        raise OptionError("With drifting, name the signals of the grid in along.")
+    given = _checked(envelope.choice(model.u_names) if along is None else along)
+    is_chosen = any(value is None for value in given.values())
+    signals = _signals(envelope, list(given), names, is_chosen)
+    anchors = envelope.anchors(signals, drift) if records is not None or is_chosen else None
+    values = _with_chosen(given, signals, anchors)
+    rows = _rows([np.atleast_1d(value) for value in values.values()])
+    problem = trim.TrimProblem.of(signals, rows, drift)
+    parameters.warn_if_outside(model, problem.u)
+    if anchors is None:
+        points, solved = _outwards(problem, [value.size for value in values.values()])
+    else:
+        points, solved = envelope.trimmed(signals, anchors, rows, drift)
 
-    # Outwards from the middle, each from its nearest neighbour, so that all lie on one branch.
-    places = np.array(list(np.ndindex(shape)))
-    solved: dict[int, Array] = {}
-    for index in np.argsort(np.abs(places - places.mean(axis=0)).sum(axis=1), kind="stable"):
-        here = values | {
-            name: values[name][i] for name, i in zip(names, places[index], strict=True)
-        }
-        u = np.array([here.get(name, np.nan) for name in model.u_names], dtype=np.float64)
-        done = list(solved)
-        distances = np.abs(places[done] - places[index]).sum(axis=1)
-        guess = solved[done[distances.argmin()]] if done else None
-        found = TrimProblem(model, u, signals, np.array([here[name] for name in others])).solve(
-            guess
-        )
-        if found is None:
-            where = ", ".join(f"{name} = {value:.6g}" for name, value in here.items())
-            raise OptionError(
-                f"No equilibrium was found at {where}. Check that the training data gets there, "
-                "and that the free inputs can set those signals. With an integrator, give its "
-                "output and not its input."
-            )
-        solved[int(index)] = found
-    points = tuple(Equilibrium._at(model, solved[index]) for index in range(len(places)))
-    return OperatingPoints(names, tuple(readonly(values[name]) for name in names), points)
+    found = {i: Equilibrium._at(model, points[i]) for i in np.flatnonzero(solved).tolist()}
+    outside = np.array([i in found and found[i].extrapolated for i in range(len(rows))])
+    if records is not None:
+        outside |= solved & ~envelope.contains(points)
+    kept = solved if anchors is None else solved & ~outside
+    if not kept.any() or not (is_chosen or solved.all()):
+        _tell_of_missing(signals.names, rows, solved, kept)
+    axes = {name: readonly(value) for name, value in values.items() if value.ndim}
+    shape = tuple(map(len, axes.values()))
+    return OperatingPoints(
+        tuple(axes),
+        tuple(axes.values()),
+        tuple(point for i, point in found.items() if kept[i]),
+        kept.reshape(shape),
+        outside.reshape(shape),
+        names,
+        records,
+        is_chosen,
+    )
 
 
-def _checked(model: Model, along: Mapping[str, ArrayLike]) -> dict[str, Array]:
+def _rows(axes: Sequence[Array]) -> Array:
+    """(points, axes) with the last axis changing fastest."""
+    return np.array(list(product(*axes)), dtype=np.float64)
+
+
+def _checked(along: object) -> dict[str, Array | None]:
+    if isinstance(along, str):
+        return {along: None}
+    if isinstance(along, list | tuple) and all(isinstance(name, str) for name in along):
+        if len(set(along)) < len(along):
+            raise OptionError(f"along holds a name more than once: {along}.")
+        return dict.fromkeys(along)
     if not isinstance(along, Mapping):
-        raise OptionError('along must map names to values, such as {"force": [0, 1, 2]}.')
-    if len(along) != model.n_inputs:
         raise OptionError(
-            f"The model has {counted(model.n_inputs, 'input')} ({', '.join(model.u_names)}), so "
-            f"that many signals fix an equilibrium, not {len(along)}. A single number holds one."
+            'along must map names to values, such as {"force": [0, 1, 2]}, or be a list of names.'
         )
-    values = {name: as_numbers(str(name), value) for name, value in along.items()}
+    values = {name: None if v is None else as_numbers(str(name), v) for name, v in along.items()}
     for name, value in values.items():
-        if name in model.u_names and name in model.y_names:
-            raise OptionError(f"{name!r} is both an input and an output: rename one in the data.")
-        rises = value.ndim == 1 and len(value) and (np.diff(value) > 0).all()
-        if not (np.isfinite(value).all() and (rises or not value.ndim)):
-            raise DataError(f"{name} must be a finite number, or a row of them that rises.")
-    if (count := np.prod([value.size for value in values.values()])) > MOST_VERTICES:
+        if value is not None:
+            rises = value.ndim == 1 and len(value) and (np.diff(value) > 0).all()
+            if not (np.isfinite(value).all() and (rises or not value.ndim)):
+                raise DataError(f"{name} must be a finite number, or a row of them that rises.")
+    return values
+
+
+def _signals(
+    envelope: Envelope, names: list[str], drifting: Sequence[str], is_chosen: bool
+) -> Along:
+    """Those that are named, if they are enough."""
+    model = envelope.model
+    if is_chosen and not drifting:
+        return envelope.checked(names, needed=model.parameter_names)
+    signals = Along.of(model, names)
+    for name in (*model.parameter_names, *drifting):
+        if name not in names:
+            raise OptionError(f"along lacks {name}, on which the rest points depend: add it.")
+    if len(signals.movable) != model.n_inputs + len(drifting):
+        count = wrong_count(model, len(signals.movable), len(drifting))
+        raise OptionError(f"{count}. A single number holds one.")
+    return signals
+
+
+def _with_chosen(
+    given: dict[str, Array | None], signals: Along, anchors: Array | None
+) -> dict[str, Array]:
+    """With values between those of the `anchors` for each signal that has none."""
+    values = {name: value for name, value in given.items() if value is not None}
+    if anchors is not None:
+        bounds = dict(zip(given, bounds_of(signals.values(anchors)), strict=True))
+        varied = [name for name in given if name not in values and np.ptp(bounds[name])]
+        # The parameters are what the user has said to matter.
+        varied = sorted(varied, key=lambda name: name not in held_names(signals.model))
+        for name in given.keys() - values.keys():
+            values[name] = np.array(bounds[name].mean())
+            if name in varied[: len(_COUNTS)]:
+                values[name] = _spread(*bounds[name], _COUNTS[: len(varied)][-1])
+    if (count := math.prod(value.size for value in values.values())) > MOST_VERTICES:
         raise OptionError(
             f"The grid has {count:,} points, and at most {MOST_VERTICES:,} are handled."
         )
-    return values
+    return {name: values[name] for name in given}
+
+
+def _spread(low: float, high: float, count: int) -> Array:
+    """Even values a little inside the bounds, since the data's corners are seldom reached."""
+    return low + (high - low) * (np.arange(count) + 0.25) / (count - 0.5)
+
+
+def _outwards(problem: trim.TrimProblem, shape: Sequence[int]) -> tuple[Array, NDArray[np.bool_]]:
+    """From the grid's middle, each from its nearest neighbour, so that all lie on one branch."""
+    places = np.array(list(np.ndindex(*shape)))
+    points = np.zeros((len(places), len(problem.model._point_range)))
+    solved = np.zeros(len(places), dtype=bool)
+    for i in np.argsort(np.abs(places - places.mean(axis=0)).sum(axis=1), kind="stable"):
+        distances = np.abs(places[solved] - places[i]).sum(axis=1)
+        guess = points[solved][distances.argmin()] if solved.any() else None
+        if (found := problem.row(i).solve(guess)) is not None:
+            points[i], solved[i] = found, True
+    return points, solved
+
+
+def _tell_of_missing(names: Sequence[str], rows: Array, solved: Array, kept: Array) -> None:
+    if solved.all():
+        raise OptionError(
+            "All the grid's equilibria lie outside the data. Give other values, or leave the data "
+            "out to get them anyway."
+        )
+    first, others = rows[solved.argmin()], np.count_nonzero(~solved) - 1
+    where = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, first, strict=True))
+    more = f", nor at {counted(others, 'other point')}" if others else ""
+    message = (
+        f"No equilibrium was found at {where}{more}. Check that the training data gets there, and "
+        "that the free inputs can set those signals. With an integrator, give its output and not "
+        "its input, or name it in drifting."
+    )
+    if not kept.any():
+        raise OptionError(message)
+    warn(message, FitWarning)

@@ -1,11 +1,10 @@
 """How far the frequency responses of some linear systems lie from those of others."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pyrolpv.analysis import transfer
 from pyrolpv.data.arrays import Array
-from pyrolpv.model.affine import Affine, half_range
-from pyrolpv.model.structure import split
+from pyrolpv.model.affine import Affine
 
 # In radians a sample. Responses are taken this far outside the unit circle, where an integrator's
 # is finite.
@@ -23,31 +22,24 @@ class Gaps:
     def __init__(self, exact: Array, order: int) -> None:
         poles = np.linalg.eigvals(exact[:, :order, :order])
         # The poles' own angles catch the resonances that are too sharp for the grid.
-        self.angles = np.hstack([np.tile(_ANGLES, (len(exact), 1)), np.abs(np.angle(poles))])
-        self.responses = self._responses(exact, order)
+        angles = np.hstack([np.tile(_ANGLES, (len(exact), 1)), np.abs(np.angle(poles))])
+        self.points = (1 + _SLOWEST) * np.exp(1j * angles)
+        self.responses = transfer.responses(exact, order, self.points)
         self.peaks = np.abs(self.responses).max(axis=(1, 3))
 
     def __call__(self, others: Array, order: int) -> Array:
         """(samples,) the gap of each of `others`, which have that order, in its worst output."""
-        gaps = np.abs(self._responses(others, order) - self.responses).max(axis=(1, 3))
+        gaps = np.abs(transfer.responses(others, order, self.points) - self.responses).max(
+            axis=(1, 3)
+        )
         return (gaps / np.where(self.peaks > 0, self.peaks, 1)).max(axis=1)
-
-    def _responses(self, M: Array, order: int) -> NDArray[np.complex128]:
-        """(samples, angles, outputs, inputs)."""
-        found = []
-        for system, angles in zip(M, self.angles, strict=True):
-            A, B, C, D = split(system, order)
-            q = (1 + _SLOWEST) * np.exp(1j * angles)[:, None, None]
-            found.append(C @ np.linalg.solve(q * np.eye(len(A)) - A, B[None]) + D)
-        return np.array(found)
 
 
 def normalised(model: Affine, M: Array) -> Array:
     """M with z and u of size one. z stands in for missing outputs, and its rows for inputs."""
-    z, u = half_range(model.z_range), half_range(model.u_range)
-    M = M * np.r_[z, u] / np.r_[z, np.ones(M.shape[-2] - len(z))][:, None]
-    if M.shape[-2] == len(z):
+    M = model._scaled(M)
+    if M.shape[-2] == model.order:
         M = np.concatenate([M, np.broadcast_to(np.eye(*M.shape[-2:]), M.shape)], axis=-2)
-    if M.shape[-1] == len(z):
+    if M.shape[-1] == model.order:
         M = np.concatenate([M, np.broadcast_to(np.eye(*M.shape[-2:]), M.shape)], axis=-1)
     return M

@@ -1,5 +1,7 @@
 """Choosing among points of the data, and telling whether one is within its range."""
 
+from typing import Any
+
 import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
@@ -18,7 +20,7 @@ def farthest_points(points: Array, count: int) -> Indices:
     return np.unique(chosen)
 
 
-def inside(values: Array, bounds: Array, slack: float) -> bool:
-    """Whether `values` (n,) lie in `bounds` (n, 2), widened by `slack` times their spread."""
+def inside(values: Array, bounds: Array, slack: float) -> Any:
+    """Whether `values` (..., n) lie in `bounds` (n, 2), widened by `slack` times their spread."""
     extra = slack * half_range(bounds)
-    return bool(((values >= bounds[:, 0] - extra) & (values <= bounds[:, 1] + extra)).all())
+    return ((values >= bounds[:, 0] - extra) & (values <= bounds[:, 1] + extra)).all(axis=-1)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pyrolpv import plotting
+from pyrolpv.analysis import transfer
 from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.names import numbered
 from pyrolpv.errors import OptionError, one_of, positive_number
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 # Per sample, the rate below which a pole counts as an integrator when choosing an axis.
 _SLOWEST_RATE = 1e-7
 _LONGEST_DEFAULT_STEP = 10_000
+#: Phases that differ by up to this share of a turn may just be of gains with opposite signs.
+_APART = 0.6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,6 +32,7 @@ class _Members:
     p: Array
     title: str
     p_names: tuple[str, ...] = ()
+    _color_by: str | None = None
 
     def _shades(self, color_by: str | None) -> plotting.Shades | None:
         names = self.p_names or numbered("p", self.p.shape[1])
@@ -36,7 +40,7 @@ class _Members:
         if color_by is None:
             if not varies.any():
                 return None
-            color_by = names[int(varies.argmax())]
+            color_by = self._color_by or names[int(varies.argmax())]
         if not names:
             raise OptionError("This model is linear: it has no scheduling variable to colour by.")
         column = names.index(one_of("color_by", color_by, names))
@@ -79,7 +83,8 @@ class FrequencyResponse(_Channels):
     Attributes:
         omega: (frequencies,) in rad/s.
         response: (members, n_y, n_u, frequencies), complex, in units of y per unit of u.
-        p: (members, n_p) scheduling values; for operating points, the values along the grid.
+        p: (members, n_p) scheduling values; for operating points and for a form along signals,
+            the values of the signals `p_names`.
         labels: What each member is, where they differ in more than p; else empty.
         u_names, y_names, title: For the plot. A model without outputs has z for its output.
     """
@@ -98,7 +103,7 @@ class FrequencyResponse(_Channels):
     def phase_deg(self) -> Array:
         """The phase in degrees, unwrapped from the lowest frequency, in the shape of `response`.
 
-        It starts between -225 and 135, so that members of like sign share a branch. It is NaN
+        All members lie on the branch of a typical one, which starts between -225 and 135. It is NaN
         where the response is zero.
         """
         phase = np.full(self.response.shape, np.nan)
@@ -108,7 +113,23 @@ class FrequencyResponse(_Channels):
             known = rising[values[rising] != 0]
             angle = (np.angle(values[known], deg=True) + 225) % 360 - 225
             phase[channel][known] = np.unwrap(angle, period=360)
+        # Slow poles and zeros near the origin can set members a turn apart that agree elsewhere.
+        for curves in phase.reshape(len(phase), -1, len(rising)).swapaxes(0, 1):
+            if np.isfinite(curves).all() and len(curves) > 1:
+                typical = curves[np.argsort(np.median(curves, axis=1))[len(curves) // 2]]
+                turns = np.median(curves - typical, axis=1) / 360
+                curves -= 360 * np.where(np.abs(turns) > _APART, turns.round(), 0)[:, None]
         return phase
+
+    def _most_telling(self) -> str | None:
+        """The one of `p_names` that explains most of the differences in magnitude."""
+        decibels = np.nan_to_num(self.magnitude_db, neginf=0).reshape(len(self.p), -1)
+        decibels -= decibels.mean(axis=0)
+        explained = [
+            sum(np.square(decibels[same].sum(axis=0)).sum() / same.sum() for same in groups)
+            for groups in (np.unique(column)[:, None] == column for column in self.p.T)
+        ]
+        return self.p_names[int(np.argmax(explained))] if explained else None
 
     def plot(
         self,
@@ -122,7 +143,7 @@ class FrequencyResponse(_Channels):
 
         Args:
             unit: Of the frequency axis, "rad/s" or "Hz".
-            color_by: "p1", "p2", ..., or an axis of a grid; by default the first that varies.
+            color_by: "p1", "p2", ..., or a named signal; by default the first that varies.
             outputs, inputs: The names of the channels to draw; by default the first six of each.
         """
         hertz = one_of("unit", unit, ("rad/s", "Hz")) == "Hz"
@@ -197,12 +218,16 @@ def frequency_response(
     p: Array,
     title: str,
     labels: tuple[str, ...] = (),
+    band: tuple[float, float] = (0.0, np.pi),
 ) -> FrequencyResponse:
-    """The `systems`, which are views of `model`, evaluated at `omega` or on a grid for them."""
+    """The `systems`, which are views of `model`, evaluated at `omega` or on a grid for them.
+
+    That grid stays within `band`, in radians a sample.
+    """
     names = _names(model, outputs, "frequency")
     nyquist = np.pi / model.dt
     if omega is None:
-        grid = _angles(_rates(systems)) / model.dt
+        grid = _angles(_rates(systems), band) / model.dt
     else:
         grid = as_rows("omega", omega, 1)[0][:, 0]
         if not len(grid) or grid.min() < 0 or grid.max() > nyquist * (1 + 1e-12):
@@ -212,8 +237,8 @@ def frequency_response(
             )
     if 0 in grid and any(np.abs(system.poles() - 1).min() < 1e-14 for system in systems):
         raise OptionError("The model has an integrator, so no response at 0: start omega above it.")
-    z = np.exp(1j * grid * model.dt)
-    response = np.array([system(z, squeeze=False) for system in systems])
+    M = np.array([transfer.whole(system) for system in systems])
+    response = np.moveaxis(transfer.responses(M, model.order, np.exp(1j * grid * model.dt)), 1, 3)
     return FrequencyResponse(
         omega=grid, response=response, p=p, title=title, labels=labels, **names
     )
@@ -263,13 +288,14 @@ def _rates(systems: Sequence["control.StateSpace"]) -> NDArray[np.complex128]:
     return rates[np.abs(rates) > _SLOWEST_RATE]
 
 
-def _angles(rates: NDArray[np.complex128]) -> Array:
-    """ω dt up to π: a logarithmic grid, and the resonances too sharp for it."""
-    lowest = min(np.abs(rates).min(initial=np.pi) / 20, np.pi / 1000)
+def _angles(rates: NDArray[np.complex128], band: tuple[float, float]) -> Array:
+    """ω dt within the band: a logarithmic grid, and the resonances too sharp for it."""
+    lowest, highest = min(np.abs(rates).min(initial=np.pi) / 20, np.pi / 1000), band[1]
+    lowest = max(min(lowest, highest / 100), band[0])
     damping = np.abs(rates.real / rates)
     sharp = (rates.imag > 0) & (damping < 0.05) & (damping > 1e-12)
     peaks = rates.imag[sharp][np.argsort(damping[sharp])[:400]]
-    return np.union1d(np.geomspace(lowest, np.pi, 400), peaks)
+    return np.union1d(np.geomspace(lowest, highest, 400), peaks.clip(lowest, highest))
 
 
 def _settling_steps(rates: NDArray[np.complex128]) -> int:

@@ -1,4 +1,6 @@
-"""Frequency responses of many systems [A B; C D] in discrete time, at angles in rad a sample."""
+"""Frequency responses of many systems [A B; C D], at points of the complex plane."""
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -6,22 +8,78 @@ import scipy.linalg
 from pyrolpv.data.arrays import Array
 from pyrolpv.model.structure import split
 
+if TYPE_CHECKING:
+    import control
 
-def responses(M: Array, order: int, angles: Array) -> Array:
-    """(systems, angles, n_y, n_u) of M (systems, order+n_y, order+n_u).
+_ENTRIES_AT_ONCE = 2**21
 
-    With A made triangular once, a frequency costs only a back substitution.
+
+class Factors(NamedTuple):
+    """G (systems, points, n_y, n_u). A change dM in [A B; C D] adds left @ dM @ right to it."""
+
+    G: Array
+    left: Array
+    right: Array
+
+
+def whole(system: "control.StateSpace") -> Array:
+    """[A B; C D]."""
+    return np.block([[system.A, system.B], [system.C, system.D]])
+
+
+def responses(M: Array, order: int, points: Array) -> Array:
+    """(systems, points, n_y, n_u) of M (systems, order+n_y, order+n_u).
+
+    `points` is (points,) for all systems, or (systems, points).
     """
-    q, found = np.exp(1j * angles), []
-    for system in M:
-        A, B, C, D = split(system, order)
-        T, turn = scipy.linalg.schur(A, output="complex")
-        driven, states = turn.conj().T @ B, np.zeros((order, len(q), B.shape[1]), complex)
-        for i in reversed(range(order)):
-            fed = driven[i] + np.tensordot(T[i, i + 1 :], states[i + 1 :], axes=1)
-            states[i] = fed / (q - T[i, i])[:, None]
-        found.append(np.moveaxis(np.tensordot(C @ turn, states, axes=1), 0, 1) + D)
-    return np.array(found)
+    q, found = np.broadcast_to(points, (len(M), np.shape(points)[-1])), []
+    count = 1 + q.size * order * (M.shape[2] - order) // _ENTRIES_AT_ONCE
+    for rows in np.array_split(np.arange(len(M)), min(count, max(len(M), 1))):
+        A, B, C, D = split(M[rows], order)
+        T, outward, inward = _triangular(A)
+        found.append(_times(C @ outward, _solved(T, inward @ B, q[rows])) + D[:, None])
+    return np.concatenate(found)
+
+
+def factors(M: Array, order: int, points: Array) -> Factors:
+    """As `responses`, with left = [C (qI - A)⁻¹, I] and right = [(qI - A)⁻¹ B; I]."""
+    (A, B, C, D), q = split(M, order), np.broadcast_to(points, (len(M), np.shape(points)[-1]))
+    T, outward, inward = _triangular(A)
+    states = _solved(T, inward @ B, q)
+    # With its rows and columns reversed, the transpose is upper triangular too.
+    seen = _solved(T.mT[:, ::-1, ::-1], (C @ outward).mT[:, ::-1], q)
+    y, u = (np.broadcast_to(np.eye(n), (*q.shape, n, n)) for n in D.shape[1:])
+    left = np.concatenate([_times(inward.mT[:, :, ::-1], seen).mT, y], axis=3)
+    right = np.concatenate([_times(outward, states), u], axis=2)
+    return Factors(_times(C @ outward, states) + D[:, None], left, right)
+
+
+def _triangular(A: Array) -> tuple[Array, Array, Array]:
+    """A = outward T inward, with T upper triangular. Then a point costs one back substitution."""
+    T, turn, scales = np.empty(A.shape, complex), np.empty(A.shape, complex), np.empty(A.shape[:2])
+    # LAPACK is called directly, since scipy's checks take longer than a small matrix does.
+    for i, matrix in enumerate(A if A.size else ()):
+        balanced, _, _, scales[i], _ = scipy.linalg.lapack.dgebal(matrix, scale=1)
+        T[i], _, _, turn[i], _, _ = scipy.linalg.lapack.zgees(bool, balanced.astype(complex))
+    return T, scales[:, :, None] * turn, turn.conj().mT / scales[:, None]
+
+
+def _solved(T: Array, B: Array, q: Array) -> Array:
+    """(systems, order, points, columns) (qI - T)⁻¹ B."""
+    (count, order, n), T = B.shape, np.ascontiguousarray(T)
+    states = np.zeros((count, order, q.shape[1], n), complex)
+    flat = states.reshape(count, order, q.shape[1] * n)
+    for i in reversed(range(order)):
+        fed = (T[:, i, None, i + 1 :] @ flat[:, i + 1 :]).reshape(states[:, i].shape)
+        states[:, i] = (fed + B[:, i, None]) / (q - T[:, i, i, None])[:, :, None]
+    return states
+
+
+def _times(matrices: Array, states: Array) -> Array:
+    """(systems, points, rows, columns) from what `_solved` gives."""
+    count, order, n_points, n = states.shape
+    products = np.ascontiguousarray(matrices) @ states.reshape(count, order, n_points * n)
+    return products.reshape(count, matrices.shape[1], n_points, n).swapaxes(1, 2)
 
 
 def zeros(system: Array, order: int) -> Array:

@@ -1,137 +1,194 @@
-"""Solving for a steady state, with some inputs and some other signals given."""
+"""Solving for rest points, with some inputs and some other signals given."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import block_diag, null_space
 
 from pyrolpv.analysis.points import inside
-from pyrolpv.data.arrays import Array
-from pyrolpv.model import simulation, systems
+from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.errors import OptionError
+from pyrolpv.model import newton, simulation, systems
 from pyrolpv.model.affine import half_range
-from pyrolpv.model.model import Model
-from pyrolpv.model.signals import Signals
+from pyrolpv.model.along import Along
+from pyrolpv.model.coefficients import Coefficients
+from pyrolpv.model.signals import OUTPUT, STATE, Signals
 
 #: A change per sample this small, relative to the terms that make it up, is rounding.
 TOLERANCE = 1e-13
 #: How far beyond the training range a point may lie, as a share of half that range.
 SLACK = 0.1
 _SETTLING_STEPS = 5000
-#: In `rests_near`: the longest step and the unit of a change in u, in halves of the ranges.
-_NEWTON_STEPS, _LONGEST_STEP, _INPUT_SHARE = 20, 0.3, 0.02
+#: A search from near the answer takes few evaluations, and steps of at most this share of half a
+#: range. One from anywhere takes more.
+_NEAR, _ANYWHERE = (30, 0.3), (200, np.inf)
+#: In `rests_near`, a change in u counts as one in z that is so many times as large.
+_INPUT_COST = 50.0
 
 
 @dataclass(frozen=True, eq=False)
 class TrimProblem:
-    """What is given of a steady state.
+    """What is given of some rest points, with a row for each.
+
+    The states that the model keeps constant stay as they are at the start, unless they are given.
 
     Attributes:
-        u: (n_u,) inputs; NaN for those that are to be found.
-        signals, targets: As many other signals as those, and their values.
+        u: (rows, n_u+n_w) inputs and parameters. The columns that are to be found hold NaN.
+        signals, targets: Other signals, and their values (rows, signals).
+        drift: (n_z, count) the directions in which z may go on moving.
     """
 
-    model: Model
+    model: Coefficients
     u: Array
     signals: Signals | None = None
     targets: Array | None = None
+    drift: Array | None = None
+
+    @classmethod
+    def of(cls, along: Along, values: Array, drift: Array | None = None) -> Self:
+        """With `values` (rows, signals) for those signals, which name all parameters."""
+        u, is_other = (
+            np.full((len(values), len(along.model._exogenous_range)), np.nan),
+            along.places < 0,
+        )
+        u[:, along.places[~is_other]] = values[:, ~is_other]
+        return cls(along.model, u, along.others, values[:, is_other], drift)
+
+    def row(self, index: int) -> Self:
+        targets = None if self.targets is None else self.targets[[index]]
+        return replace(self, u=self.u[[index]], targets=targets)
+
+    def near(self, starts: Array, input_cost: float = 1.0) -> tuple[Array, NDArray[np.bool_]]:
+        """Where short steps from the rows [z; u; w] of `starts` end, and whether at rest."""
+        return self._newton(self._given(starts), *_NEAR, input_cost)
 
     def solve(self, guess: Array | None, *, only_from_guess: bool = False) -> Array | None:
-        """[z; u], within the training range if possible; None if no steady state is found.
+        """The one row's [z; u; w], within the training range if possible; None if none is found.
 
-        It tries `guess` (n_z+n_u,) first, and with `only_from_guess` takes whatever that leads to.
+        It tries `guess` first, and with `only_from_guess` takes whatever that leads to.
         """
-        model, best = self.model, None
-        bounds, free = np.vstack([model.z_range, model.u_range]), self._free
+        bounds, best = self.model._point_range, None
+        free = np.r_[np.ones(self.model.order, dtype=bool), np.isnan(self.u[0])]
         for start in self._starts(guess, only_from_guess):
-            found = self._newton(start)
-            if found is not None and (only_from_guess or inside(found[free], bounds[free], SLACK)):
+            (found,), (is_solved,) = self._newton(start[None], *_ANYWHERE, 1.0)
+            if is_solved and (only_from_guess or inside(found[free], bounds[free], SLACK)):
                 return found
-            best = found if best is None else best
+            best = found if is_solved and best is None else best
         return best
 
-    @property
-    def _free(self) -> Array:
-        return np.r_[np.ones(self.model.order, dtype=bool), np.isnan(self.u)]
-
     def _starts(self, guess: Array | None, only_from_guess: bool) -> Iterator[Array]:
-        model, n_z = self.model, self.model.order
-        low, high = np.vstack([model.z_range, model.u_range]).T
-
-        def given(v: Array) -> Array:
-            return np.where(self._free, v, np.r_[v[:n_z], self.u])
-
-        middle = given((low + high) / 2)
+        model, n_z, (low, high) = self.model, self.model.order, self.model._point_range.T
+        middle = self._given((low + high)[None] / 2)[0]
+        known = middle if guess is None else self._given(guess[None])[0]
         if guess is not None:
-            yield given(guess)
-        first = given(guess) if guess is not None and only_from_guess else middle
+            yield known
+        first = known if only_from_guess else middle
         run = simulation.run(model, np.tile(first[n_z:], (_SETTLING_STEPS, 1)), first[:n_z])
         if not run.diverged:
             yield np.r_[run.z[-1], first[n_z:]]
         if not only_from_guess:
             yield middle
-            yield from map(given, np.random.default_rng(0).uniform(low, high, (10, len(low))))
+            basis = self._basis(1.0)
+            yield from (
+                middle + np.random.default_rng(0).uniform(-1, 1, (10, basis.shape[1])) @ basis.T
+            )
 
-    def _equations(self, v: Array) -> tuple[Array, Array, Array]:
+    def _given(self, starts: Array) -> Array:
+        """`starts` with the given inputs, parameters and constant states."""
+        model, signals = self.model, self.signals
+        z, u = np.hsplit(starts, [model.order])
+        if signals is not None and self.targets is not None and len(model._constant):
+            now = model.projection.decode(z, model._constant)
+            wanted = now.copy()
+            for i in np.flatnonzero(signals.kinds == STATE):
+                wanted[:, model._constant == signals.places[i]] = self.targets[:, [i]]
+            scale = half_range(model.z_range)
+            z = (
+                z
+                + (wanted - now)
+                @ np.linalg.pinv(model.projection.Q[model._constant] * scale).T
+                * scale
+            )
+        return np.hstack([z, np.where(np.isnan(self.u), u, self.u)])
+
+    def _basis(self, input_cost: float) -> Array:
+        """(n_z+n_u+n_w, unknowns) how a point moves with each unknown, which has a size of one."""
+        model, scale = self.model, half_range(self.model._point_range)
+        of_z = _complement(model._conserved * scale[: model.order])
+        of_u = np.eye(self.u.shape[1])[:, np.isnan(self.u).any(axis=0)] / input_cost
+        return scale[:, None] * block_diag(of_z, of_u)
+
+    def _newton(
+        self, starts: Array, evaluations: int, longest: float, input_cost: float
+    ) -> tuple[Array, NDArray[np.bool_]]:
+        n_z, n_v, basis = self.model.order, self.model.M.shape[2], self._basis(input_cost)
+        scale = half_range(self.model._point_range)[:n_v]
+        _, slopes, _ = self._equations(starts, np.arange(len(starts)))
+        units = np.abs(slopes) @ scale + 1e-300
+        units[:, :n_z] = scale[:n_z]
+        # Only what is left of the motion beside the drift has to vanish.
+        drift = np.empty((n_z, 0)) if self.drift is None else self.drift / scale[:n_z, None]
+        counted = block_diag(_complement(drift.T), np.eye(units.shape[1] - n_z))
+
+        def equations(unknowns: Array, rows: Indices) -> tuple[Array, Array, Array]:
+            misses, J, terms = self._equations(starts[rows] + unknowns @ basis.T, rows)
+            J = counted.T @ (J @ basis[:n_v] / units[rows, :, None])
+            allowed = TOLERANCE * (1 + terms / units[rows]) @ np.abs(counted)
+            return misses / units[rows] @ counted, J, allowed
+
+        limits = {"longest": longest, "cutoff": 10 * TOLERANCE}
+        none = np.zeros((len(starts), basis.shape[1]))
+        found, solved = newton.solve(equations, none, evaluations=evaluations, **limits)
+        return starts + found @ basis.T, solved
+
+    def _equations(self, points: Array, rows: Indices) -> tuple[Array, Array, Array]:
         """z(k+1) - z(k) and the signals' misses, their Jacobian, and the sizes of their terms."""
-        model, (z, u) = self.model, np.split(v, [self.model.order])
+        model, n_z, (z, u) = self.model, self.model.order, np.hsplit(points, [self.model.order])
         after, J = systems.advance(model, z, u), systems.jacobian(model, z, u)
-        misses, levels = after[: len(z)] - z, np.abs(z) + np.abs(model.z_offset)
+        misses, levels = after[:, :n_z] - z, np.abs(z) + np.abs(model.z_offset)
         if self.signals is None or self.targets is None:
-            J = J[: len(z)]
+            J = J[:, :n_z]
         else:
             J = self.signals.system(J, z)
-            misses = np.r_[misses, self.signals.values(z, after[len(z) :]) - self.targets]
-            levels = np.r_[levels, np.abs(self.targets)]
-        terms = np.abs(J) @ np.abs(v) + levels
-        J[: len(z), : len(z)] -= np.eye(len(z))
+            misses = np.hstack(
+                [misses, self.signals.values(z, after[:, n_z:]) - self.targets[rows]]
+            )
+            levels = np.hstack([levels, np.abs(self.targets[rows])])
+        terms = np.einsum("rij,rj->ri", np.abs(J), np.abs(points[:, : J.shape[2]])) + levels
+        J[:, :n_z, :n_z] -= np.eye(n_z)
         return misses, J, terms
 
-    def _newton(self, v: Array) -> Array | None:
-        """Damped Newton steps, with all signals scaled to size one; None if they stall."""
-        n_z, free = self.model.order, self._free
-        scale = half_range(np.vstack([self.model.z_range, self.model.u_range]))
-        misses, J, terms = self._equations(v)
-        units = np.r_[scale[:n_z], np.abs(J[n_z:]) @ scale + 1e-300]
-        for _ in range(60):
-            if (np.abs(misses) <= TOLERANCE * (units + terms)).all():
-                return v
-            left, values, right = np.linalg.svd((J * scale / units[:, None])[:, free])
-            # An integrator's direction is left alone: dividing by rounding would throw z far away.
-            kept = values > 10 * TOLERANCE * max(1.0, values[0])
-            step, size = np.zeros_like(v), np.linalg.norm(misses / units)
-            step[free] = right[kept].T @ (left[:, kept].T @ (misses / units) / values[kept])
-            for length in 0.5 ** np.arange(25):
-                trial = v - length * scale * step
-                misses, J, terms = self._equations(trial)
-                if np.linalg.norm(misses / units) < size:
-                    v = trial
-                    break
-            else:
-                break
-        return None
+
+def _complement(rows: Array) -> Array:
+    """An orthonormal basis of what is orthogonal to the `rows`."""
+    return null_space(rows) if len(rows) else np.eye(rows.shape[1])
 
 
-def rests_near(model: Model, points: Array) -> Array:
-    """The rest points [z; u] within the training range that Newton's steps reach from `points`.
+def rests_near(model: Coefficients, points: Array, held: Indices | None = None) -> Array:
+    """The rest points within the training range that short steps reach from the rows [z; u; w].
 
-    The steps are short, and change u only where z alone cannot come to rest, as with an integrator.
+    The inputs change only where z alone cannot come to rest, as with an integrator, and those at
+    the places `held` never do.
     """
-    n_z, bounds = model.order, np.vstack([model.z_range, model.u_range])
-    scale, points, moving = half_range(bounds), points.copy(), np.arange(len(points))
-    units = scale * np.r_[np.ones(n_z), np.full(model.n_inputs, _INPUT_SHARE)]
-    for _ in range(_NEWTON_STEPS):
-        z, u = np.hsplit(points[moving], [n_z])
-        J = (
-            (systems.jacobian(model, z, u)[:, :n_z] - np.eye(n_z, len(scale)))
-            * units
-            / scale[:n_z, None]
-        )
-        misses = (systems.advance(model, z, u)[:, :n_z] - z) / scale[:n_z]
-        gram = J @ J.mT + TOLERANCE * np.eye(n_z)
-        steps = (J.mT @ np.linalg.solve(gram, misses[..., None]))[..., 0] * units / scale
-        lengths = np.abs(steps).max(axis=1, initial=0)
-        points[moving] -= scale * steps / np.maximum(lengths / _LONGEST_STEP, 1)[:, None]
-        moving = moving[lengths > 1e-6]
-        if not len(moving):
-            break
-    return np.array([v for v in np.delete(points, moving, axis=0) if inside(v, bounds, SLACK)])
+    u = points[:, model.order :].copy()
+    u[:, np.setdiff1d(np.arange(model.n_inputs), () if held is None else held)] = np.nan
+    found, solved = TrimProblem(model, u).near(points, _INPUT_COST)
+    return found[solved & inside(found, model._point_range, SLACK)]
+
+
+def drift_directions(model: Coefficients, signals: Signals) -> Array:
+    """(n_z, signals) how z moves while each of these changes steadily, and no other state does."""
+    projection, columns = model.projection, []
+    for name, kind, place in zip(signals.names, signals.kinds, signals.places, strict=True):
+        if projection.from_past and kind == OUTPUT:
+            entries = place + model.n_outputs * np.arange(model.lags)
+        elif name in model.x_names and projection.encoder is None:
+            entries = model.x_names.index(name) + model.n_states * np.arange(model.lags)
+        else:
+            kinds = "an output" if projection.from_past else "a state, under a linear projection"
+            raise OptionError(f"drifting must name {kinds}, and {name!r} is none.")
+        columns.append(projection.W[entries].sum(axis=0))
+    return np.transpose(columns)

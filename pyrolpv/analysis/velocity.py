@@ -1,32 +1,26 @@
-"""Making a velocity form: the few directions in which a model's Jacobian varies that matter."""
+"""Making a velocity form: its options, the choice of its size, and what to do about a poor one."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from scipy.linalg import block_diag
+from threadpoolctl import threadpool_limits
 
-from pyrolpv.analysis import peak_error
 from pyrolpv.analysis.arguments import require_model
-from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES, Linearisations, components, root
-from pyrolpv.analysis.small_form import SmallForms
-from pyrolpv.data.arrays import Array
+from pyrolpv.analysis.forms import Forms
+from pyrolpv.analysis.linearisations import Linearisations
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import FitWarning, OptionError, positive_number, warn, whole_number
-from pyrolpv.model.affine import at, half_range, nearest_terms
 from pyrolpv.model.model import Model
 from pyrolpv.model.signals import Chosen, Signals
-from pyrolpv.model.structure import split
 from pyrolpv.model.velocity import VelocityForm
 
-# How many samples measure the error.
-_MEASURED = 200
 # Each variable adds vertices to a design, so the choice stops here.
 _GOOD_ENOUGH, MOST_CHOSEN = 0.01, 3
-#: Errors are shown for up to so many variables. Those of a small form each take a fit.
-_MOST_SHOWN, _MOST_FITTED = 6, 4
-_HORIZON = 1000
-#: From this `error` on, a form is not to be trusted.
-POOR_FORM = 0.2
+#: Errors are shown for up to so many variables; for fewer if the form is small or for a bandwidth.
+_MOST_SHOWN, _MOST_SHOWN_OF_SMALL = 6, 4
+#: From this error on, a form is not to be trusted. Advice has to cut the error to this share.
+POOR_FORM, _HELPS = 0.2, 0.7
 
 
 def velocity_form(
@@ -37,19 +31,23 @@ def velocity_form(
     outputs: Chosen = None,
     order: int | None = None,
     bandwidth: float | None = None,
+    along: str | Sequence[str] | None = None,
 ) -> VelocityForm:
     """An LPV model of the increments, whose frozen models are the model's linearisations.
 
-    It warns if it misses them by over 20%.
+    It is fitted to their responses, and warns if `error` or `bode_error` is over 20%.
 
     Args:
         data: Where the form is to hold, usually the training data. It sets the scheduling box.
-        n_scheduling: n_p. By default the fewest that bring `error` below 1%, but at most three.
+        n_scheduling: n_p. By default the fewest that bring both below 1%, but at most three.
         outputs: Names of outputs or states, as in `Model.frozen`. By default the model's outputs.
         order: A lower one than the model's. The form then has states of its own, and keeps only
             the response from the inputs to `outputs`.
         bandwidth: In rad/s. The form is then made for the frequencies from 0.3 to 3 times this,
             and `error` is relative to the response at each of them.
+        along: Names of inputs, outputs or states that fix a rest point, as many as the model has
+            inputs, and of all its parameters. The form is then made on the rest points within
+            `data`, and scheduled on these signals.
     """
     require_model(model)
     y_names = tuple(model.y_names) if outputs is None else Signals.of(model, outputs).names
@@ -63,19 +61,20 @@ def velocity_form(
             f"bandwidth must be below the Nyquist frequency, {np.pi / model.dt:.3g} "
             f"rad/{model.time_unit}, not {bandwidth:g}."
         )
-    source = Linearisations.on(model, y_names, data)
-    if order == model.order and bandwidth is None:
-        form = _whole(source, n_scheduling)
-    else:
-        form = _small(SmallForms(source, bandwidth), order, n_scheduling)
-    if form.error > POOR_FORM:
-        sizes = "n_scheduling" if order == model.order else "order or n_scheduling"
-        warn(
-            f"The velocity form misses the model's responses by {form.error:.0%}, so its Bode "
-            f"plots and any design on it are in doubt. Try a higher {sizes}, or data from a "
-            "narrower range.",
-            FitWarning,
+    if (order < model.order or bandwidth) and not (model.n_inputs and y_names):
+        raise OptionError(
+            "order and bandwidth keep the response from inputs to outputs, so the form needs "
+            "both. If the model has no outputs, name some of its states in outputs=."
         )
+    # The matrices are too small for BLAS's own threads.
+    with threadpool_limits(1, user_api="blas"):
+        source = Linearisations.on(model, y_names, data)
+        if along is not None:
+            source = source.at_rest_along(source.envelope.checked(along))
+        forms = Forms(source, None if bandwidth is None else (bandwidth, bandwidth))
+        form = _chosen(forms, order, n_scheduling)
+        if forms.errors(order, form.n_scheduling).worst > POOR_FORM:
+            warn(f"{_miss(form)} {_advice(forms, form)}", FitWarning)
     return form
 
 
@@ -88,54 +87,60 @@ def check_scheduling(n_p: int | None, directions: int) -> None:
         )
 
 
-def _fewest(errors: Array | list[float]) -> int:
-    return int(np.argmin(np.maximum(errors[: MOST_CHOSEN + 1], _GOOD_ENOUGH)))
-
-
-def _whole(source: Linearisations, n_p: int | None) -> VelocityForm:
-    """The form of the model's own order, for all frequencies."""
-    weights = _directions(source.model, source.J, source.some)
-    check_scheduling(n_p, len(weights))
-    weights = weights[: max(n_p or 0, _MOST_SHOWN)]
-    p = np.tensordot(source.J, weights, axes=([1, 2], [1, 2]))
-    errors = _errors(source.model, source.J, p)
-    n_p = _fewest(errors) if n_p is None else n_p
-    return source.form(nearest_terms(source.J, p[:, :n_p]), weights[:n_p], errors=errors)
-
-
-def _small(forms: SmallForms, order: int, n_p: int | None) -> VelocityForm:
+def _chosen(forms: Forms, order: int, n_p: int | None) -> VelocityForm:
     """The form of that order, with the errors of the sizes around it."""
     check_scheduling(n_p, forms.most_variables)
-    counts = range(min(max(n_p or 0, _MOST_FITTED), forms.most_variables) + 1)
-    errors, whole = [forms.error(order, count) for count in counts], forms.source.model.order
-    if order < whole:
-        for other, count in product({max(order - 2, 1), min(order + 2, whole), whole}, counts):
-            forms.error(other, count)
-    return forms.form(order, _fewest(errors) if n_p is None else n_p)
+    whole = forms.source.model.order
+    errors: list[float] = []
+    for count in range(1 + (min(MOST_CHOSEN, forms.most_variables) if n_p is None else n_p)):
+        errors.append(forms.errors(order, count).worst)
+        if n_p is None and errors[-1] <= _GOOD_ENOUGH:
+            break
+    n_p = int(np.argmin(errors)) if n_p is None else n_p
+    most = _MOST_SHOWN if order == whole and not forms.bandwidths else _MOST_SHOWN_OF_SMALL
+    orders = {order, max(order - 2, 1), min(order + 2, whole), whole} if order < whole else {order}
+    for other, count in product(orders, range(min(max(n_p, most), forms.most_variables) + 1)):
+        forms.errors(other, count, roughly=True)
+    return forms.form(order, n_p)
 
 
-def _directions(model: Model, J: Array, points: Array) -> Array:
-    """(directions, *J.shape[1:]) weights that give the principal components of L J R, in order.
-
-    R is how far [z; u] moves in the data, and L how strongly each row shows in the outputs.
-    """
-    n_z, scale = model.order, half_range(np.vstack([model.z_range, model.u_range]))
-    A, _, C, D = split(peak_error.normalised(model, J.mean(axis=0)), n_z)
-    sizes = np.linalg.norm(np.hstack([C, D]), axis=1)
-    sizes[sizes == 0] = 1
-    # The observability Gramian over a finite horizon, which an unstable mean model has too.
-    A, ahead = A / max(1.0, np.abs(np.linalg.eigvals(A)).max()), C / sizes[:, None]
-    gramian = np.zeros((n_z, n_z))
-    for _ in range(_HORIZON):
-        gramian, ahead = gramian + ahead.T @ ahead, ahead @ A
-    L = block_diag(root(gramian) / scale[:n_z], np.diag(1 / sizes[: J.shape[1] - n_z]))
-    centred = (points - points.mean(axis=0)) / scale
-    return components(J, L, scale[:, None] * root(centred.T @ centred / len(points)))
+def _miss(form: VelocityForm) -> str:
+    if form.error <= POOR_FORM:
+        return (
+            f"The velocity form misses the model's Bode plots by {form.bode_error:.0%} below their "
+            "peaks, as where a weak mode is lost, so a design that reaches there is in doubt."
+        )
+    if form.along or form.bode_error is None or form.bode_error > POOR_FORM:
+        return (
+            f"The velocity form misses the model's responses by {form.error:.0%}, so its Bode "
+            "plots and any design on it are in doubt."
+        )
+    return (
+        f"The velocity form misses the model's responses by {form.error:.0%} in the data's "
+        f"motions, so a design on it is in doubt. At rest it misses by {form.bode_error:.0%}."
+    )
 
 
-def _errors(model: Model, J: Array, p: Array) -> Array:
-    """`VelocityForm.error` with none of the columns of p, with the first, and so on."""
-    systems = peak_error.normalised(model, J)
-    measure = peak_error.Gaps(systems[:_MEASURED], model.order)
-    fits = (at(nearest_terms(systems, p[:, :n]), p[:_MEASURED, :n]) for n in range(p.shape[1] + 1))
-    return np.array([np.quantile(measure(fit, model.order), SHARE_OF_SAMPLES) for fit in fits])
+def _advice(forms: Forms, form: VelocityForm) -> str:
+    """Options that have been tried, with the error that they gave."""
+    order, n_p = form.order, form.n_scheduling
+    enough, tried = _HELPS * forms.errors(order, n_p).worst, dict[str, float]()
+    orders = sorted({order, min(order + 2, form.model.order), form.model.order})
+    for other, count in product(orders, range(n_p, len(form.errors))):
+        sizes = f"order={other}, n_scheduling={count}" if other > order else f"n_scheduling={count}"
+        tried[sizes] = forms.errors(other, count, roughly=True).worst
+    if not form.along and min(tried.values()) > POOR_FORM:
+        try:
+            along = forms.source.envelope.checked(forms.source.envelope.choice(form.u_names))
+            resting = Forms(forms.source.at_rest_along(along), forms.bandwidths)
+        except OptionError:
+            pass
+        else:
+            count = min(max(n_p, MOST_CHOSEN), resting.most_variables)
+            options = f"along={list(along.names)}, n_scheduling={count}"
+            tried[options] = resting.errors(order, count).worst
+    good = [options for options, error in tried.items() if error <= min(POOR_FORM, enough)]
+    best = good[0] if good else min(tried, key=tried.__getitem__)
+    if tried[best] > enough:
+        return "More variables hardly help: give data from a narrower range, or a bandwidth."
+    return f"With {best} that falls to about {tried[best]:.0%}."

@@ -112,8 +112,7 @@ def _sources(options: Namespace) -> dict[str, Source]:
         files, rows = getattr(options, role), getattr(options, f"{role}_rows")
         if files or rows:
             sources[role] = read_source(options, picks, files or options.data, rows)
-            layout = Layout(data.x_names, data.u_names, data.y_names, data.dt)
-            check_matches(sources[role].data, layout, "the training data")
+            check_matches(sources[role].data, Layout.of(data), "the training data")
     for (role, source), (other, second) in combinations(sources.items(), 2):
         if shared := source.shared_with(second):
             raise OptionError(

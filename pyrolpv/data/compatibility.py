@@ -17,12 +17,28 @@ class Layout(NamedTuple):
     y_names: Sequence[str]
     dt: float | None
     counts_samples: bool = False
+    parameter_names: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, data: Dataset) -> "Layout":
+        return cls(data.x_names, data.u_names, data.y_names, data.dt, False, data.parameter_names)
 
 
 def _are_others(found: Sequence[str], wanted: Sequence[str]) -> bool:
     """Whether both sides have names of their own, and not the same ones."""
     unnamed = [numbered(prefix, len(found)) for prefix in "uy"]
     return found != wanted and found not in unnamed and wanted not in unnamed
+
+
+def _check_parameters(found: Sequence[str], wanted: Sequence[str], owner: str) -> None:
+    for name in wanted:
+        if name not in found:
+            raise DataError(f"The data lacks the parameter {name}, which {owner} has.")
+    for name in found:
+        if name not in wanted:
+            raise DataError(f"The data has the parameter {name}, which {owner} does not know.")
+    if tuple(found) != tuple(wanted):
+        raise DataError(f"The data has its parameters in the order {found}, but {owner} {wanted}.")
 
 
 def check_matches(
@@ -35,6 +51,7 @@ def check_matches(
     """
     if not isinstance(data, Dataset):
         raise DataError(f"Expected a pyrolpv.Dataset, not {type(data).__name__}.")
+    _check_parameters(data.parameter_names, layout.parameter_names, owner)
     pairs = {"input": (data.u_names, layout.u_names)}
     if layout.x_names:
         pairs["state"] = (data.x_names, layout.x_names)

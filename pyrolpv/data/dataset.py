@@ -1,8 +1,9 @@
 """Records of a plant: one or many experiments, or unordered transitions."""
 
 import copy
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from pyrolpv.data.fields import Field
 from pyrolpv.data.files.formats import netcdf
 from pyrolpv.data.files.tracks import joined
 from pyrolpv.data.names import checked_names, column_names
+from pyrolpv.data.parameters import of_experiments
 from pyrolpv.errors import DataError, DataWarning, positive_number, warn
 
 Names = str | Iterable[str] | None
@@ -32,12 +34,23 @@ class Experiment:
         u: (N, n_u) inputs; n_u may be 0.
         y: (N, n_y) outputs, with NaN for a missing measurement; n_y may be 0.
         x_next: (N, n_x) successors of unordered states, or None for a record in time order.
+        parameters: (N, n_w) operating parameters; n_w may be 0.
     """
 
     x: Snapshots | None
     u: Array
     y: Array
     x_next: Snapshots | None = None
+    parameters: Array = dataclasses.field(default_factory=lambda: np.empty((0, 0)))
+
+    def __post_init__(self) -> None:
+        if not self.parameters.size:
+            object.__setattr__(self, "parameters", np.empty((len(self.u), 0)))
+
+    @property
+    def _exogenous(self) -> Array:
+        """(N, n_u+n_w) the inputs and then the parameters."""
+        return np.hstack([self.u, self.parameters]) if self.parameters.size else self.u
 
     def __len__(self) -> int:
         return len(self.u)
@@ -63,6 +76,8 @@ class Dataset:
             measurement, and one `DataWarning` counts them. x and u may have none.
         dt: Sample time in seconds. Left out, a model counts time in samples (dt = 1).
         x_names, u_names, y_names: A name for each channel; by default x1, x2, ...
+        parameters: What the dynamics depend on and no controller moves, by name, as in
+            {"mass": [1.0, 2.5]}. Each has a value or a signal of N samples for each experiment.
 
     >>> Dataset(u=[0, 1, 1, 0], y=[0.0, 0.0, 0.5, 0.8], dt=0.1, y_names="level")
     <Dataset: 4 samples in 1 experiment, 0 states, 1 input, 1 output, dt = 0.1 s>
@@ -74,6 +89,9 @@ class Dataset:
     _fields: Sequence[Field] = ()
     #: From `read`: the files and the rows of each experiment.
     _origins: Sequence[Any] = ()
+    _parameter_names: Sequence[str] = ()
+    #: From `_as_inputs`: how many of the last inputs are parameters.
+    _parameters_in_u = 0
 
     def __init__(
         self,
@@ -85,6 +103,7 @@ class Dataset:
         x_names: Names = None,
         u_names: Names = None,
         y_names: Names = None,
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
         signals, names = dict(x=x, u=u, y=y), dict(x=x_names, u=u_names, y=y_names)
         tracks = {key: own for key in signals if (own := netcdf.tracks_in(key, signals[key]))}
@@ -96,6 +115,7 @@ class Dataset:
         self._fields = [track.field for track in tracks["x"][0]] if "x" in tracks else []
         self._dt = labelled.sample_time(records, tracks, self._dt)
         self._inferred = dt is None
+        self._take_parameters(parameters)
         self._check_missing()
 
     def _take(
@@ -117,6 +137,19 @@ class Dataset:
         }
         return records
 
+    def _take_parameters(self, given: Mapping[str, Any] | None) -> None:
+        names, tables = of_experiments(given, [len(record) for record in self._experiments])
+        for name in names:
+            for key in "xuy":
+                if name in self._names[key]:
+                    raise DataError(
+                        f"{name!r} names a parameter and a channel of {key}. Take it out of {key}, "
+                        "or give one of them another name."
+                    )
+        pairs = zip(self._experiments, tables, strict=True)
+        self._experiments = tuple(replace(record, parameters=table) for record, table in pairs)
+        self._parameter_names = names
+
     @classmethod
     def from_transitions(
         cls,
@@ -129,6 +162,7 @@ class Dataset:
         x_names: Names = None,
         u_names: Names = None,
         y_names: Names = None,
+        parameters: Mapping[str, Any] | None = None,
     ) -> Self:
         """Samples in any order: row k of `x` and `u` gave row k of `x_next` and `y`.
 
@@ -152,12 +186,13 @@ class Dataset:
                 f"same columns and one row for each of the {len(only)} samples.{hint}"
             )
         data._experiments = (Experiment(only.x, only.u, only.y, after),)
+        data._take_parameters(parameters)
         data._check_missing()
         return data
 
     @property
     def experiments(self) -> tuple[Experiment, ...]:
-        """The records, each with its `x`, `u` and `y`."""
+        """The records, each with its `x`, `u`, `y` and `parameters`."""
         return self._experiments
 
     @property
@@ -184,6 +219,15 @@ class Dataset:
     def y(self) -> Array:
         """The outputs of a single experiment, (N, n_y)."""
         return self._only("y")
+
+    @property
+    def parameters(self) -> dict[str, Array]:
+        """The operating parameters of a single experiment by name, each (N,)."""
+        return dict(zip(self.parameter_names, self._only("parameters").T, strict=True))
+
+    @property
+    def parameter_names(self) -> Sequence[str]:
+        return self._parameter_names
 
     @property
     def x_names(self) -> Sequence[str]:
@@ -236,6 +280,8 @@ class Dataset:
             size = f"{counted(self.n_samples, 'sample')} in {runs}"
         widths = {"state": self.n_states, "input": self.n_inputs, "output": self.n_outputs}
         parts = [size, *(counted(width, noun) for noun, width in widths.items())]
+        if self.parameter_names:
+            parts.append(counted(len(self.parameter_names), "parameter"))
         parts.append(NO_SAMPLE_TIME if self.dt is None else f"dt = {self.dt:g} s")
         return f"<Dataset: {', '.join(parts)}>"
 
@@ -243,6 +289,15 @@ class Dataset:
         """The same names and sample time for other values, which are not checked."""
         result = copy.copy(self)
         result._experiments = tuple(experiments)
+        return result
+
+    def _as_inputs(self) -> Self:
+        """With the parameters as its last inputs, which is how they are trained on."""
+        if not self.parameter_names:
+            return self
+        result = self._with(Experiment(r.x, r._exogenous, r.y, r.x_next) for r in self._experiments)
+        result._names = self._names | {"u": (*self.u_names, *self.parameter_names)}
+        result._parameter_names, result._parameters_in_u = (), len(self.parameter_names)
         return result
 
     def _check_missing(self) -> None:

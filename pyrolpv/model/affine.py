@@ -1,7 +1,7 @@
 """What every kind of LPV model here has: affine matrices on a box, and named signals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,10 +27,13 @@ class Affine(Immutable):
     p_samples: Array
     z_range: Array
     u_range: Array
+    parameter_names: Sequence[str] = ()
+    parameter_range: Array = field(default_factory=lambda: np.empty((0, 2)))
 
     def __post_init__(self) -> None:
         self._freeze("M", "p_range", "p_rate", "p_samples", "z_range", "u_range")
-        self._set(dt=float(self.dt))
+        self._freeze("parameter_range")
+        self._set(dt=float(self.dt), parameter_names=tuple(self.parameter_names))
 
     @property
     def order(self) -> int:
@@ -60,6 +63,20 @@ class Affine(Immutable):
         """What `dt` and all times count: "s", or "sample" if the data had no sample time."""
         raise NotImplementedError
 
+    @property
+    def _exogenous_range(self) -> Array:
+        """(n_u+n_w, 2) of the inputs and then the parameters."""
+        return np.vstack([self.u_range, self.parameter_range])
+
+    @property
+    def _point_range(self) -> Array:
+        """(n_z+n_u+n_w, 2) of a point, which is z, the inputs and the parameters."""
+        return np.vstack([self.z_range, self._exogenous_range])
+
+    def _scaled(self, systems: Array, y_scale: Array | float = 1.0) -> Array:
+        """[A B; C D] for z and u in halves of their ranges, and for y over `y_scale`."""
+        return scaled(systems, half_range(self.z_range), half_range(self.u_range), y_scale)
+
     def matrices(self, p: ArrayLike = ()) -> tuple[Array, Array, Array, Array]:
         """A, B, C and D at p (n_p,); at many p (samples, n_p), each has a leading sample axis."""
         rows, lone = as_rows("p", p, self.n_scheduling)
@@ -73,12 +90,23 @@ def at(terms: Array, p: Array) -> Array:
     return terms[0] + varying.reshape(varying.shape[:-1] + terms.shape[1:])
 
 
+def scaled(systems: Array, z: Array, u: Array, y: Array | float) -> Array:
+    """[A B; C D] (..., n_z+n_y, n_z+n_u) for signals that are divided by these sizes."""
+    rows = np.concatenate([z, np.broadcast_to(y, systems.shape[-2] - len(z))])
+    return systems * np.concatenate([z, u]) / rows[:, None]
+
+
 def nearest_terms(matrices: Array, p: Array) -> Array:
     """The terms that come nearest to `matrices` at the rows of p. A constant entry is exact."""
     regressors = np.column_stack([np.ones(len(p)), p])
     terms = np.tensordot(np.linalg.pinv(regressors), matrices - matrices[0], axes=1)
     terms[0] += matrices[0]
     return terms
+
+
+def bounds_of(rows: Array) -> Array:
+    """(columns, 2) the least and the greatest value of each, NaN aside."""
+    return np.column_stack([np.nanmin(rows, axis=0), np.nanmax(rows, axis=0)])
 
 
 def half_range(bounds: Array) -> Array:

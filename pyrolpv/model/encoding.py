@@ -11,13 +11,13 @@ from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.lags import Stacked, extended_state, states_label
 from pyrolpv.errors import DataError, DataWarning, warn
 from pyrolpv.model import streaming
-from pyrolpv.model.parameters import Parameters
+from pyrolpv.model.coefficients import Coefficients
 from pyrolpv.model.projection import Projection
 
 _BLOCK_ENTRIES = 2**20
 
 
-def first_sample(model: Parameters) -> int:
+def first_sample(model: Coefficients) -> int:
     """The first sample of a record that has enough before it to make up a state."""
     return model.lags if model.projection.from_past else model.lags - 1
 
@@ -28,7 +28,7 @@ def encode(projection: Projection, states: Stacked) -> Array:
 
 
 def known_samples(
-    model: Parameters, data: Dataset, index: int, start: int, *, causal: bool = False
+    model: Coefficients, data: Dataset, index: int, start: int, *, causal: bool = False
 ) -> Indices:
     """The samples of experiment `index`, from `start` on, at which the measurements give a state.
 
@@ -53,7 +53,7 @@ def known_samples(
 
 
 def states(
-    model: Parameters, data: Dataset, index: int, samples: Indices, *, causal: bool = False
+    model: Coefficients, data: Dataset, index: int, samples: Indices, *, causal: bool = False
 ) -> Array:
     """z (samples, n_z) at some rising `samples` of experiment `index`.
 
@@ -64,13 +64,13 @@ def states(
     first, count = int(samples[0]), int(samples[-1] - samples[0]) + 1
     signals = [record.x]
     if projection.from_past:
-        y = gaps.filled(record.y, projection.x_offset[: model.n_outputs])
+        u, y = record._exogenous, gaps.filled(record.y, projection.x_offset[: model.n_outputs])
         if causal and np.isnan(record.y).any():
-            return _held_states(projection, record.u, y, gaps.neighbours(record.y)[0], samples)
+            return _held_states(projection, u, y, gaps.neighbours(record.y)[0], samples)
         if count == 1:
             past = slice(first - lags, first)
-            return projection.encode(extended_state(record.u[past], y[past], lags))
-        signals = [signal for signal in (y, record.u) if signal.shape[1]]
+            return projection.encode(extended_state(u[past], y[past], lags))
+        signals = [signal for signal in (y, u) if signal.shape[1]]
     name = states_label(index, len(data.experiments))
     view = Stacked(signals, lags, count, first - first_sample(model), name)
     return encode(projection, view)[samples - first]
@@ -89,8 +89,8 @@ def _held_states(
     return np.vstack(found)
 
 
-def encoded(model: Parameters, data: Dataset) -> list[Array]:
-    """The rows [z(k), u(k)] of each unbroken stretch, with z encoded and not simulated."""
+def encoded(model: Coefficients, data: Dataset) -> list[Array]:
+    """The rows [z, u, parameters] of each unbroken stretch, with z encoded and not simulated."""
     check_matches(data, model._layout, "the model")
     first, found = first_sample(model), []
     if first and not data.ordered:
@@ -98,7 +98,7 @@ def encoded(model: Parameters, data: Dataset) -> list[Array]:
     for index, record in enumerate(data.experiments):
         if len(record) > first:
             samples = known_samples(model, data, index, first)
-            rows = np.hstack([states(model, data, index, samples), record.u[samples]])
+            rows = np.hstack([states(model, data, index, samples), record._exogenous[samples]])
             found += np.split(rows, np.flatnonzero(np.diff(samples) > 1) + 1)
     if not found:
         raise DataError(f"No experiment is longer than the {first} samples that set a first state.")

@@ -15,7 +15,8 @@ from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.data.lags import stack
 from pyrolpv.errors import DataError
 from pyrolpv.model import replay, scoring, simulation, storage, symbolic, systems
-from pyrolpv.model.parameters import Parameters
+from pyrolpv.model.coefficients import Coefficients
+from pyrolpv.model.parameters import Named, exogenous
 from pyrolpv.model.signals import Chosen
 from pyrolpv.model.structure import Structure
 
@@ -24,11 +25,14 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Model(Parameters):
+class Model(Coefficients):
     """A discrete-time LPV model in the units of its data. `fit` and `load` make one.
 
         [z(k+1); y(k)] = M(p(k)) [z(k); u(k) - u_offset] + [z_offset; y_offset]
         M(p) = M[0] + p_1 M[1] + ... + p_np M[n_p],    p(k) = μ(z(k), u(k)),    z = ψ(x)
+
+    Operating parameters w feed μ too, and add parameter_terms(p) (w - parameter_offset). Methods
+    take them as `parameters`, by name: each is one value, or a signal with a value a sample.
 
     Attributes:
         M: (n_p+1, n_z+n_y, n_z+n_u).
@@ -41,6 +45,8 @@ class Model(Parameters):
         p_rate: (n_p, 2) bounds of p(k+1) - p(k) on the training data, per sample.
         p_samples: (samples, n_p), some of the training data's scheduling values.
         z_range, u_range: (n_z, 2) and (n_u, 2) bounds on the training data.
+        parameter_names, parameter_range: The n_w operating parameters, and (n_w, 2) their bounds.
+        parameter_terms, parameter_offset: (n_p+1, n_z+n_y, n_w) and (n_w,).
         structure: The limits under which it was fitted.
         lyapunov: From `fit(stable=True)`, (n_z, n_z) P > 0 with A(p)ᵀ P A(p) < P on the whole of
             `p_range`; else None.
@@ -69,18 +75,17 @@ class Model(Parameters):
         x = self.projection.decode(rows, slice(self.projection.n_columns))
         return x[0] if lone else x
 
-    def schedule(self, z: ArrayLike, u: ArrayLike | None = None) -> Array:
+    def schedule(
+        self, z: ArrayLike, u: ArrayLike | None = None, *, parameters: Named = None
+    ) -> Array:
         """p = μ(z, u): (n_p,) from (n_z,) and (n_u,), or (samples, n_p) from rows of each.
 
         `u` may be left out if p does not depend on it.
         """
-        if (
-            u is None
-            and self.n_scheduling
-            and self.scheduling_map.weights[0][:, self.order :].any()
-        ):
+        on_u = self.scheduling_map.weights[0][:, self.order : self.order + self.n_inputs]
+        if u is None and self.n_scheduling and on_u.any():
             raise DataError("This model's scheduling depends on its input: give u.")
-        points, lone = systems.points(self, z, u)
+        points, lone = systems.points(self, z, u, parameters)
         p = self.scheduling_map(points)
         return p[0] if lone else p
 
@@ -92,6 +97,7 @@ class Model(Parameters):
         past: tuple[ArrayLike | None, ArrayLike] | None = None,
         z0: ArrayLike | None = None,
         steps: int | None = None,
+        parameters: Named = None,
     ) -> simulation.Simulation:
         """A self-scheduled free run.
 
@@ -106,9 +112,10 @@ class Model(Parameters):
                 `u` starts right after them. NaN in y_past is bridged, with a `DataWarning`.
             z0: (n_z,) initial reduced state, to continue a run.
             steps: N, for a model without inputs.
+            parameters: A value or a signal (N,) for each. With `past`, a signal may cover those
+                samples too; else its first value is held there.
         """
-        start = simulation.initial_state(self, x0, past, z0)
-        run = simulation.run(self, simulation.inputs(self, u, steps), start)
+        run = simulation.run(self, *simulation.prepared(self, u, steps, x0, past, z0, parameters))
         simulation.warn_if_astray(run, from_zero=x0 is None and past is None and z0 is None)
         return run
 
@@ -120,9 +127,14 @@ class Model(Parameters):
         past: Sequence[tuple[ArrayLike | None, ArrayLike]] | None = None,
         z0: Sequence[ArrayLike] | Array | None = None,
         steps: int | None = None,
+        parameters: Named = None,
     ) -> list[simulation.Simulation]:
-        """`simulate` for many runs, on all cores: each argument but `steps` has an entry a run."""
-        runs = simulation.run_batch(self, {"u": u, "x0": x0, "past": past, "z0": z0}, steps)
+        """`simulate` for many runs, on all cores: each argument but `steps` has an entry a run.
+
+        So has each of `parameters`, unless it is one value for all.
+        """
+        arguments = {"u": u, "x0": x0, "past": past, "z0": z0}
+        runs = simulation.run_batch(self, arguments, steps, parameters)
         for run in runs:
             simulation.warn_if_astray(run, from_zero=x0 is None and past is None and z0 is None)
         return runs
@@ -160,18 +172,22 @@ class Model(Parameters):
         return systems.frozen(self, p, outputs)
 
     def linearize(
-        self, z: ArrayLike, u: ArrayLike = (), *, outputs: Chosen = None
+        self, z: ArrayLike, u: ArrayLike = (), *, outputs: Chosen = None, parameters: Named = None
     ) -> "control.StateSpace":
         """The Jacobian linearisation at z (n_z,) and u (n_u,), in which p moves with them.
 
         `outputs` is as in `frozen`, with the decoder's slope at z.
         """
-        return systems.linearized(self, z, u, outputs)
+        state = systems.one_sample("z", z, self.order)
+        inputs = exogenous(self, systems.one_sample("u", u, self.n_inputs)[None], parameters)[0]
+        return systems.linearized(self, np.concatenate([state, inputs]), outputs)
 
     def to_nlsys(
         self, *, outputs: str | Sequence[str] | None = None, name: str | None = None
     ) -> "control.NonlinearIOSystem":
         """The self-scheduled model, offsets included, for python-control. Its state is z.
+
+        Operating parameters are python-control's `params`, to be given where it is simulated.
 
         Args:
             outputs: Which of y, z and p it puts out, in order, such as "yz". By default y, or z
@@ -181,7 +197,10 @@ class Model(Parameters):
         return systems.nonlinear(self, outputs, name)
 
     def to_casadi(self) -> Any:
-        """One sample as a `casadi.Function` from z and u to z_next, y and p, all columns."""
+        """One sample as a `casadi.Function` from z and u to z_next, y and p, all columns.
+
+        Any operating parameters are a third argument, in the order of `parameter_names`.
+        """
         return symbolic.function(self)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -214,6 +233,12 @@ class Model(Parameters):
         return {
             "inputs": ", ".join(self.u_names) or "none",
             "outputs": ", ".join(self.y_names) or "none",
+            "parameters": ", ".join(
+                f"{name} from {low:.6g} to {high:.6g}"
+                for name, (low, high) in zip(
+                    self.parameter_names, self.parameter_range, strict=True
+                )
+            ),
             "projection": repr(self.projection).removeprefix("<Projection: ")[:-1],
             "scheduling": repr(self.scheduling_map)[1:-1].lower() if self.n_scheduling else "",
             "offsets": "free" if offsets else "zero",

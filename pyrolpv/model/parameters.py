@@ -1,44 +1,52 @@
-"""The numbers that make up a model, apart from all that can be done with them."""
+"""A model's operating parameters: their values from the user, and their place behind the inputs.
 
-from dataclasses import dataclass, field
+The equations and the kernels know no parameters. To them the *exogenous* signals, which are the
+inputs and then the parameters, are all inputs. What the user gets has columns for the inputs alone.
+"""
 
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrolpv.data import parameters
 from pyrolpv.data.arrays import Array
-from pyrolpv.data.compatibility import Layout
-from pyrolpv.data.dataset import NO_SAMPLE_TIME
-from pyrolpv.model.affine import Affine
-from pyrolpv.model.network import Network
-from pyrolpv.model.record import Training
-from pyrolpv.model.structure import Structure
+from pyrolpv.errors import DataWarning, warn
+from pyrolpv.model.affine import Affine, half_range
+
+#: The option `parameters`.
+Named = Mapping[str, ArrayLike] | None
+
+#: A value may be beyond the data by this share of half its range, without a warning.
+_SLACK = 0.02
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Parameters(Affine):
-    """The attributes of `Model`, which describes them. Its methods' modules need only this."""
+def exogenous(model: Affine, u: Array, given: object) -> Array:
+    """(N, n_u+n_w) from checked inputs (N, n_u), and the option `parameters`."""
+    names = model.parameter_names
+    values = zip(names, parameters.in_order(given, names), strict=True)
+    columns = [parameters.column(f"The parameter {name}", each, len(u)) for name, each in values]
+    rows = np.column_stack([u, *columns])
+    warn_if_outside(model, rows)
+    return rows
 
-    z_offset: Array
-    y_offset: Array
-    u_offset: Array
-    scheduling_map: Network
-    structure: Structure = field(default_factory=Structure)
-    lyapunov: Array | None = None
-    training: Training = field(default_factory=Training)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._freeze("z_offset", "y_offset", "u_offset", "lyapunov")
+def warn_if_outside(model: Affine, rows: Array) -> None:
+    """Of the parameters in `rows` (N, n_u+n_w) that leave the range of the training data."""
+    for name, low, high in outside(
+        model.parameter_names, model.parameter_range, rows[:, model.n_inputs :]
+    ):
+        # In a loop the words stay the same, so that Python shows them once.
+        warn(
+            f"The parameter {name} is outside the range of the training data, {low:.6g} to "
+            f"{high:.6g}, where the model cannot be trusted.",
+            DataWarning,
+        )
 
-    @property
-    def lags(self) -> int:
-        """How many successive samples make up the full state; 1 for a plain x."""
-        return self.projection.lags
 
-    @property
-    def time_unit(self) -> str:
-        """What `dt` and all times count: "s", or "sample" if the data had no sample time."""
-        # Every release has recorded this, so the file needs no field for it.
-        untimed = self.training.settings.get("data", "").endswith(NO_SAMPLE_TIME)
-        return "sample" if untimed and self.dt == 1 else "s"
-
-    @property
-    def _layout(self) -> Layout:
-        return Layout(self.x_names, self.u_names, self.y_names, self.dt, self.time_unit == "sample")
+def outside(names: Sequence[str], bounds: Array, rows: Array) -> list[tuple[str, float, float]]:
+    """The name and the bounds of each column of `rows` that goes beyond them."""
+    if not len(names):
+        return []
+    is_beyond = (np.abs(rows - rows.clip(*bounds.T)) > _SLACK * half_range(bounds)).any(axis=0)
+    return [(names[i], *bounds[i]) for i in np.flatnonzero(is_beyond).tolist()]

@@ -10,8 +10,8 @@ from pyrolpv.cores import usable_cores
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import DataError, DivergenceWarning, OptionError, warn, whole_number
-from pyrolpv.model import encoding, simulation, systems
-from pyrolpv.model.parameters import Parameters
+from pyrolpv.model import encoding, parameters, simulation, systems
+from pyrolpv.model.coefficients import Coefficients
 
 # Ctrl-C is not heard within a compiled call, so each is kept short.
 _STEPS_AT_ONCE = 2**18
@@ -43,7 +43,7 @@ def in_words(steps: float) -> str:
     return f"{counted(int(steps), 'step')} ahead"
 
 
-def checked_steps(model: Parameters, steps: object) -> float:
+def checked_steps(model: Coefficients, steps: object) -> float:
     """A whole number, or infinity for a free run. None is the model's own choice."""
     if steps is None:
         text = model.training.settings.get(simulation.STEPS_AHEAD)
@@ -62,7 +62,7 @@ def checked_steps(model: Parameters, steps: object) -> float:
 
 
 def runs(
-    model: Parameters, data: Dataset, warmup: int, steps: float
+    model: Coefficients, data: Dataset, warmup: int, steps: float
 ) -> tuple[simulation.Simulation, ...]:
     """One for each experiment of ordered data that matches the model. Each ends with its record."""
     start, found = max(whole_number("warmup", warmup, 0), encoding.first_sample(model)), []
@@ -72,14 +72,15 @@ def runs(
                 f"Experiment {index} has {len(record)} samples, too few to score: the first "
                 f"{start} only set the initial state."
             )
+        parameters.warn_if_outside(model, record._exogenous)
         if steps == math.inf:
             first = encoding.known_samples(model, data, index, start)[:1]
             z0 = encoding.states(model, data, index, first)[0]
-            found.append(simulation.run(model, record.u[first[0] :], z0))
+            found.append(simulation.run(model, record._exogenous[first[0] :], z0))
         else:
             samples = encoding.known_samples(model, data, index, start, causal=True)
             states = encoding.states(model, data, index, samples, causal=True)
-            u = record.u[samples[0] :]
+            u = record._exogenous[samples[0] :]
             found.append(_predictions(model, u, samples - samples[0], states, int(steps)))
     return tuple(found)
 
@@ -100,7 +101,7 @@ def warn_if_astray(run: simulation.Simulation) -> None:
 
 
 def _predictions(
-    model: Parameters, u: Array, origins: Indices, states: Array, steps: int
+    model: Coefficients, u: Array, origins: Indices, states: Array, steps: int
 ) -> Predictions:
     """From the `states` at the rows `origins` of u, of which the first is 0."""
     from pyrolpv.model.kernel import run_ahead  # numba is slow to import
@@ -130,4 +131,5 @@ def _predictions(
     diverged_at = min((row for row in failures if row is not None), default=None)
     if diverged_at is not None:
         z[diverged_at:], y[diverged_at:], p[diverged_at:] = np.nan, np.nan, np.nan
-    return Predictions(model, u, y, z, p, diverged_at, steps)
+    inputs, values = np.hsplit(u, [model.n_inputs])
+    return Predictions(model, inputs, y, z, p, diverged_at, steps, parameters=values)

@@ -14,7 +14,7 @@ from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.lags import Stacked, states_label
 from pyrolpv.errors import DataError, OptionError, whole_number
 from pyrolpv.model import encoding, replay, simulation, streaming, systems
-from pyrolpv.model.parameters import Parameters
+from pyrolpv.model.coefficients import Coefficients
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -158,7 +158,7 @@ def errors_of(
 
 
 def _state_errors(
-    model: Parameters, pairs: Sequence[tuple[Stacked, Array]], diverged: bool = False
+    model: Coefficients, pairs: Sequence[tuple[Stacked, Array]], diverged: bool = False
 ) -> Errors:
     """Of each x against its ψ†(z), of which only a block exists at a time."""
     parts = (streaming.compare(model.projection, x, z[: x.shape[0]]) for x, z in pairs)
@@ -191,7 +191,7 @@ def _bfr(error: Array, total_squares: Array, rounding: Array) -> Array:
     return 100.0 * np.where(total_squares > 0, fit, error <= rounding)
 
 
-def score(model: Parameters, data: Dataset, steps: float | None, warmup: int) -> Score:
+def score(model: Coefficients, data: Dataset, steps: float | None, warmup: int) -> Score:
     """See `Model.score`."""
     check_matches(data, model._layout, "the model")
     ahead = replay.checked_steps(model, steps)
@@ -226,11 +226,12 @@ def _measured_outputs(data: Dataset, runs: Sequence[simulation.Simulation]) -> A
     )
 
 
-def _one_step(model: Parameters, data: Dataset) -> Score:
+def _one_step(model: Coefficients, data: Dataset) -> Score:
     record, y = data.experiments[0], None
     states = encoding.encode(model.projection, Stacked([record.x], 1))
     parts = (slice(k, k + _STEPS_AT_ONCE) for k in range(0, len(record), _STEPS_AT_ONCE))
-    out = np.vstack([systems.advance(model, states[rows], record.u[rows]) for rows in parts])
+    u = record._exogenous
+    out = np.vstack([systems.advance(model, states[rows], u[rows]) for rows in parts])
     x = _state_errors(model, [(Stacked([record.x_next], 1, name="x_next"), out[:, : model.order])])
     if model.n_outputs and data.n_outputs:
         y = errors_of(record.y, out[:, model.order :], model.y_names)

@@ -1,7 +1,7 @@
 """Free runs: where they start, and what they give."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.data.gaps import filled
 from pyrolpv.data.lags import extended_state, stack
+from pyrolpv.data.parameters import by_name, entries
 from pyrolpv.errors import (
     DataError,
     DataWarning,
@@ -23,7 +24,8 @@ from pyrolpv.errors import (
     whole_number,
 )
 from pyrolpv.model.affine import half_range
-from pyrolpv.model.parameters import Parameters
+from pyrolpv.model.coefficients import Coefficients
+from pyrolpv.model.parameters import exogenous
 from pyrolpv.model.systems import one_sample
 
 if TYPE_CHECKING:
@@ -52,14 +54,20 @@ class Simulation:
         z: (N+1, n_z) reduced states.
         p: (N, n_p) scheduling values.
         diverged_at: The step from which everything is NaN, or None.
+        parameters: (N, n_w) operating parameters.
     """
 
-    model: Parameters
+    model: Coefficients
     u: Array
     y: Array
     z: Array
     p: Array
     diverged_at: int | None
+    parameters: Array = field(kw_only=True)
+
+    @property
+    def _exogenous(self) -> Array:
+        return np.hstack([self.u, self.parameters])
 
     @cached_property
     def x(self) -> Array:
@@ -185,7 +193,7 @@ def warn_if_astray(run: Simulation, *, from_zero: bool = False) -> None:
         )
 
 
-def inputs(model: Parameters, u: ArrayLike | None, steps: int | None) -> Array:
+def inputs(model: Coefficients, u: ArrayLike | None, steps: int | None) -> Array:
     """The checked (N, n_u) input."""
     if u is None:
         if model.n_inputs:
@@ -203,25 +211,37 @@ def inputs(model: Parameters, u: ArrayLike | None, steps: int | None) -> Array:
     return rows
 
 
-def initial_state(model: Parameters, x0: Any, past: Any, z0: Any) -> Array:
-    """z(0), (n_z,), from whichever of the three is given."""
+def prepared(
+    model: Coefficients, u: Any, steps: int | None, x0: Any, past: Any, z0: Any, parameters: Any
+) -> tuple[Array, Array]:
+    """The checked exogenous signals (N, n_u+n_w) and z(0), from `Model.simulate`'s arguments."""
     if sum(start is not None for start in (x0, past, z0)) > 1:
         raise OptionError("Give only one of x0, past and z0.")
     if z0 is not None:
-        return one_sample("z0", z0, model.order)
-    return model.projection.encode(full_state(model, x0, past))
+        start = one_sample("z0", z0, model.order)
+        return exogenous(model, inputs(model, u, steps), parameters), start
+    rows, state = with_full_state(model, u, steps, x0, past, parameters)
+    return rows, model.projection.encode(state)
 
 
-def full_state(model: Parameters, x0: Any, past: Any) -> Array:
-    """s(0), (n_s,), from whichever of the two is given; else zero."""
-    if past is not None:
-        return _past_state(model, past)
-    if x0 is not None:
-        return _given_state(model, x0)
-    return np.zeros(len(model.projection.Q))
+def with_full_state(
+    model: Coefficients, u: Any, steps: int | None, x0: Any, past: Any, parameters: Any
+) -> tuple[Array, Array]:
+    """As `prepared`, but with s(0), (n_s,), from whichever of x0 and past is given; else zero."""
+    if past is None:
+        state = np.zeros(len(model.projection.Q)) if x0 is None else _given_state(model, x0)
+        return exogenous(model, inputs(model, u, steps), parameters), state
+    u_past, y_past = _checked_past(model, past)
+    now, values = inputs(model, u, steps), dict(by_name(parameters))
+    for name, signal in values.items():
+        # A signal that does not cover the past had its first value there.
+        if np.shape(signal)[:1] == (len(now),):
+            values[name] = np.asarray(signal)[np.arange(-len(u_past), len(now)).clip(min=0)]
+    before, rows = np.split(exogenous(model, np.vstack([u_past, now]), values), [len(u_past)])
+    return rows, extended_state(before[-model.lags :], y_past[-model.lags :], model.lags)[0]
 
 
-def _given_state(model: Parameters, x0: ArrayLike) -> Array:
+def _given_state(model: Coefficients, x0: ArrayLike) -> Array:
     width = len(model.projection.Q)
     if model.projection.from_past:
         if np.size(x0) != width:
@@ -245,7 +265,8 @@ def _given_state(model: Parameters, x0: ArrayLike) -> Array:
     return stack(rows, model.lags)[0]
 
 
-def _past_state(model: Parameters, past: Any) -> Array:
+def _checked_past(model: Coefficients, past: Any) -> tuple[Array, Array]:
+    """u_past, and y_past without its gaps."""
     if not model.projection.from_past:
         raise OptionError("This model was fitted with x: start it with x0, not with past.")
     if not isinstance(past, tuple | list) or len(past) != 2:
@@ -272,11 +293,11 @@ def _past_state(model: Parameters, past: Any) -> Array:
             "better start, use an observer's initial_state.",
             DataWarning,
         )
-    return extended_state(u[-model.lags :], filled(y)[-model.lags :], model.lags)[0]
+    return u, filled(y)
 
 
-def run(model: Parameters, u: Array, z0: Array) -> Simulation:
-    """The free run from checked arguments."""
+def run(model: Coefficients, u: Array, z0: Array) -> Simulation:
+    """The free run from checked arguments. `u` has the parameters behind the inputs."""
     from pyrolpv.model.kernel import free_run  # numba is slow to import
 
     u, (z, y, p) = np.array(u, order="C"), blank_results(model, len(u))
@@ -284,10 +305,11 @@ def run(model: Parameters, u: Array, z0: Array) -> Simulation:
     step = free_run(*equations(model, z0), u, z, y, p)
     if step >= 0:
         z[step] = np.nan
-    return Simulation(model, u, y, z, p, step if step >= 0 else None)
+    u, values = np.hsplit(u, [model.n_inputs])
+    return Simulation(model, u, y, z, p, step if step >= 0 else None, parameters=values)
 
 
-def blank_results(model: Parameters, count: int) -> tuple[Array, Array, Array]:
+def blank_results(model: Coefficients, count: int) -> tuple[Array, Array, Array]:
     """z, y and p for `count` steps, all NaN."""
     z = np.full((count + 1, model.order), np.nan)
     y = np.full((count, model.n_outputs), np.nan)
@@ -295,16 +317,18 @@ def blank_results(model: Parameters, count: int) -> tuple[Array, Array, Array]:
     return z, y, p
 
 
-def equations(model: Parameters, starts: Array) -> tuple[Any, ...]:
+def equations(model: Coefficients, starts: Array) -> tuple[Any, ...]:
     """The kernels' arguments from M to the limit, for runs from the states `starts`."""
     net = model.scheduling_map
     scaling = net.input_offset, net.input_scale, net.output_offset, net.output_scale
     offset = np.concatenate([model.z_offset, model.y_offset])
     limit = DIVERGENCE_FACTOR * max(np.abs(model.z_range).max(), np.abs(starts).max())
-    return model.M, offset, model.u_offset, net.packed(), scaling, limit
+    return model._terms, offset, model._exogenous_offset, net.packed(), scaling, limit
 
 
-def run_batch(model: Parameters, arguments: dict[str, Any], steps: int | None) -> list[Simulation]:
+def run_batch(
+    model: Coefficients, arguments: dict[str, Any], steps: int | None, parameters: Any
+) -> list[Simulation]:
     """A run for each entry of the `arguments` that are not None."""
     given = {name: value for name, value in arguments.items() if value is not None}
     if getattr(given.get("u"), "ndim", 3) != 3:
@@ -316,7 +340,13 @@ def run_batch(model: Parameters, arguments: dict[str, Any], steps: int | None) -
         found = ", ".join(f"{name} has {count}" for name, count in counts.items()) or "none given"
         raise DataError(f"Each argument needs one entry for each run: {found}.")
     rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
-    us = [inputs(model, row.get("u"), steps) for row in rows]
-    starts = [initial_state(model, row.get("x0"), row.get("past"), row.get("z0")) for row in rows]
+    values = {name: entries(name, each, len(rows)) for name, each in by_name(parameters).items()}
+    pairs = [
+        prepared(
+            model, row.get("u"), steps, row.get("x0"), row.get("past"), row.get("z0"),
+            {name: each[i] for name, each in values.items()},
+        )
+        for i, row in enumerate(rows)
+    ]  # fmt: skip
     with ThreadPoolExecutor(usable_cores()) as pool:
-        return list(pool.map(run, [model] * len(rows), us, starts))
+        return list(pool.map(run, [model] * len(rows), *zip(*pairs, strict=True)))

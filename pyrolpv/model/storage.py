@@ -16,8 +16,9 @@ from pyrolpv.data.names import Numbered, numbered
 from pyrolpv.errors import OptionError
 from pyrolpv.model import simulation
 from pyrolpv.model.affine import Affine, at
+from pyrolpv.model.along import Along
+from pyrolpv.model.coefficients import Coefficients
 from pyrolpv.model.network import Network
-from pyrolpv.model.parameters import Parameters
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.record import Stage, Training
 from pyrolpv.model.signals import Signals
@@ -30,12 +31,13 @@ _MOST_CHECKED_VARIABLES = 8
 _PAGES = ("M", "p_weights")
 _FORM = (
     "y_names", "p_offset", "p_range", "p_rate", "p_samples", "p_vertices", "points", "errors",
-    "order_errors", "bandwidth", "weight_terms",
+    "order_errors", "bandwidth", "weight_terms", "bode_error", "along", "along_range",
 )  # fmt: skip
-_Model = TypeVar("_Model", bound=Parameters)
+_MAPS = ("along_map", "trim_map")
+_Model = TypeVar("_Model", bound=Coefficients)
 
 
-def write(path: str | os.PathLike[str], model: Parameters, fields: dict[str, Any]) -> Path:
+def write(path: str | os.PathLike[str], model: Coefficients, fields: dict[str, Any]) -> Path:
     """Write `fields`, which are those of `model` or hold them."""
     if fault := _false_claim(model):
         raise ModelFileError(f"Cannot save the model as {path}: {fault}.")
@@ -59,14 +61,19 @@ def model_from(kind: type[_Model], fields: dict[str, Any], path: object) -> _Mod
     return model
 
 
-def form_from(model: Parameters, fields: dict[str, Any], path: object) -> dict[str, Any]:
+def form_from(model: Coefficients, fields: dict[str, Any], path: object) -> dict[str, Any]:
     """A velocity form's own attributes."""
     try:
         Signals.of(model, fields["y_names"] or None)
     except OptionError as error:
         raise ModelFileError(f"Cannot load {path}: y_names are not the model's. {error}") from None
+    try:
+        Along.of(model, fields["along"])
+    except OptionError as error:
+        raise ModelFileError(f"Cannot load {path}: along is not of the model. {error}") from None
     pages = {name: np.moveaxis(fields[name], 2, 0) for name in _PAGES}
-    return {name: fields[name] for name in _FORM} | pages
+    maps = {name: fields[name] and Network(**fields[name]) for name in _MAPS}
+    return {name: fields[name] for name in _FORM} | pages | maps
 
 
 def form_fields(form: Affine, model: dict[str, Any]) -> dict[str, Any]:
@@ -76,6 +83,7 @@ def form_fields(form: Affine, model: dict[str, Any]) -> dict[str, Any]:
     fields |= {"z_range": form.z_range}
     fields |= {name: np.moveaxis(getattr(form, name), 0, 2) for name in _PAGES}
     fields |= {name: getattr(form, name) for name in _FORM}
+    fields |= {name: getattr(form, name) and _members(getattr(form, name)) for name in _MAPS}
     # Increments of the size of the inputs, along some of the data's scheduling values.
     p, z = form.p_samples[:_SELFTEST_STEPS], [np.ptp(form.z_range, axis=1) / 8]
     u, y = _waves(form.u_range, len(p)) - form.u_range.mean(axis=1), []
@@ -91,7 +99,7 @@ def _members(part: Any) -> dict[str, Any]:
     return {field.name: getattr(part, field.name) for field in dataclass_fields(part)}
 
 
-def model_fields(model: Parameters) -> dict[str, Any]:
+def model_fields(model: Coefficients) -> dict[str, Any]:
     sizes = {
         "written_by": f"pyrolpv {__version__}",
         "dt": model.dt,
@@ -108,6 +116,7 @@ def model_fields(model: Parameters) -> dict[str, Any]:
     training = model.training
     return fields | {
         "M": np.moveaxis(model.M, 0, 2),
+        "parameter_terms": np.moveaxis(model.parameter_terms, 0, 2),
         "x_names": () if model.x_names == Numbered("x", model.n_states) else tuple(model.x_names),
         "u_names": tuple(model.u_names),
         "y_names": tuple(model.y_names),
@@ -129,6 +138,7 @@ def _from_fields(model: type[_Model], fields: dict[str, Any]) -> _Model:
     return build(
         model,
         M=np.moveaxis(fields["M"], 2, 0),
+        parameter_terms=np.moveaxis(fields["parameter_terms"], 2, 0),
         scheduling_map=network("scheduling_map"),
         projection=build(Projection, encoder=network("encoder"), decoder=network("decoder")),
         x_names=fields["x_names"] or numbered("x", fields["n_x"]),
@@ -142,15 +152,16 @@ def _waves(bounds: Array, count: int) -> Array:
     return bounds.mean(axis=1) + 0.25 * np.ptp(bounds, axis=1) * np.sin(phases)
 
 
-def _selftest(model: Parameters) -> dict[str, Array]:
+def _selftest(model: Coefficients) -> dict[str, Array]:
     """A short run in the middle of the training range, and its start decoded and encoded again."""
     z0 = _waves(model.z_range, 1)[0]
-    run = simulation.run(model, _waves(model.u_range, _SELFTEST_STEPS), z0)
+    run = simulation.run(model, _waves(model._exogenous_range, _SELFTEST_STEPS), z0)
     steps = _SELFTEST_STEPS if run.diverged_at is None else max(run.diverged_at - 1, 1)
     s = model.projection.decode(z0)
     entries = np.unique(np.linspace(0, len(s) - 1, _SELFTEST_ENTRIES).round().astype(int))
     return {
         "u": run.u[:steps],
+        "parameters": run.parameters[:steps],
         "y": run.y[:steps],
         "z": run.z[: steps + 1],
         "p": run.p[:steps],
@@ -160,14 +171,15 @@ def _selftest(model: Parameters) -> dict[str, Array]:
     }
 
 
-def _false_claim(model: Parameters) -> str | None:
+def _false_claim(model: Coefficients) -> str | None:
     """What `structure` or `lyapunov` promises and the numbers do not keep, as after an edit."""
     n_z, n_p, structure = model.order, model.n_scheduling, model.structure
     if model.M[~structure.free_entries(n_p, n_z, model.n_inputs, model.n_outputs)].any():
         return "M has entries that its structure fixes at zero. Edit the structure too"
     if n_p:
         try:
-            used = structure.scheduling_inputs(n_z, model.u_names)
+            names = (*model.u_names, *model.parameter_names)
+            used = structure.scheduling_inputs(n_z, names, len(model.parameter_names))
         except OptionError as error:
             return f"its structure is invalid. {str(error).rstrip('.')}"
         if model.scheduling_map.weights[0][:, ~used].any():
@@ -177,7 +189,7 @@ def _false_claim(model: Parameters) -> str | None:
     return None
 
 
-def _certifies(model: Parameters, P: Array) -> bool:
+def _certifies(model: Coefficients, P: Array) -> bool:
     """Whether no A(p) expands the norm of P at the box's vertices, or at 256 of many."""
     n_p = model.n_scheduling
     if n_p <= _MOST_CHECKED_VARIABLES:

@@ -20,7 +20,8 @@ class Structure(Immutable):
         feedthrough: False fixes D at zero. For no direct path from u to y at all, also keep C
             constant or leave u out of `schedule_on`.
         schedule_on: What feeds the scheduling map: "z" (the whole reduced state), "u" (all
-            inputs), an input's name, "z1", "z2", ..., or a list of these.
+            inputs), an input's name, "z1", "z2", ..., or a list of these. Operating parameters
+            always feed it.
 
     >>> Structure(constant="DB", schedule_on="z")
     Structure(constant='BD', feedthrough=True, schedule_on=('z',))
@@ -53,15 +54,23 @@ class Structure(Immutable):
         blocks["D"] &= self.feedthrough
         return free
 
-    def scheduling_inputs(self, n_z: int, u_names: Sequence[str]) -> NDArray[np.bool_]:
-        """Which entries of [z; u] feed the scheduling map, (n_z+n_u,)."""
+    def scheduling_inputs(
+        self, n_z: int, u_names: Sequence[str], n_parameters: int = 0
+    ) -> NDArray[np.bool_]:
+        """Which entries of [z; u] feed the scheduling map, (n_z+n_u,).
+
+        The last `n_parameters` of `u_names` are operating parameters, which always do.
+        """
         places: dict[str, int | slice] = {name: i for i, name in enumerate(numbered("z", n_z))}
         places |= {name: n_z + i for i, name in enumerate(u_names)}
         places |= {"z": slice(n_z), "u": slice(n_z, None)}
         used = np.zeros(n_z + len(u_names), dtype=bool)
+        used[len(used) - n_parameters :] = True
         for name in self.schedule_on:
             if name in u_names and (
-                name == "z" or name in numbered("z", n_z) or (name == "u" and len(u_names) > 1)
+                name == "z"
+                or name in numbered("z", n_z)
+                or (name == "u" and len(u_names) - n_parameters > 1)
             ):
                 raise OptionError(
                     f"schedule_on={name!r} could also mean the input of that name: rename it."

@@ -1,7 +1,7 @@
 """The model as python-control systems."""
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.names import numbered
 from pyrolpv.errors import DataError, OptionError, one_of, warn
-from pyrolpv.model.affine import Affine, at
-from pyrolpv.model.parameters import Parameters
+from pyrolpv.model.affine import Affine, at, half_range
+from pyrolpv.model.coefficients import Coefficients
+from pyrolpv.model.parameters import exogenous
 from pyrolpv.model.signals import Chosen, Signals
 from pyrolpv.model.structure import split
 
@@ -26,8 +27,10 @@ def one_sample(name: str, values: ArrayLike, width: int, names: Sequence[str] = 
     return rows[0]
 
 
-def points(model: Affine, z: ArrayLike, u: ArrayLike | None) -> tuple[Array, bool]:
-    """Rows [z, u], and whether z was a lone sample. A lone u is held; None is the middle one."""
+def points(
+    model: Affine, z: ArrayLike, u: ArrayLike | None, parameters: object
+) -> tuple[Array, bool]:
+    """Rows [z, u, w], and whether z was a lone sample. A lone u is held; None is the middle one."""
     states, lone = as_rows("z", z, model.order)
     given = model.u_range.mean(axis=1) if u is None else u
     inputs, held = as_rows("u", given, model.n_inputs, model.u_names)
@@ -35,7 +38,7 @@ def points(model: Affine, z: ArrayLike, u: ArrayLike | None) -> tuple[Array, boo
         inputs = np.tile(inputs, (len(states), 1))
     if len(inputs) != len(states):
         raise DataError(f"z has {len(states)} rows and u has {len(inputs)}: they must match.")
-    return np.hstack([states, inputs]), lone
+    return np.hstack([states, exogenous(model, inputs, parameters)]), lone
 
 
 def frozen(
@@ -50,33 +53,63 @@ def frozen(
             UserWarning,
         )
     M = at(model.M, one_sample("p", p, model.n_scheduling))
-    return _state_space(model, signals, M, model.z_range.mean(axis=1) if z is None else z)
+    return state_space(model, signals, M, model.z_range.mean(axis=1) if z is None else z)
 
 
-def advance(model: Parameters, z: Array, u: Array) -> Array:
-    """[z(k+1); y] = M(μ(z, u)) [z; u - u_offset] + [z_offset; y_offset], at one or many."""
-    point, v = (np.concatenate([z, inputs], axis=-1) for inputs in (u, u - model.u_offset))
-    by_p = np.einsum("...i,irc,...c->...r", model.scheduling_map(point), model.M[1:], v)
-    return v @ model.M[0].T + by_p + np.concatenate([model.z_offset, model.y_offset])
+def advance(model: Coefficients, z: Array, u: Array) -> Array:
+    """[z(k+1); y] = M(μ(z, u)) [z; u - u_offset] + [z_offset; y_offset], at one or many.
+
+    Here and in `jacobian`, `u` has any parameters behind the inputs.
+    """
+    point, v = (np.concatenate([z, each], axis=-1) for each in (u, u - model._exogenous_offset))
+    by_p = np.einsum("...i,...ri->...r", model.scheduling_map(point), _by_p(model, v))
+    return v @ model._terms[0].T + by_p + np.concatenate([model.z_offset, model.y_offset])
 
 
-def jacobian(model: Parameters, z: Array, u: Array) -> Array:
-    """∂[z(k+1); y]/∂[z; u] = M(p) + Σ_i M_i [z; u - u_offset] ∂μ_i/∂[z; u], at one or many."""
-    point, v = (np.concatenate([z, inputs], axis=-1) for inputs in (u, u - model.u_offset))
-    by_p = np.einsum("irc,...c->...ri", model.M[1:], v)
-    return at(model.M, model.scheduling_map(point)) + by_p @ model.scheduling_map.jacobian(point)
+def jacobian(model: Coefficients, z: Array, u: Array) -> Array:
+    """∂[z(k+1); y]/∂[z; u] = M(p) + Σ_i M_i [z; u - u_offset] ∂μ_i/∂[z; u], at one or many.
+
+    It has no columns for the parameters.
+    """
+    point, v = (np.concatenate([z, each], axis=-1) for each in (u, u - model._exogenous_offset))
+    slopes = model.scheduling_map.jacobian(point)[..., : model.M.shape[2]]
+    return at(model.M, model.scheduling_map(point)) + _by_p(model, v) @ slopes
 
 
-def linearized(
-    model: Parameters, z: ArrayLike, u: ArrayLike, outputs: Chosen
-) -> "control.StateSpace":
-    state = one_sample("z", z, model.order)
-    M = jacobian(model, state, one_sample("u", u, model.n_inputs))
-    return _state_space(model, Signals.of(model, outputs), M, state)
+def with_constants_held(model: Coefficients, J: Array) -> Array:
+    """J with a stable pole in place of the one at 1 that each constant state has.
+
+    No input reaches those poles, so the responses stay. But they would count as a loop's own.
+    """
+    if not len(model._conserved):
+        return J
+    squares, found = half_range(model.z_range) ** 2, J.copy()
+    found[..., : model.order, : model.order] -= (
+        (squares * model._conserved).T @ model._conserved / 2
+    )
+    return found
+
+
+def _by_p(model: Coefficients, v: Array) -> Array:
+    """M_i v for each i from 1, (..., n_z+n_y, n_p)."""
+    n_terms, rows, columns = model._terms.shape
+    products = v @ model._terms[1:].reshape(-1, columns).T
+    return products.reshape(*v.shape[:-1], n_terms - 1, rows).mT
+
+
+def linearized(model: Coefficients, point: Array, outputs: Chosen) -> "control.StateSpace":
+    """At the point [z; u; w]."""
+    z, u = np.split(point, [model.order])
+    return state_space(model, Signals.of(model, outputs), jacobian(model, z, u), z)
+
+
+def own_params(model: Affine, params: Mapping[str, Any]) -> dict[str, Any]:
+    """The model's parameters among python-control's `params`, which serve a whole system."""
+    return {name: params[name] for name in model.parameter_names if name in params}
 
 
 def nonlinear(
-    model: Parameters, outputs: str | Sequence[str] | None, name: str | None
+    model: Coefficients, outputs: str | Sequence[str] | None, name: str | None
 ) -> "control.NonlinearIOSystem":
     import control
 
@@ -91,10 +124,11 @@ def nonlinear(
     if not labels:
         raise OptionError(f"outputs={outputs!r} selects no signal that this model has.")
 
-    def update(t: float, z: Array, u: Array, params: object) -> Array:
-        return advance(model, z, u)[:n_z]
+    def update(t: float, z: Array, u: Array, params: Mapping[str, object]) -> Array:
+        return advance(model, z, exogenous(model, u[None], own_params(model, params))[0])[:n_z]
 
-    def output(t: float, z: Array, u: Array, params: object) -> Array:
+    def output(t: float, z: Array, u: Array, params: Mapping[str, object]) -> Array:
+        u = exogenous(model, u[None], own_params(model, params))[0]
         signals = {"z": z}
         if "y" in groups:
             signals["y"] = advance(model, z, u)[n_z:]
@@ -117,7 +151,7 @@ def signal_labels(names: Sequence[str]) -> list[str]:
     return labels
 
 
-def _state_space(model: Affine, signals: Signals, M: Array, z: Array) -> "control.StateSpace":
+def state_space(model: Affine, signals: Signals, M: Array, z: Array) -> "control.StateSpace":
     import control
 
     A, B, C, D = split(signals.system(M, z), model.order)

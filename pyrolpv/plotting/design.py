@@ -79,12 +79,12 @@ def correlations(
 
 
 def sensitivities(
-    omega: NDArray, time_unit: str, S: NDArray, T: NDArray, bandwidth: float, gain: NDArray,
-    phase: NDArray, along: NDArray | None, names: Sequence[str],
+    omega: NDArray, time_unit: str, S: NDArray, T: NDArray, bandwidths: NDArray, gain: NDArray,
+    phase: NDArray, along: tuple[str, NDArray] | None, names: Sequence[str],
 ) -> "Figure":  # fmt: skip
     """For each loop the magnitudes (members, loops, frequencies), and margins (members, loops)."""
     figure, axes = panels(min(len(names), MOST_PANELS), 3, size=(3.6, 2.6), sharex=False)
-    places = np.zeros(len(S)) if along is None else along
+    name, places = along or ("", np.zeros(len(S)))
     for i, (curves, gains, phases) in enumerate(axes):
         for magnitudes, colour, label in (
             (S, "C0", "S, sensitivity"),
@@ -92,7 +92,7 @@ def sensitivities(
         ):
             decibels = 20 * np.log10(np.maximum(magnitudes[:, i].T, 1e-9))
             curves.semilogx(omega, decibels, c=colour, lw=0.8, alpha=0.6)[0].set_label(label)
-        curves.axvline(bandwidth, c="0.3", ls=":", label="bandwidth")
+        curves.axvline(bandwidths[i], c="0.3", ls=":", label="bandwidth")
         curves.set(
             xlabel=frequency_label(time_unit),
             ylabel=f"{literal(names[i])}\nmagnitude (dB)",
@@ -101,7 +101,7 @@ def sensitivities(
         gains.plot(places, 20 * np.log10(gain[:, i]), "o", ms=4)
         phases.plot(places, phase[:, i], "o", ms=4)
         for panel, label in ((gains, "gain margin (dB)"), (phases, "phase margin (deg)")):
-            panel.set(xlabel="" if along is None else "p1", ylabel=label)
+            panel.set(xlabel=literal(name), ylabel=label)
             panel.set_ylim(0, 1.1 * panel.get_ylim()[1])
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle("Frozen loops")

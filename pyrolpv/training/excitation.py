@@ -32,7 +32,11 @@ def cautions(task: Task) -> list[str]:
     records, found = task.data.experiments, []
     inputs = {name: [r.u[:, i] for r in records] for i, name in enumerate(task.data.u_names)}
     moving = {name: u for name, u in inputs.items() if _is_signal(u, task.samples.u)}
+    n_u = task.data.n_inputs - task.data._parameters_in_u
     for name, u in moving.items():
+        # A parameter need not move within a record, since it has no response.
+        if name not in task.data.u_names[:n_u]:
+            continue
         fault = _timing(task, u) or _poverty(task, u, len(moving))
         if fault := fault or _state_feedback(task, u) or unexcited_loop(task, u):
             found.append(f"The input {name} {fault}")

@@ -6,10 +6,12 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array
 from pyrolpv.model import box
+from pyrolpv.model.affine import bounds_of
 from pyrolpv.model.model import Model
 from pyrolpv.model.network import Network
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.record import Training
+from pyrolpv.training import constant_signals
 from pyrolpv.training.task import Task
 
 
@@ -53,27 +55,29 @@ def assemble(
             (p - centre) @ T.T,
         )
     successive = np.isin(rows[:-1], samples.steps) & (np.diff(rows) == 1)
-    return Model(
-        M=M,
+    n_u, bounds = data.n_inputs - data._parameters_in_u, bounds_of(samples.u)
+    model = Model(
+        M=M[..., : n_z + n_u],
+        parameter_terms=M[..., n_z + n_u :],
         z_offset=dynamics.offset[:n_z],
         y_offset=dynamics.offset[n_z:],
-        u_offset=dynamics.u_offset,
+        u_offset=dynamics.u_offset[:n_u],
+        parameter_offset=dynamics.u_offset[n_u:],
         scheduling_map=network,
         projection=projection,
         dt=data.dt or 1.0,
         x_names=data.x_names,
-        u_names=data.u_names,
+        u_names=data.u_names[:n_u],
+        parameter_names=data.u_names[n_u:],
         y_names=data.y_names,
         p_range=np.tile([-1.0, 1.0], (p.shape[1], 1)),
         p_rate=box.rates(p, successive),
         p_samples=p[box.kept_samples(p, task.seed)].clip(-1, 1),
-        z_range=_bounds(z),
-        u_range=_bounds(samples.u),
+        z_range=bounds_of(z),
+        u_range=bounds[:n_u],
+        parameter_range=bounds[n_u:],
         structure=task.structure,
         lyapunov=dynamics.lyapunov,
         training=training,
     )
-
-
-def _bounds(values: Array) -> Array:
-    return np.column_stack([values.min(axis=0), values.max(axis=0)])
+    return constant_signals.keeping(model, constant_signals.constant_states(data), z, samples.spans)

@@ -10,7 +10,7 @@ from pyrolpv.errors import FitWarning, OptionError, warn
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.structure import Structure
-from pyrolpv.training import capacity, excitation, screening
+from pyrolpv.training import capacity, constant_signals, excitation, screening
 from pyrolpv.training.auto import method as default
 from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights
 from pyrolpv.training.task import Task, checked_task
@@ -128,7 +128,7 @@ def _mended(task: Task) -> Task:
 
 def warn_about_data(task: Task) -> list[str]:
     """Warn of bad samples and of inputs that cannot identify the plant, before any training."""
-    about_data = [*task.faults, *excitation.cautions(task)]
+    about_data = [*task.faults, *constant_signals.cautions(task.data), *excitation.cautions(task)]
     for caution in about_data:
         warn(caution, FitWarning)
     return about_data

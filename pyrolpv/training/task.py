@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyrolpv.data.arrays import as_numbers
 from pyrolpv.data.compatibility import Layout, check_matches
@@ -28,6 +29,7 @@ _PREDICTED = "coloured", "feedback"
 class Task:
     """The data as tables, `fit`'s options, and notes on any that were chosen for the user.
 
+    `data` has any operating parameters as its last inputs.
     `autoencoder` and `given` are never both set. `stacked` is the samples and the validation
     samples with two successive states, where the options leave that open. `findings` and `faults`
     are the notes and the warnings on what was mended in the data.
@@ -70,6 +72,11 @@ class Task:
     def effort(self) -> float:
         return self.optimizer.effort if isinstance(self.optimizer, Search) else 1.0
 
+    def scheduling_inputs(self, order: int) -> NDArray[np.bool_]:
+        """Which entries of [z; u] feed the scheduling map."""
+        data = self.data
+        return self.structure.scheduling_inputs(order, data.u_names, data._parameters_in_u)
+
     def settings(self) -> dict[str, str]:
         """The options as text, for the model's record."""
         names = "offsets", "stable", "network", "optimizer", "seed"
@@ -95,10 +102,11 @@ def checked_task(data: Dataset, options: Mapping[str, Any]) -> Task:
     checked["optimizer"] = _group(Adam if paper else Search, optimizer, options["optimizer"])
     checked["network"] = _group(Layers, "network", options["network"])
     if validation is not None:
-        layout = Layout(data.x_names, data.u_names, data.y_names, data.dt)
-        check_matches(validation, layout, "the training data", needs_y=True)
+        check_matches(validation, Layout.of(data), "the training data", needs_y=True)
         if (validation.n_states, validation.n_outputs) != (data.n_states, data.n_outputs):
             raise DataError("validation has states or outputs that the training data lacks.")
+        validation = validation._as_inputs()
+    data, options = data._as_inputs(), {**options, "validation": validation}
     lags, notes = _lags(data, options, checked)
     samples = _samples("data", data, lags)
     autoencoder, given = _projection(options["projection"], samples)
@@ -277,7 +285,7 @@ def _check_combinations(task: Task, n_validation: int) -> None:
             raise OptionError("The state weight shapes the projection, but that is given.")
         if not task.offsets and not _keeps_the_origin(task.given):
             raise OptionError("offsets=False needs a projection that was fitted with it too.")
-    inputs = task.structure.scheduling_inputs(task.order or 1, task.data.u_names)
+    inputs = task.scheduling_inputs(task.order or 1)
     if task.n_scheduling != 0 and not inputs.any():
         raise OptionError("schedule_on names only the inputs, but the data has none.")
     if (

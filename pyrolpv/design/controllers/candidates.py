@@ -7,24 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyrolpv.analysis.forms import Forms
 from pyrolpv.analysis.linearisations import Linearisations
 from pyrolpv.analysis.points import farthest_points
-from pyrolpv.analysis.small_form import SmallForms
 from pyrolpv.analysis.velocity import MOST_CHOSEN, check_scheduling
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.design.controllers import hinf, tuning
+from pyrolpv.design.controllers import hinf, stability, tuning
 from pyrolpv.design.controllers.frozen import (
     ControllerGains,
     FrozenPlants,
     LoopMetrics,
     Loops,
     evaluate_loops,
-    radii,
 )
 from pyrolpv.design.controllers.obstacles import Obstacles, obstacles
 from pyrolpv.errors import OptionError
-from pyrolpv.model.affine import Affine, at, half_range
-from pyrolpv.model.velocity import VelocityForm, jacobians
+from pyrolpv.model.affine import Affine, at
+from pyrolpv.model.velocity import VelocityForm
 
 #: A model up to this order keeps it. A larger one's form is tried at these.
 _KEPT_ORDER, _ORDERS = 6, (2, 4, 6, 8)
@@ -50,34 +49,43 @@ class Specification:
     Attributes:
         y_scale: Half the range of each of `source`'s outputs. The first `n_e` are tracked.
         moved: The places of the inputs that the controller may move.
+        bandwidths: (n_e,) in rad/s.
         report_progress: Is called now and then with what is being done.
-        is_at_rest: Whether `source` is at the model's rest points, and not at the data's samples.
     """
 
     source: Linearisations
     y_scale: Array
     n_e: int
     moved: Indices
-    bandwidth: float
+    bandwidths: Array
     report_progress: Callable[[str], object]
-    is_at_rest: bool = False
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether `source` is at the model's rest points, and not at the data's samples."""
+        return self.source.rests is not None
+
+    @cached_property
+    def _linearised(self) -> FrozenPlants:
+        """The model's own linearisations, on which controllers are checked."""
+        return self._plants(self.source.model, self.source.systems(self.source.some[:_CHECKED]))
 
     @cached_property
     def obstacles(self) -> Obstacles:
-        model, J = self.source.model, self.source.J[:_CHECKED]
+        model = self.source.model
         inputs = [model.u_names[i] for i in self.moved]
-        return obstacles(self._plants(model, J), self.source.y_names[: self.n_e], inputs)
+        return obstacles(self._linearised, self.source.y_names[: self.n_e], inputs)
 
     @property
     def is_unstable(self) -> bool:
         """Whether the plant usually grows, at a rate that matters beside the bandwidth."""
-        model = self.source.model
-        poles = radii(self.source.J[:_TYPICAL, : model.order, : model.order])
-        return bool(np.median(poles) > 1 + 0.05 * self.bandwidth * model.dt)
+        plants = self._linearised
+        rates = stability.growth(plants.systems[:_TYPICAL, : plants.order, : plants.order])
+        return bool(np.median(rates) > 0.05 * plants.bandwidths.min())
 
     @cached_property
-    def forms(self) -> SmallForms:
-        return SmallForms(self.source, self.bandwidth)
+    def forms(self) -> Forms:
+        return Forms(self.source, (float(self.bandwidths.min()), float(self.bandwidths.max())))
 
     @cached_property
     def order(self) -> int:
@@ -88,7 +96,7 @@ class Specification:
         errors: dict[int, float] = {}
         for order in (min(order, whole) for order in _ORDERS):
             self.report_progress(f"a form of order {order}")
-            errors[order] = self.forms.error(order, n_p)
+            errors[order] = self.forms.errors(order, n_p).error
             if errors[order] <= _GOOD_ENOUGH:
                 break
         return _first_good(errors)
@@ -96,7 +104,7 @@ class Specification:
     @property
     def least_error(self) -> float:
         """That of the form at `order`, with as many variables as are ever chosen."""
-        return self.forms.error(self.order, min(MOST_CHOSEN, self.forms.most_variables))
+        return self.forms.errors(self.order, min(MOST_CHOSEN, self.forms.most_variables)).error
 
     def n_scheduling(self, given: int | None) -> int:
         """Likewise the fewest variables, unless their number is given."""
@@ -104,13 +112,12 @@ class Specification:
         if given is not None:
             return given
         counts = range(min(MOST_CHOSEN, self.forms.most_variables) + 1)
-        return _first_good({count: self.forms.error(self.order, count) for count in counts})
+        return _first_good({count: self.forms.errors(self.order, count).error for count in counts})
 
     def gains_at(self, points: Array) -> Array:
         """The size of the response at the bandwidth, at each row of [z; u]."""
-        model = self.source.model
-        plants = self._plants(model, jacobians(model, self.source.y_names, points))
-        return np.linalg.norm(plants.gains(plants.h), axis=(1, 2)).clip(1e-300)
+        plants = self._plants(self.source.model, self.source.systems(points))
+        return np.linalg.norm(plants.gains(), axis=(1, 2)).clip(1e-300)
 
     def form(self, n_p: int) -> VelocityForm:
         return self.forms.form(self.order, n_p)
@@ -132,7 +139,7 @@ class Specification:
             is_measured = ~np.isin(np.arange(form.n_inputs), self.moved)
             free[:, np.r_[np.arange(n), n + self.moved], -form.n_inputs :] = is_measured
             law = self._tuned(form, law, tuning.entries(free), tuning.DAMPING)
-        return Candidate(form, law, evaluate_loops(self._checked(form), law), found)
+        return Candidate(form, law, self.metrics(form, law), found)
 
     def tuned(self, form: VelocityForm, damping: float) -> Candidate:
         """The controller that is tuned on the frozen loops, with an estimator on that form."""
@@ -146,14 +153,14 @@ class Specification:
                 "too far from the plant's own for the numbers."
             ) from error
         law = self._tuned(form, ControllerGains(gains), directions, damping)
-        return Candidate(form, law, evaluate_loops(self._checked(form), law))
+        return Candidate(form, law, self.metrics(form, law))
 
     def _tuned(
         self, form: VelocityForm, law: ControllerGains, directions: Array, damping: float
     ) -> ControllerGains:
         plants, n = self._checked(form), law.gains.shape[1] - form.n_inputs
         included = np.flatnonzero(~self.obstacles.excluded)
-        features = self.forms.features[included, :MOST_CHOSEN]
+        features = self.forms.leading(self.source.some[included])[:, :MOST_CHOSEN]
         rows = np.union1d(included[:_TYPICAL], included[farthest_points(features, _EXTREME)])
         rows = rows if features.size else rows[:1]
         chosen = replace(plants, systems=plants.systems[rows], p=plants.p[rows])
@@ -163,17 +170,19 @@ class Specification:
         )
         return law._replace(gains=gains)
 
+    def metrics(self, form: VelocityForm, law: ControllerGains) -> LoopMetrics:
+        """Of the frozen loops here, for a controller on any form."""
+        return evaluate_loops(self._checked(form), law)
+
     def _checked(self, form: VelocityForm) -> FrozenPlants:
         """The model's own linearisations, with the form's p."""
-        J = self.source.J[:_CHECKED]
-        p = np.tensordot(J, form.p_weights, axes=([1, 2], [1, 2])) + form.p_offset
-        return replace(self._plants(self.source.model, J), p=p.clip(-1, 1))
+        return replace(self._linearised, p=form._schedule(self.source.some[:_CHECKED]).clip(-1, 1))
 
     def _plants(self, owner: Affine, systems: Array) -> FrozenPlants:
-        z, u = half_range(owner.z_range), half_range(owner.u_range)
-        scaled = systems * np.r_[z, u] / np.r_[z, self.y_scale][:, None]
-        p, h = np.empty((len(systems), 0)), self.bandwidth * owner.dt
-        return FrozenPlants(scaled, p, owner.order, self.moved, self.n_e, h)
+        scaled = owner._scaled(systems, self.y_scale)
+        p, h = np.empty((len(systems), 0)), self.bandwidths * owner.dt
+        mean = float(np.exp(np.log(h).mean()))
+        return FrozenPlants(scaled, p, owner.order, self.moved, self.n_e, mean, h / mean)
 
 
 def _first_good(errors: dict[int, float]) -> int:

@@ -1,7 +1,8 @@
-"""The choice among the certified, the tuned and the fixed controller, and what to say of it."""
+"""The choice among the certified, the tuned and the fixed controller, and among their forms."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,54 +12,108 @@ from pyrolpv.analysis.velocity import POOR_FORM
 from pyrolpv.design.controllers import hinf, tuning
 from pyrolpv.design.controllers.candidates import Candidate
 from pyrolpv.design.controllers.step_tests import StepTests
-from pyrolpv.errors import FitWarning, OptionError, warn
+from pyrolpv.errors import OptionError
 from pyrolpv.model.velocity import VelocityForm
 
 #: A certified design is good up to this bound, lag and overshoot.
-_POOR_BOUND, _POOR_LAG, _POOR_OVERSHOOT = 3.0, 2.0, 0.1
+POOR_BOUND, _POOR_LAG, _POOR_OVERSHOOT = 3.0, 2.0, 0.1
 #: Up to this overshoot is free. Beyond it, and for unstable frozen loops, a share costs so many
 #: times that share of the lag.
 _FREE_OVERSHOOT, _PENALTY = 0.05, 10.0
 #: Costs that differ by less than this factor are as good as each other.
 _AS_GOOD = 1.03
+#: Up to this cost, no other form is tried.
+_GOOD_COST = 1.3
 #: The damping is changed by this factor, at most so many times, but not to cut a lag below _BRISK.
 _DAMPING_FACTOR, _RETUNINGS, _BRISK = 1.8, 3, 1.3
-#: From this lag on, the plant is said not to allow the bandwidth.
-_SLOW_LAG = 4.0
 #: Beyond this `hinf.Problem.work`, the LMIs take more than some ten seconds.
 _MOST_WORK = 5e9
-#: With fewer stable loops than this share, a controller is not returned.
-_FEWEST_STABLE = 0.25
 _DEFAULTS = {"error_weight": hinf.ERROR_WEIGHT, "noise_weight": hinf.NOISE_WEIGHT}
 
 
-def best(
+class Choice(NamedTuple):
+    """A controller, and what it was designed for and tried on.
+
+    Attributes:
+        why: Why it has no certificate; else empty.
+        fell_back: Whether it is the fixed one, though scheduling was tried.
+    """
+
+    tests: StepTests
+    candidate: Candidate
+    why: str
+    fell_back: bool = False
+
+
+def on_the_best_form(
     tests: StepTests, n_scheduling: int | None, weights: Mapping[str, Any]
-) -> tuple[Candidate, str]:
-    """The controller to return, and if it has no certificate, why."""
+) -> Choice:
+    """The best controller for `tests.spec`, or a clearly better one on a form along signals."""
+    first = _best(tests, n_scheduling, weights)
+    is_settled = first.candidate.certified is not None and not (first.why or first.fell_back)
+    import os
+
+    if os.environ.get("FORM") == "first":
+        return first
+    if os.environ.get("FORM") == "along":
+        return _along_signals(tests, n_scheduling, weights)
+    if is_settled or n_scheduling == 0 or _cost(tests, first.candidate) <= _GOOD_COST:
+        return first
+    second = _along_signals(tests, n_scheduling, weights)
+    if second is None:
+        return first
+    # Both meet the same steps, and the frozen loops at the rest points.
+    resting, costs = second.tests.spec, []
+    for candidate in (first.candidate, second.candidate):
+        metrics = resting.metrics(candidate.form, candidate.law)
+        costs.append(_cost(tests, candidate._replace(metrics=metrics)))
+    if os.environ.get("FORM") == "say":
+        print("costs", costs, _cost(tests, first.candidate))
+    return second if _AS_GOOD * costs[1] < costs[0] else first
+
+
+def _along_signals(
+    tests: StepTests, n_scheduling: int | None, weights: Mapping[str, Any]
+) -> Choice | None:
+    """None if no signals fix the model's rest points, or no controller is found there."""
+    source = tests.spec.source
+    if not source.model.n_scheduling:
+        return None
+    try:
+        # An input moves at once in a step, and so says less of where the plant is.
+        names = source.envelope.choice(source.model.y_names, with_states=False)
+        spec = replace(tests.spec, source=source.at_rest_along(source.envelope.checked(names)))
+        spec.obstacles.refuse()
+        return _best(tests.for_designs_of(spec), n_scheduling, weights)
+    except OptionError:
+        return None
+
+
+def _best(tests: StepTests, n_scheduling: int | None, weights: Mapping[str, Any]) -> Choice:
     spec = tests.spec
     form = spec.form(spec.n_scheduling(n_scheduling))
     certified, why = _certified(tests, form, weights)
     if certified is not None and (are_given(weights) or not form.n_scheduling):
-        return certified, ""
+        return Choice(tests, certified, "")
     if not form.n_scheduling:
-        return _tuned(tests, form), why
+        return Choice(tests, _tuned(tests, form), why)
 
     mean = spec.form(0)
     fixed = _certified(tests, mean, _DEFAULTS)[0] or _tuned(tests, mean)
     enough = _AS_GOOD * _cost(tests, fixed)
     if certified is not None and _cost(tests, certified) <= enough:
-        return certified, ""
+        return Choice(tests, certified, "")
     why = why or "the H∞ design follows steps less well than a fixed controller"
     scheduled = _tuned(tests, form)
     if _cost(tests, scheduled) <= enough:
-        return scheduled, why
+        return Choice(tests, scheduled, why)
     if n_scheduling is None and not are_given(weights):
-        return fixed, "" if fixed.certified else why
+        return Choice(tests, fixed, "" if fixed.certified else why, fell_back=True)
     # The form that was asked for stays. The fixed controller's certificate is not about that one.
     gains = np.pad(fixed.law.gains, [(0, form.n_scheduling), (0, 0), (0, 0)])
     same = None if fixed.certified is None else fixed.certified._replace(bound=np.inf)
-    return fixed._replace(form=form, law=fixed.law._replace(gains=gains), certified=same), why
+    padded = fixed._replace(form=form, law=fixed.law._replace(gains=gains), certified=same)
+    return Choice(tests, padded, why, fell_back=True)
 
 
 def are_given(weights: Mapping[str, Any]) -> bool:
@@ -70,7 +125,7 @@ def are_given(weights: Mapping[str, Any]) -> bool:
 
 def _cost(tests: StepTests, candidate: Candidate) -> float:
     """What controllers are compared by. One that is faster than asked gains nothing by that."""
-    lag, overshoot = tests.figures(candidate)
+    lag, overshoot, _ = tests.figures(candidate)
     faults = max(overshoot - _FREE_OVERSHOOT, 0) + float(np.mean(~candidate.metrics.stable))
     return max(lag, 1) * (1 + _PENALTY * faults)
 
@@ -81,7 +136,7 @@ def _tuned(tests: StepTests, form: VelocityForm) -> Candidate:
     tried = [tests.spec.tuned(form, damping)]
     overshoots = tests.figures(tried[0]).overshoot > _FREE_OVERSHOOT
     for _ in range(_RETUNINGS):
-        lag, overshoot = tests.figures(tried[-1])
+        lag, overshoot, _ = tests.figures(tried[-1])
         if overshoots and overshoot > _FREE_OVERSHOOT:
             damping *= _DAMPING_FACTOR
         elif not overshoots and lag > _BRISK and overshoot <= _FREE_OVERSHOOT:
@@ -105,7 +160,7 @@ def _certified(
         return None, "the H∞ design takes only the tracked outputs"
     problem, is_asked_for = spec.problem(form, weights), are_given(weights)
     if not is_asked_for:
-        if spec.is_at_rest:
+        if spec.is_at_rest and spec.source.along is None:
             return None, "no small form follows the model through the data"
         if form.error > POOR_FORM:
             return None, f"the velocity form misses the model by {form.error:.0%}"
@@ -121,57 +176,10 @@ def _certified(
         return None, f"the LMI solver found none, or broke down{unused}"
     if is_asked_for:
         return found, ""
-    if found.certified.bound > _POOR_BOUND:
+    if found.certified.bound > POOR_BOUND:
         return None, f"the H∞ design's bound is {found.certified.bound:.3g}"
     lag = float(np.quantile(found.metrics.lag, SHARE_OF_SAMPLES))
     overshoot = tests.figures(found).overshoot
-    is_stable = found.metrics.stable.all() and not found.metrics.creeps.any()
-    if lag > _POOR_LAG or overshoot > _POOR_OVERSHOOT or not is_stable:
+    if lag > _POOR_LAG or overshoot > _POOR_OVERSHOOT or not (found.metrics.growth < 0).all():
         return None, f"the H∞ design has a lag of {lag:.1f} and overshoots by {overshoot:.0%}"
     return found, ""
-
-
-def warn_or_refuse(tests: StepTests, best: Candidate, why: str) -> None:
-    """Say what is known of the controller, unless it has a good certificate."""
-    spec, stable = tests.spec, best.metrics.stable
-    if not why and best.certified is not None:
-        if best.certified.bound > _POOR_BOUND or not stable.all():
-            warn(
-                f"The bound is {best.certified.bound:.3g}, where about 1 would meet the weights, "
-                f"and {stable.mean():.0%} of the data's frozen loops are stable. Leave the weights "
-                "out, and a better controller is sought.",
-                FitWarning,
-            )
-        return
-    if stable[~spec.obstacles.excluded].mean() < _FEWEST_STABLE:
-        raise OptionError(
-            f"No controller was found: the best one holds only {stable.mean():.0%} of the data's "
-            "frozen loops. A mode that the inputs cannot move, or the outputs do not show, must be "
-            "stable. If the plant changes greatly over the data, give data from a narrower range."
-        )
-    where = "its rest points near the data" if spec.is_at_rest else "samples of the data"
-    sentences = [
-        f"This controller has no certificate, since {why}. It was checked on the model's frozen "
-        f"loops instead: {stable.sum()} of {len(stable)} at {where} are stable."
-    ]
-    if best.metrics.creeps.any():
-        sentences.append(
-            "That is but for a mode that grows at under 1% of the bandwidth, in "
-            f"{best.metrics.creeps.sum()} of them."
-        )
-    lag, overshoot = tests.figures(best)
-    if np.isfinite(lag):
-        steps = "those and in large steps on the model" if tests.has_steps else "those loops"
-        sentences.append(
-            f"In {steps} it lags by {lag:.1f} / bandwidth, and overshoots by {overshoot:.0%}."
-        )
-    else:
-        sentences.append("In large steps on the model it diverges.")
-    if spec.obstacles.are_notable:
-        sentences.append(str(spec.obstacles))
-    elif min(lag, np.median(best.metrics.lag)) > _SLOW_LAG:
-        sentences.append(
-            "That is far slower than asked, as with a dead time or an inverse response: the plant "
-            "allows only a lower bandwidth."
-        )
-    warn(" ".join(sentences), FitWarning)

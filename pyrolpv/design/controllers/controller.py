@@ -15,22 +15,27 @@ from pyrolpv.analysis.confidence import Uncertainty
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
 from pyrolpv.design.controllers import simulation
-from pyrolpv.design.controllers.loop import ControllerParameters, Loop, resumed, started
+from pyrolpv.design.controllers.loop import ControlLaw, Loop, resumed, started
 from pyrolpv.design.controllers.margins import Margins, frozen_plants, margins
 from pyrolpv.design.controllers.simulation import ClosedLoop
 from pyrolpv.errors import DataWarning
 from pyrolpv.model import storage, systems
 from pyrolpv.model.affine import at
+from pyrolpv.model.parameters import Named
+from pyrolpv.model.velocity import Place
 
 if TYPE_CHECKING:
     import control
     from matplotlib.figure import Figure
 
-_OWN = ("bandwidth", "bound", "smoothing", "correction", "limits", "disturbances", "looks_ahead")
+_OWN = (
+    "bandwidth", "bound", "smoothing", "correction", "limits", "rate_limits", "disturbances",
+    "looks_ahead",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Controller(ControllerParameters):
+class Controller(ControlLaw):
     """Makes outputs follow references. `design.output_feedback` makes one. Within the limits,
 
         [s(k+1); v(k)] = K(p(k)) [s(k); e(k-1)] + F(p(k)) [e(k); Δy(k); Δu(k)]
@@ -42,7 +47,7 @@ class Controller(ControllerParameters):
         form: The velocity form that schedules it. Its n_f `y_names` are the tracked outputs, and
             then any others that help to hold an unstable plant. Δy is of these.
         observer: What gives the z for `form.schedule`.
-        bandwidth: In rad/s.
+        bandwidth: In rad/s; (n_e,) if the tracked outputs differ in it.
         bound: On the ℓ2 gain of the weighted loop's increments around `form`, however p moves
             among `form.p_vertices`. Up to about 1 the weights are met. It is infinite if the
             controller was tuned on the frozen loops of the data instead.
@@ -50,25 +55,31 @@ class Controller(ControllerParameters):
         F: (n_p+1, n+n_u, n_e+n_f+n_u) terms.
         correction: (n, n_u) what s gains from a change of u that the limits have cut off.
         limits: (n_u, 2) the least and the greatest value of each input.
+        rate_limits: (n_u, 2) its fastest fall, which is negative, and rise; per second.
         disturbances: The names of the inputs that it measures and does not move.
         looks_ahead: Whether p is taken at the z that the observer predicts for the next sample,
             when v acts, and not at the present one.
         weights: Those of the H∞ design's weights that were numbers, by their names.
     """
 
-    bandwidth: float
+    bandwidth: float | Array
     bound: float
     weights: Mapping[str, float] = field(default_factory=dict)
 
-    def start(self, *, u: ArrayLike, y: ArrayLike) -> Loop:
+    def start(self, *, u: ArrayLike, y: ArrayLike, parameters: Named = None) -> Loop:
         """Take over, without a jump, a plant that rests at the input u (n_u,) and outputs y (n_y,).
 
         They are all the model's inputs and outputs: disturbances too, and tracked or not.
+        `parameters` has the value of each of the model's, by name.
         """
-        return started(self, u, y)
+        return started(self, u, y, parameters)
 
     def simulate(
-        self, reference: ArrayLike, *, disturbances: ArrayLike | None = None
+        self,
+        reference: ArrayLike,
+        *,
+        disturbances: ArrayLike | None = None,
+        parameters: Named = None,
     ) -> ClosedLoop:
         """Close the loop around the fitted model. The result has a `plot`.
 
@@ -77,18 +88,25 @@ class Controller(ControllerParameters):
                 a step from the middle of the data, for 12 / bandwidth.
             disturbances: (N, disturbances), or one row to hold. By default the middle of their
                 ranges.
+            parameters: A value or a signal (N,) for each of the model's, by name.
         """
-        return simulation.simulated(self, self.bandwidth, reference, disturbances)
+        return simulation.simulated(
+            self, float(np.min(self.bandwidth)), reference, disturbances, parameters
+        )
 
-    def frozen(self, p: ArrayLike = ()) -> "control.StateSpace":
+    def frozen(self, p: Place = ()) -> "control.StateSpace":
         """From the errors (reference - y) to u, with the form's p (n_p,) held and no limits.
 
-        This is the feedback: the references and the disturbances are held too.
+        This is the feedback: the references and the disturbances are held too. If the form is
+        along signals, their values by name can take the place of p.
         """
         import control
 
         (n, n_u), n_e, n_f = self.correction.shape, len(self.outputs), self.form.n_outputs
-        point, share = systems.one_sample("p", p, self.form.n_scheduling), self.smoothing
+        point, share = (
+            systems.one_sample("p", self.form._p(p), self.form.n_scheduling),
+            self.smoothing,
+        )
         # Each of these picks a signal out of the states and the input, which comes last.
         ends = np.cumsum([n, n_f, n_u, n_u, n_f])
         n_states = ends[-1] - n_f
@@ -113,19 +131,25 @@ class Controller(ControllerParameters):
 
         Its inputs are the references, named like "level_reference", then all the model's outputs,
         and then any disturbances. Its outputs are the inputs that it moves. Start it from
-        `start(u=, y=).state`. It has no feedthrough.
+        `start(u=, y=).state`. It has no feedthrough. Operating parameters are python-control's
+        `params`.
         """
         import control
 
         model, n_e = self.form.model, len(self.outputs)
         moved = np.setdiff1d(np.arange(model.n_inputs), self._disturbed)
 
-        def update(t: float, state: Array, inputs: Array, params: object) -> Array:
+        def update(t: float, state: Array, inputs: Array, params: Mapping[str, Any]) -> Array:
             loop, (reference, y, given) = (
                 resumed(self, state),
                 np.split(inputs, [n_e, n_e + model.n_outputs]),
             )
-            loop.step(reference=reference, y=y, disturbances=given)
+            loop.step(
+                reference=reference,
+                y=y,
+                disturbances=given,
+                parameters=systems.own_params(model, params),
+            )
             return loop.state
 
         def output(t: float, state: Array, inputs: Array, params: object) -> Array:
@@ -144,19 +168,20 @@ class Controller(ControllerParameters):
 
     def margins(
         self,
-        p: str | ArrayLike = "data",
+        p: str | Place = "data",
         *,
         count: int | None = None,
         uncertainty: Uncertainty | None = None,
     ) -> Margins:
         """The frozen loops' sensitivities and margins. `p` and `count` are as in a family.
 
-        On the data the plants are the model's own linearisations, and elsewhere the form's.
+        On the data the plants are the model's own linearisations, among them the least stable
+        one. Elsewhere they are the form's.
         With the result of `pyrolpv.uncertainty`, the loop is closed round each of its models too.
         """
-        points, plants = frozen_plants(self.form, p, count, uncertainty)
-        controllers = [self.frozen(point) for point in points]
-        return margins(self.form, self.outputs, points, plants, controllers, self.bandwidth)
+        loops = frozen_plants(self, p, count, uncertainty)
+        controllers = [self.frozen(point) for point in loops.p]
+        return margins(self, self.bandwidth, loops, controllers)
 
     def plot(self) -> "Figure":
         """`margins().plot()`."""
@@ -194,16 +219,28 @@ class Controller(ControllerParameters):
         limited = [
             f"{n} from {a:.6g} to {b:.6g}" for n, (a, b) in ranges if np.isfinite([a, b]).any()
         ]
-        kind, bound = "Tuned", "none: it was checked on the frozen loops of the data"
+        rates = zip(self.form.u_names, self.rate_limits, strict=True)
+        unit, bandwidths = (
+            self.form.time_unit,
+            ", ".join(f"{w:g}" for w in np.ravel(self.bandwidth)),
+        )
+        slewed = [
+            f"{n} from {a:.6g} to {b:.6g} /{unit}"
+            for n, (a, b) in rates
+            if np.isfinite([a, b]).any()
+        ]
+        kind, bound = "Tuned", "none: it was checked on the frozen loops"
         if np.isfinite(self.bound):
             kind, bound = "H∞", f"{np.ceil(1e3 * self.bound) / 1e3:g}, on the velocity form"
         rows = {
             "tracks": ", ".join(self.outputs),
             "measures": ", ".join(self.disturbances),
-            "bandwidth": f"{self.bandwidth:g} rad/{self.form.time_unit}",
+            "along": ", ".join(self.form.along),
+            "bandwidth": f"{bandwidths} rad/{self.form.time_unit}",
             "bound": bound,
             "form's error": f"{self.form.error:.1%}, at order {self.form.order}",
             "limits": ", ".join(limited) or "none",
+            "rate limits": ", ".join(slewed),
         }
         sizes = counted(self.form.n_scheduling, "scheduling variable")
         lines = [f"{kind} controller with {sizes}, dt = {self.form.dt:g} {self.form.time_unit}"]

@@ -8,19 +8,22 @@ A loop's state holds what excites it too, as impulses that are gone after a step
 response of interest is a free motion, and its cost a Lyapunov equation.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from pyrolpv.analysis import transfer
 from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.design.controllers import stability
 from pyrolpv.model.affine import at
 from pyrolpv.model.structure import split
 
 #: A step response lasts for so many times 1 / bandwidth, and is looked at in so many places.
 DURATION, _PLACES = 12, 120
-_CREEP = 0.01
+#: An error lasts if it keeps this share of itself over the last third of a step.
+_LASTING = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,8 @@ class FrozenPlants:
     Attributes:
         moved: The places of the inputs that the controller may move.
         n_e: How many of the first outputs follow references.
-        h: The bandwidth, in radians a sample.
+        h: The bandwidth, in radians a sample; of several, their geometric mean.
+        speeds: (n_e,) each tracked output's bandwidth over that.
     """
 
     systems: Array
@@ -39,12 +43,17 @@ class FrozenPlants:
     moved: Indices
     n_e: int
     h: float
+    speeds: Array = field(default_factory=lambda: np.ones(1))
 
-    def gains(self, angle: float) -> Array:
-        """(samples, n_e, moved) complex, from the moved inputs to the tracked outputs."""
-        A, B, C, D = split(self.systems, self.order)
-        states = np.linalg.solve(np.exp(1j * angle) * np.eye(self.order) - A, B)
-        return (C @ states + D)[:, : self.n_e, self.moved]
+    @property
+    def bandwidths(self) -> Array:
+        """(n_e,) in radians a sample."""
+        return self.h * self.speeds * np.ones(self.n_e)
+
+    def gains(self, share: float = 1.0) -> Array:
+        """(samples, n_e, moved) complex, to each tracked output at that share of its bandwidth."""
+        G = transfer.responses(self.systems, self.order, np.exp(1j * share * self.bandwidths))
+        return G[:, np.arange(self.n_e), np.arange(self.n_e)][:, :, self.moved]
 
 
 class ControllerGains(NamedTuple):
@@ -110,39 +119,54 @@ class LoopMetrics(NamedTuple):
     """For each frozen loop, in its worst reference.
 
     Attributes:
-        stable, creeps: Whether no mode grows, or none faster than a hundredth of the bandwidth;
-            and whether one grows that slowly. A large model has such spare modes.
+        growth: In a sample, of the loop's largest pole.
+        stable: By the verdict of `stability`.
         lag: The integral of the error after a unit step, times the bandwidth. A first-order loop
             has 1. It is at most `DURATION`, and has that value where the loop is not stable.
-        overshoot: As a share of the step.
+        overshoot, offset: As shares of the step. The offset is the error that lasts.
     """
 
+    growth: Array
     stable: Array
-    creeps: Array
     lag: Array
     overshoot: Array
+    offset: Array
+
+
+def closed_loops(plants: FrozenPlants, law: ControllerGains) -> tuple[Loops, Array]:
+    """The loops, and each one's state matrix."""
+    n_u = plants.systems.shape[2] - plants.order
+    loops = Loops(plants, law.gains.shape[1] - n_u, law.smoothing)
+    return loops, loops.closed(law.gains)
 
 
 def evaluate_loops(plants: FrozenPlants, law: ControllerGains) -> LoopMetrics:
     """How the loops follow a step of each reference."""
-    n_u = plants.systems.shape[2] - plants.order
-    loops = Loops(plants, law.gains.shape[1] - n_u, law.smoothing)
-    closed = loops.closed(law.gains)
-    radius = radii(closed)
-    stable = radius < 1 + _CREEP * plants.h
-    stride = max(round(DURATION / plants.h / _PLACES), 1)
+    (loops, closed), h = closed_loops(plants, law), plants.bandwidths
+    growth = stability.growth(closed)
+    stable = stability.is_stable(growth, h.min())
+    stride = max(round(DURATION / min(h.max(), 10 * h.min()) / _PLACES), 1)
     leap = np.linalg.matrix_power(np.where(stable[:, None, None], closed, 0), stride)
     motion, errors = np.eye(closed.shape[1])[:, loops.places.reference], []
-    for _ in range(round(DURATION / plants.h / stride)):
+    for _ in range(round(DURATION / h.min() / stride)):
         errors.append(loops.error @ motion)
         motion = leap @ motion
+    # What a step leaves in another output counts at that output's own pace.
+    sizes = np.linalg.norm(h[:, None] * np.array(errors), axis=2)
     # The trapezoid rule, and half a sample for the hold.
-    areas = stride * np.linalg.norm(errors, axis=2).sum(axis=0) - (stride - 1) / 2
-    lag = np.where(stable, np.minimum(plants.h * areas.max(axis=1), DURATION), DURATION)
+    areas = stride * sizes.sum(axis=0) - h * (stride - 1) / 2
+    lag = np.where(stable, np.minimum(areas.max(axis=1), DURATION), DURATION)
     overshoot = -np.diagonal(errors, axis1=2, axis2=3).min(axis=(0, 2), initial=0)
-    return LoopMetrics(stable, stable & (radius >= 1), lag, overshoot)
+    offset = lasting(np.linalg.norm(errors, axis=2)).max(axis=1)
+    return LoopMetrics(growth, stable, lag, overshoot, offset)
 
 
-def radii(matrices: Array) -> Array:
-    """The size of each one's largest pole."""
-    return np.abs(np.linalg.eigvals(matrices)).max(axis=1)
+def lasting(errors: Array) -> Array:
+    """What stays of the sizes `errors` (times, ...) after unit steps; zero while they still shrink.
+
+    A loop that has hardly begun to follow is slow, and has no offset.
+    """
+    early, late, last = errors[len(errors) // 3], errors[2 * len(errors) // 3], errors[-1]
+    return np.where(
+        (last > _LASTING * late) & (1 - early > 3 * (early - last)) & (last < 0.9), last, 0
+    )

@@ -47,14 +47,14 @@ class Problem:
     def __init__(
         self, M: Array, vertices: Array, frozen: FrozenPlants, dt: float, given: Mapping[str, Any]
     ) -> None:
-        gains = np.linalg.svd(frozen.gains(frozen.h), compute_uv=False).clip(1e-9)
+        gains = np.linalg.svd(frozen.gains(), compute_uv=False).clip(1e-9)
         self.weights = {
             "effort_weight": _EFFORT * float(gains.min()),
             "disturbance_weight": _DISTURBANCE / float(gains.max()),
         } | {name: weight for name, weight in given.items() if weight is not None}
         self.frozen, self.vertices, order = frozen, vertices, frozen.order
         moved = M[:, :, np.r_[np.arange(order), order + frozen.moved]]
-        self.plant = _generalised(moved, order, frozen.h, dt, self.weights)
+        self.plant = _generalised(moved, frozen, dt, self.weights)
 
     @property
     def work(self) -> float:
@@ -69,14 +69,14 @@ class Problem:
             return None
         n, n_e, n_u = len(self.plant.B2), frozen.n_e, frozen.systems.shape[2] - frozen.order
         # The design measures the error's integral in units of the bandwidth.
-        K = design.K * np.r_[np.ones(n), np.full(n_e, frozen.h)]
+        K = design.K * np.r_[np.ones(n), frozen.bandwidths]
         gains = np.zeros((len(K), n + n_u, n + 3 * n_e + n_u))
         gains[:, np.r_[np.arange(n), n + frozen.moved], : n + n_e] = K
         correction = np.zeros((n, n_u))
         correction[frozen.order + np.arange(len(frozen.moved)), frozen.moved] = 1
         numbers = {name: float(w) for name, w in self.weights.items() if isinstance(w, Real)}
         return Certified(
-            ControllerGains(gains, min(1.0, _ROLL_OFF * frozen.h)),
+            ControllerGains(gains, min(1.0, _ROLL_OFF * frozen.bandwidths.max())),
             design.bound,
             correction,
             numbers,
@@ -93,11 +93,12 @@ def check_weights(given: Mapping[str, Any], n_e: int, n_moved: int, dt: float) -
             positive_number(name, weight)
 
 
-def _generalised(M: Array, n_z: int, h: float, dt: float, weights: Mapping[str, Any]) -> Plant:
+def _generalised(M: Array, frozen: FrozenPlants, dt: float, weights: Mapping[str, Any]) -> Plant:
     """The equations at the top of this file, with the states first, and then w and v.
 
     They are written out for one M. Since they are affine in it, that gives each term too.
     """
+    n_z, h, speeds = frozen.order, frozen.h, frozen.speeds[:, None]
     n_e, n_u = M.shape[1] - n_z, M.shape[2] - n_z
     on_error = _weight("error_weight", weights["error_weight"], n_e, dt)
     on_effort = _weight("effort_weight", weights["effort_weight"], n_u, dt)
@@ -117,8 +118,8 @@ def _generalised(M: Array, n_z: int, h: float, dt: float, weights: Mapping[str, 
         z_rate, y = through(system, z, u + weights["disturbance_weight"] * d)
         error_rate, weighted_error = through(on_error, error_state, r - y)
         effort_rate, effort = through(on_effort, effort_state, v)
-        u_rate = min(1 / h, _ROLL_OFF) * (v - u)
-        rates = z_rate, u_rate, r - y, error_rate, effort_rate
+        u_rate = min(1 / h, _ROLL_OFF * speeds.max()) * (v - u)
+        rates = z_rate, u_rate, speeds * (r - y), error_rate, effort_rate
         return np.vstack([*rates, integral + weighted_error, effort])
 
     terms = np.array([rates_and_errors(term) for term in M])

@@ -9,20 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv.data.arrays import Array, Indices, as_rows_with_gaps
+from pyrolpv.data.parameters import in_order
+from pyrolpv.design.controllers import stability
+from pyrolpv.design.controllers.frozen import ControllerGains, FrozenPlants, closed_loops
 from pyrolpv.design.observers import warning_signs
 from pyrolpv.design.observers.kalman import Observer, Tracker
 from pyrolpv.errors import DataError
 from pyrolpv.model import systems
 from pyrolpv.model.affine import at
 from pyrolpv.model.immutable import Immutable
-from pyrolpv.model.velocity import VelocityForm
+from pyrolpv.model.parameters import Named, exogenous, warn_if_outside
+from pyrolpv.model.velocity import VelocityForm, linearisations
 
 #: For how many samples the observer watches the resting plant when the controller takes over.
 SETTLING = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ControllerParameters(Immutable):
+class ControlLaw(Immutable):
     """What a loop needs of its `Controller`, which describes these."""
 
     form: VelocityForm
@@ -34,27 +38,35 @@ class ControllerParameters(Immutable):
     limits: Array
     disturbances: Sequence[str] = ()
     looks_ahead: bool = False
+    rate_limits: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not len(self.F):
             columns = len(self.outputs) + self.form.n_outputs + self.form.n_inputs
             self._set(F=np.zeros((*np.shape(self.K)[:2], columns)))
         self._set(disturbances=tuple(self.disturbances))
-        self._freeze("K", "F", "correction", "limits")
+        if not len(self.rate_limits):
+            self._set(rate_limits=np.tile([-np.inf, np.inf], (self.form.n_inputs, 1)))
+        self._freeze("K", "F", "correction", "limits", "rate_limits")
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """The names of the n_e tracked outputs, in the order of the references."""
         return tuple(self.form.y_names[: np.shape(self.K)[2] - len(self.correction)])
 
-    def _schedule(self, z: Array, u: Array) -> Array:
-        """`form.schedule` of one sample, without the checks that would cost most of a step."""
+    def _growth(self, plants: Array, order: int, p: Array) -> Array:
+        """(loops,) per unit of time, round the systems `plants` of that order, with p held."""
+        moved = np.setdiff1d(np.arange(self.form.n_inputs), self._disturbed)
+        frozen = FrozenPlants(plants, p, order, moved, len(self.outputs), 1.0)
+        law = ControllerGains(np.concatenate([self.K, self.F], axis=2), self.smoothing)
+        return stability.growth(closed_loops(frozen, law)[1]) / self.form.dt
+
+    @cached_property
+    def _growth_on_data(self) -> Array:
+        """`_growth` round the model's linearisation at each of the form's points."""
         form = self.form
-        if not form.n_scheduling:
-            return form.p_offset
-        J = systems.jacobian(form.model, z, u)
-        rows = np.concatenate([J[: len(z)], J[len(z) + self._sensed]])
-        return (form.p_weights * rows).sum(axis=(1, 2)) + form.p_offset
+        plants = linearisations(form.model, form.y_names, form.points)
+        return self._growth(plants, form.model.order, form.p_samples)
 
     @cached_property
     def _sensed(self) -> Indices:
@@ -68,7 +80,10 @@ class ControllerParameters(Immutable):
 
 
 class _Memory(NamedTuple):
-    """`y_used` is the form's outputs, and `innovation` how far they were from their estimates."""
+    """`y_used` is the form's outputs, and `innovation` how far they were from their estimates.
+
+    `given` is the inputs of the last step, and then its parameters.
+    """
 
     s: Array
     change: Array
@@ -76,6 +91,7 @@ class _Memory(NamedTuple):
     innovation: Array
     reference: Array
     y_used: Array
+    given: Array
 
 
 @dataclass(eq=False, repr=False)
@@ -88,18 +104,24 @@ class Loop:
         p: (n_p,) the velocity form's scheduling at the last step, moved into the box.
     """
 
-    controller: ControllerParameters
+    controller: ControlLaw
     tracker: Tracker
     u: Array
     p: Array
     _memory: _Memory
 
     def step(
-        self, *, reference: ArrayLike, y: ArrayLike, disturbances: ArrayLike | None = None
+        self,
+        *,
+        reference: ArrayLike,
+        y: ArrayLike,
+        disturbances: ArrayLike | None = None,
+        parameters: Named = None,
+        applied: ArrayLike | None = None,
     ) -> Array:
         """All the model's inputs (n_u,), to hold until the next sample.
 
-        They are always finite and within the limits.
+        They are always finite, and within the limits on their values and rates.
 
         Args:
             reference: (n_e,) for the tracked outputs.
@@ -107,11 +129,22 @@ class Loop:
                 stands in.
             disturbances: The present values of the controller's `disturbances`, if it has any.
                 They come back in their places among the inputs. For a NaN the last value stands in.
+            parameters: The present value of each of the model's, by name. A NaN is as above.
+            applied: (n_u,) the inputs that really acted since the last step, if an actuator or an
+                operator may have departed from what that gave. The loop goes on from them. A NaN
+                means as given, and the entries of disturbances are ignored.
         """
-        design, previous = self.controller, self._memory
+        design, model = self.controller, self.controller.form.model
         wanted = systems.one_sample("reference", reference, len(design.outputs), design.outputs)
-        measured, u = _with_gaps("y", y, design.form.model.y_names), self._inputs(disturbances)
-        expected, measured = self._observed(u, measured)
+        measured, values = _with_gaps("y", y, model.y_names), self._parameters(parameters)
+        disturbed = self._disturbances(disturbances)
+        if applied is not None:
+            self._told(_with_gaps("applied", applied, model.u_names))
+        previous, u = self._memory, self.u.copy()
+        u[design._disturbed] = disturbed
+        given = np.concatenate([u, values])
+        warn_if_outside(model, given[None])
+        expected, measured = self._observed(given, measured)
         with np.errstate(all="ignore"):
             # A load can bias the estimate, so its last miss is added in a gap.
             innovation = np.where(np.isnan(measured), previous.innovation, measured - expected)
@@ -122,20 +155,56 @@ class Loop:
             after += at(design.F, self.p) @ np.concatenate([error, *increments])
             s, v = np.split(after, [len(previous.s)])
             change = previous.change + design.smoothing * (v - previous.change)
-            self.u = (u + change).clip(*design.limits.T)
-            # The controller's state is an estimate of the plant's, so it is told what was cut off.
-            excess = self.u - (u + change)
+            s, change, is_limited = self._moved(u, s, change)
             share = 1.0
-            if excess.any():
+            if is_limited:
                 share = self._kept_share(previous.reference - y_used[: len(wanted)], error)
-            s, change = share * (s + design.correction @ excess), share * (change + excess)
-        self._memory = _Memory(s, change, error, innovation, wanted, y_used)
+        self._memory = _Memory(share * s, share * change, error, innovation, wanted, y_used, given)
         if not np.isfinite(np.concatenate(self._memory)).all():
-            self.u, self._memory = u, _at_rest(design, previous.y_used)._replace(reference=wanted)
+            self.u, self._memory = (
+                u,
+                _at_rest(design, previous.y_used, given)._replace(reference=wanted),
+            )
         return u.copy()
 
-    def _inputs(self, disturbances: ArrayLike | None) -> Array:
-        names, places, u = self.controller.disturbances, self.controller._disturbed, self.u.copy()
+    def _moved(self, u: Array, s: Array, change: Array) -> tuple[Array, Array, bool]:
+        """Set the next input, from u. Gives s and the change after the limits, and if they cut."""
+        design = self.controller
+        slewed = u + change.clip(*(design.form.dt * design.rate_limits.T))
+        self.u = slewed.clip(*design.limits.T)
+        # The controller's state is an estimate of the plant's, so it is told what was cut off.
+        excess = self.u - (u + change)
+        return s + design.correction @ excess, change + excess, bool(excess.any())
+
+    def _told(self, applied: Array) -> None:
+        """Amend the last step and the observer's prediction for the inputs that really acted."""
+        design, memory, model = self.controller, self._memory, self.controller.form.model
+        n, n_u = design.correction.shape
+        miss = np.nan_to_num(applied - memory.given[:n_u], nan=0)
+        miss[design._disturbed] = 0
+        if not miss.any():
+            return
+        last = memory.given + self.tracker._exogenous_load
+        with np.errstate(all="ignore"):
+            both = np.array([last, last + np.pad(miss, (0, len(last) - n_u))])
+            before, after = systems.advance(model, np.tile(self.tracker.z, (2, 1)), both)
+            more = at(design.K, self.p)[:, :n] @ design.correction @ miss
+            more += at(design.F, self.p)[:, -n_u:] @ miss
+            change = memory.change + miss + design.smoothing * (more[n:] - miss)
+        if np.isfinite(np.concatenate([after, more])).all():
+            self.tracker.z = self.tracker.z + (after - before)[: model.order]
+            s, change, _ = self._moved(memory.given[:n_u] + miss, memory.s + more[:n], change)
+            self._memory = memory._replace(s=s, change=change)
+
+    def _parameters(self, parameters: Named) -> Array:
+        model = self.controller.form.model
+        names, last = model.parameter_names, self._memory.given[model.n_inputs :]
+        pairs = zip(names, in_order(parameters, names), strict=True)
+        given = np.array([_with_gaps(f"The parameter {n}", value, [n])[0] for n, value in pairs])
+        return np.where(np.isnan(given), last, given)
+
+    def _disturbances(self, disturbances: ArrayLike | None) -> Array:
+        names, last = self.controller.disturbances, self.u[self.controller._disturbed]
         if disturbances is None and names:
             raise DataError(f"Give disturbances, the values of {', '.join(names)}.")
         if disturbances is not None and not names and np.size(disturbances):
@@ -143,10 +212,10 @@ class Loop:
                 "This controller takes no disturbances: name them in "
                 "output_feedback(..., disturbances=)."
             )
-        if disturbances is not None and names:
-            given = _with_gaps("disturbances", disturbances, names)
-            u[places] = np.where(np.isnan(given), u[places], given)
-        return u
+        if disturbances is None or not names:
+            return last
+        given = _with_gaps("disturbances", disturbances, names)
+        return np.where(np.isnan(given), last, given)
 
     def _observed(self, u: Array, y: Array) -> tuple[Array, Array]:
         """Move the observer and p. Gives the form's outputs as expected, and as believed."""
@@ -157,9 +226,9 @@ class Loop:
         warning_signs.of_straying(form.model, z)
         if all(np.isfinite(part).all() for part in self.tracker._memory):
             with np.errstate(all="ignore"):
-                p = design._schedule(
-                    self.tracker.z if design.looks_ahead else z, u + self.tracker.load
-                )
+                state = self.tracker.z if design.looks_ahead else z
+                point = np.concatenate([state, u + self.tracker._exogenous_load])
+                p = form._schedule(point[None])[0]
             self.p = p.clip(*form.p_range.T) if np.isfinite(p).all() else self.p
         else:
             self.tracker = design.observer.start()
@@ -189,26 +258,29 @@ class Loop:
         return f"<Loop at u = {np.array2string(self.u, precision=4)}>"
 
 
-def started(controller: ControllerParameters, u: ArrayLike, y: ArrayLike) -> Loop:
+def started(controller: ControlLaw, u: ArrayLike, y: ArrayLike, parameters: Named) -> Loop:
     """The loop that takes over a plant at rest."""
     model = controller.form.model
     held = systems.one_sample("u", u, model.n_inputs, model.u_names)
     outputs = systems.one_sample("y", y, model.n_outputs, model.y_names)
     if (held != held.clip(*controller.limits.T)).any():
         raise DataError(f"u = {held} is outside the limits, so taking over would be a jump.")
-    tracker = controller.observer.start()
+    tracker, given = controller.observer.start(), exogenous(model, held[None], parameters)[0]
     # A sample that is skipped while the filter settles is no news. If that lasts, `step` warns.
-    found = tracker._filtered(np.tile(held, (SETTLING, 1)), np.tile(outputs, (SETTLING, 1)))
+    found = tracker._filtered(np.tile(given, (SETTLING, 1)), np.tile(outputs, (SETTLING, 1)))
     warning_signs.of_straying(model, found.states[:, : model.order])
     p = controller.form.p_range.mean(axis=1)
-    return Loop(controller, tracker, held, p, _at_rest(controller, outputs[controller._sensed]))
+    return Loop(
+        controller, tracker, held, p, _at_rest(controller, outputs[controller._sensed], given)
+    )
 
 
-def resumed(controller: ControllerParameters, state: Array | None = None) -> Loop:
+def resumed(controller: ControlLaw, state: Array | None = None) -> Loop:
     """The loop whose `Loop.state` that is; without one, any loop."""
     form = controller.form
     u, p, y = (np.zeros(count) for count in (form.n_inputs, form.n_scheduling, form.n_outputs))
-    loop, first = Loop(controller, controller.observer.start(), u, p, _at_rest(controller, y)), 0
+    memory = _at_rest(controller, y, np.zeros(len(form._exogenous_range)))
+    loop, first = Loop(controller, controller.observer.start(), u, p, memory), 0
     if state is not None:
         for part in loop._parts:
             part.flat[:] = state[first : first + part.size]
@@ -216,10 +288,10 @@ def resumed(controller: ControllerParameters, state: Array | None = None) -> Loo
     return loop
 
 
-def _at_rest(controller: ControllerParameters, y_used: Array) -> _Memory:
+def _at_rest(controller: ControlLaw, y_used: Array, given: Array) -> _Memory:
     (n, n_u), n_e = controller.correction.shape, len(controller.outputs)
     s, change, error, innovation = (np.zeros(count) for count in (n, n_u, n_e, len(y_used)))
-    return _Memory(s, change, error, innovation, y_used[:n_e].copy(), y_used.copy())
+    return _Memory(s, change, error, innovation, y_used[:n_e].copy(), y_used.copy(), given.copy())
 
 
 def _with_gaps(name: str, values: ArrayLike, names: Sequence[str]) -> Array:

@@ -67,7 +67,7 @@ def obstacles(plants: FrozenPlants, outputs: tuple[str, ...], inputs: list[str])
     Raises:
         OptionError: If the inputs cannot reach the outputs anywhere.
     """
-    slow, *near = (plants.gains(plants.h * factor) for factor in (1e-3, 0.3, 1))
+    slow, *near = (plants.gains(factor) for factor in (1e-3, 0.3, 1))
     sizes = np.linalg.norm(near, axis=3).max(axis=(0, 1))
     if (sizes <= _ROUNDING).any():
         raise OptionError(
@@ -100,5 +100,5 @@ def _signs(plants: FrozenPlants) -> Array:
     if len(plants.moved) > n_e:
         return np.ones(len(plants.systems))
     square = plants.systems[:, : n + n_e, np.r_[np.arange(n), n + plants.moved]]
-    point = np.diag(np.r_[np.full(n, 1 + _SLOW * plants.h), np.zeros(n_e)])
+    point = np.diag(np.r_[np.full(n, 1 + _SLOW * plants.bandwidths.min()), np.zeros(n_e)])
     return np.linalg.slogdet(square - point).sign

@@ -1,8 +1,9 @@
 """The one call from a model to a controller: its options, and its outline."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import cache
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,14 +15,14 @@ from pyrolpv.analysis.responses import places
 from pyrolpv.analysis.velocity import POOR_FORM
 from pyrolpv.data.arrays import Array, Indices, as_numbers
 from pyrolpv.data.dataset import Dataset, counted
-from pyrolpv.design.controllers import choice, hinf
+from pyrolpv.design.controllers import choice, hinf, verdict
 from pyrolpv.design.controllers.candidates import Specification
 from pyrolpv.design.controllers.controller import Controller
 from pyrolpv.design.controllers.step_tests import StepTests
 from pyrolpv.design.controllers.tracking import tracked
 from pyrolpv.design.observers import noise, validation
 from pyrolpv.design.observers.kalman import Observer
-from pyrolpv.errors import OptionError, flag, positive_number, whole_number
+from pyrolpv.errors import OptionError, flag, one_of, positive_number, whole_number
 from pyrolpv.model.model import Model
 from pyrolpv.model.signals import Chosen
 from pyrolpv.progress import progress_bar
@@ -37,10 +38,11 @@ def output_feedback(
     model: Model,
     data: Dataset,
     *,
-    bandwidth: float,
+    bandwidth: float | ArrayLike | Mapping[str, float],
     outputs: Chosen = None,
     disturbances: Chosen = None,
     limits: ArrayLike | None = None,
+    rate_limits: ArrayLike | None = None,
     observer: Observer | None = None,
     n_scheduling: int | None = None,
     error_weight: "float | control.LTI" = hinf.ERROR_WEIGHT,
@@ -53,7 +55,7 @@ def output_feedback(
 
     It is a certified H∞ design on a small velocity form, where that is good. Else it is tuned on
     the frozen loops of the data, has an infinite `bound`, and comes with a warning that says how
-    those loops do.
+    those loops do. If that is not good, a form along the model's own signals is tried too.
 
     The weights are for the H∞ design, which is returned however it does if any of them is given.
     They are for signals over half their ranges in `data`. A weight that is a system must be
@@ -62,11 +64,14 @@ def output_feedback(
     Args:
         data: Where the controller is to work, usually the training data.
         bandwidth: In rad/s. The outputs are to follow about as a first-order lag of that corner.
+            It is one number, or one for each of `outputs`, in their order or by name.
         outputs: The names of the outputs that follow references, no more than it moves inputs.
         disturbances: The names of the inputs that it may not move. They are measured, and fed
             forward.
         limits: The least and the greatest value of the inputs: one pair for all, or one for each
             input, or for each that it moves. By default there are none.
+        rate_limits: How fast the inputs may change, per second: one number for all, or one for
+            each. An input that falls and rises at different rates takes a row (-fall, rise).
         observer: What schedules it. By default `design.observer(model, data)`.
         n_scheduling: Of the velocity form; 0 gives a fixed controller. By default up to three.
         error_weight: The weight on the error is bandwidth / s plus this. 0.5 allows a peak of 2.
@@ -82,7 +87,11 @@ def output_feedback(
     require_model(model)
     moved, measured = _inputs(model, disturbances)
     names = tracked(model, outputs, len(moved))
-    bandwidth, bounds = _checked_bandwidth(bandwidth, model), _limits(limits, model.n_inputs, moved)
+    bandwidths, bounds = (
+        _bandwidths(bandwidth, names, model),
+        _limits(limits, model.n_inputs, moved),
+    )
+    rates = _rate_limits(rate_limits, model.n_inputs, moved)
     if observer is not None and not (isinstance(observer, Observer) and _is_of(observer, model)):
         raise OptionError("observer must be what design.observer gave for this model.")
     if n_scheduling is not None:
@@ -105,7 +114,7 @@ def output_feedback(
 
         def spec_for(sensed: tuple[str, ...]) -> Specification:
             return _specification(
-                model, data, sensed, len(names), moved, bounds, bandwidth, report_progress
+                model, data, sensed, len(names), moved, bounds, bandwidths, report_progress
             )
 
         spec = spec_for(names)
@@ -114,21 +123,24 @@ def output_feedback(
             # The tracked outputs may show an unstable mode too faintly to hold it by.
             spec = spec_for(names + others)
 
+        @cache
         def make_observer() -> Observer:
             report_progress("the observer")
             return observer or noise.observer(model, data)
 
         tests = StepTests(
-            spec=spec, make_observer=make_observer, limits=bounds, disturbances=measured
-        )
-        best, why = choice.best(tests, n_scheduling, weights)
-        choice.warn_or_refuse(tests, best, why)
-        return tests.controller(best)
+            spec=spec, make_observer=make_observer, limits=bounds, rate_limits=rates,
+            disturbances=measured,
+        )  # fmt: skip
+        found = choice.on_the_best_form(tests, n_scheduling, weights)
+        controller = found.tests.controller(found.candidate)
+        verdict.warn_or_refuse(found, controller)
+        return controller
 
 
 def _specification(
     model: Model, data: Dataset, sensed: tuple[str, ...], n_e: int, moved: Indices, limits: Array,
-    bandwidth: float, report_progress: Callable[[str], object],
+    bandwidths: Array, report_progress: Callable[[str], object],
 ) -> Specification:  # fmt: skip
     """On the data, or on what takes its place where it is no good to design on."""
     y_spread = validation.y_spread(validation.plausible(model, data))
@@ -139,14 +151,14 @@ def _specification(
         y_scale=y_scale,
         n_e=n_e,
         moved=moved,
-        bandwidth=bandwidth,
+        bandwidths=bandwidths,
         report_progress=report_progress,
     )
     if spec.obstacles.are_notable:
         spec = replace(spec, source=source.within(limits) or source)
     # In a fast motion the linearisations can be far from any at which a loop works.
     if spec.least_error > POOR_FORM and (resting := spec.source.at_rest()):
-        other = replace(spec, source=resting, is_at_rest=True)
+        other = replace(spec, source=resting)
         spec = other if other.least_error < spec.least_error else spec
     spec.obstacles.refuse()
     return spec
@@ -163,14 +175,43 @@ def _inputs(model: Model, disturbances: Chosen) -> tuple[Indices, Sequence[str]]
     return np.setdiff1d(np.arange(model.n_inputs), held), [model.u_names[i] for i in held]
 
 
-def _checked_bandwidth(bandwidth: float, model: Model) -> float:
+def _bandwidths(given: object, names: Sequence[str], model: Model) -> Array:
+    """(n_e,) for the tracked outputs `names`."""
     dt, unit = model.dt, f"rad/{model.time_unit}"
-    if positive_number("bandwidth", bandwidth) * dt > _FASTEST:
+    if isinstance(given, Mapping):
+        for name in given:
+            one_of("tracked output", name, names)
+        if missing := [name for name in names if name not in given]:
+            raise OptionError(f"bandwidth has no entry for {missing[0]}.")
+        given = [given[name] for name in names]
+    each = list(cast(Iterable[object], given)) if np.ndim(cast(Any, given)) == 1 else [given]
+    if len(each) not in (1, len(names)):
+        raise OptionError(f"bandwidth must be one number, or one for each of {', '.join(names)}.")
+    found = np.array([positive_number("bandwidth", value) for value in each]) * np.ones(len(names))
+    if found.max() * dt > _FASTEST:
         raise OptionError(
-            f"A bandwidth of {bandwidth:g} {unit} is too near the Nyquist frequency, "
+            f"A bandwidth of {found.max():g} {unit} is too near the Nyquist frequency, "
             f"{np.pi / dt:.3g} {unit}. Use at most {_FASTEST / dt:.3g}, or sample faster."
         )
-    return float(bandwidth)
+    return found
+
+
+def _rate_limits(rates: ArrayLike | None, n_u: int, moved: Indices) -> Array:
+    """(n_u, 2). A disturbance has none."""
+    found = np.tile([-np.inf, np.inf], (n_u, 1))
+    given = found if rates is None else as_numbers("rate_limits", rates)
+    pairs = given if given.ndim == 2 else np.outer(given, [-1, 1])
+    pairs = pairs[moved] if len(pairs) == n_u else pairs
+    if (
+        given.ndim > 2
+        or pairs.shape not in ((1, 2), (len(moved), 2))
+        or not (pairs * [-1, 1] > 0).all()
+    ):
+        raise OptionError(
+            f"rate_limits must be a positive number, or {n_u} of them, or rows (-fall, rise)."
+        )
+    found[moved] = pairs
+    return found
 
 
 def _limits(limits: ArrayLike | None, n_u: int, moved: Indices) -> Array:

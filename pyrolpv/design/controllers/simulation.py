@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
 from pyrolpv.analysis.trim import TrimProblem
-from pyrolpv.data.arrays import Array, as_rows
+from pyrolpv.data.arrays import Array, Indices, as_rows
 from pyrolpv.data.dataset import counted
+from pyrolpv.data.parameters import by_name
 from pyrolpv.design.controllers.frozen import DURATION
-from pyrolpv.design.controllers.loop import ControllerParameters, started
+from pyrolpv.design.controllers.loop import ControlLaw, started
 from pyrolpv.errors import DataError, DivergenceWarning, warn
 from pyrolpv.model import systems
 from pyrolpv.model.model import Model
+from pyrolpv.model.parameters import Named, exogenous
 from pyrolpv.model.signals import Signals
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ class ClosedLoop:
     Attributes:
         outputs: The names of the n_e tracked outputs.
         reference, u, y: (N, n_e), and all the model's inputs (N, n_u) and outputs (N, n_y).
+        parameters: (N, n_w) the operating parameters.
         limits: (n_u, 2) those of the controller.
     """
 
@@ -42,6 +45,7 @@ class ClosedLoop:
     reference: Array
     u: Array
     y: Array
+    parameters: Array
     limits: Array
 
     @property
@@ -67,10 +71,11 @@ class ClosedLoop:
 
 
 def simulated(
-    controller: ControllerParameters,
+    controller: ControlLaw,
     bandwidth: float,
     reference: ArrayLike,
     disturbances: ArrayLike | None,
+    parameters: Named,
 ) -> ClosedLoop:
     """As `Controller.simulate`."""
     model, names, outputs = controller.form.model, controller.disturbances, controller.outputs
@@ -81,12 +86,14 @@ def simulated(
         given = as_rows("disturbances", disturbances, len(names), names)[0]
     else:
         raise DataError("This controller takes no disturbances.")
-    count = max(len(wanted), len(given))
+    count = max(len(wanted), len(given), *map(np.size, by_name(parameters).values()))
     if not {len(wanted), len(given)} <= {1, max(count, 1)}:
         raise DataError(
             f"reference has {len(wanted)} rows and disturbances has {len(given)}: each needs one "
-            "row, or as many as the other."
+            "row, or as many as the other and any parameters."
         )
+    values = exogenous(model, np.zeros((count, model.n_inputs)), parameters)[:, model.n_inputs :]
+    given = np.hstack([np.broadcast_to(given, (count, given.shape[1])), values])
     start = _rest(controller, wanted[0] if count > 1 else None, given[0])
     count = count if count > 1 else round(DURATION / bandwidth / model.dt)
     wanted, given = (np.array(np.broadcast_to(v, (count, v.shape[1]))) for v in (wanted, given))
@@ -96,30 +103,41 @@ def simulated(
     if np.isnan(y).any():
         warn("The loop diverged. From there on its signals are NaN.", DivergenceWarning)
     return ClosedLoop(
-        model=model, outputs=outputs, reference=wanted, u=u, y=y, limits=controller.limits
+        model=model,
+        outputs=outputs,
+        reference=wanted,
+        u=u,
+        y=y,
+        limits=controller.limits,
+        parameters=given[:, len(names) :],
     )
 
 
-def _rest(controller: ControllerParameters, levels: Array | None, disturbances: Array) -> Array:
-    """[z; u] at rest with the tracked outputs at `levels`, or failing that in the data's middle."""
-    model, places = controller.form.model, controller._disturbed
-    middle = model.u_range.clip(*controller.limits.T[:, :, None]).mean(axis=1)
-    free, signals = np.full(model.n_inputs, np.nan), Signals.of(model, controller.outputs)
-    free[places] = middle[places] = disturbances
+def measured_places(controller: ControlLaw) -> Indices:
+    """Where the disturbances and then the parameters stand, among the inputs and parameters."""
+    form = controller.form
+    return np.r_[controller._disturbed, np.arange(form.n_inputs, len(form._exogenous_range))]
+
+
+def _rest(controller: ControlLaw, levels: Array | None, measured: Array) -> Array:
+    """[z; u; w] at rest with the tracked outputs at `levels`, or else in the data's middle."""
+    model, places = controller.form.model, measured_places(controller)
+    middle = model._exogenous_range.mean(axis=1)
+    middle[: model.n_inputs] = model.u_range.clip(*controller.limits.T[:, :, None]).mean(axis=1)
+    free, signals = np.full(len(middle), np.nan), Signals.of(model, controller.outputs)
+    free[places] = middle[places] = measured
     guess = np.r_[controller.observer.z_mean, middle]
     demands = [
-        TrimProblem(model, middle),
-        TrimProblem(model, free, signals, _tracked(controller, guess)),
+        TrimProblem(model, middle[None]),
+        TrimProblem(model, free[None], signals, _tracked(controller, guess)[None]),
     ]
     if levels is not None:
-        demands.insert(0, TrimProblem(model, free, signals, levels))
+        demands.insert(0, TrimProblem(model, free[None], signals, levels[None]))
     for problem in demands:
-        found = problem.solve(guess)
-        if (
-            found is not None
-            and (found[model.order :] == found[model.order :].clip(*controller.limits.T)).all()
-        ):
-            return found
+        if (found := problem.solve(guess)) is not None:
+            u = found[model.order :][: model.n_inputs]
+            if (u == u.clip(*controller.limits.T)).all():
+                return found
     return guess
 
 
@@ -127,59 +145,72 @@ def _outputs(model: Model, point: Array) -> Array:
     return systems.advance(model, *np.split(point, [model.order]))[model.order :]
 
 
-def _tracked(controller: ControllerParameters, point: Array) -> Array:
+def _tracked(controller: ControlLaw, point: Array) -> Array:
     return _outputs(controller.form.model, point)[controller._sensed[: len(controller.outputs)]]
 
 
 def samples(
-    controller: ControllerParameters,
+    controller: ControlLaw,
     start: Array,
     references: Iterator[Array],
-    disturbances: Iterator[Array],
+    measured: Iterator[Array],
     missing: int | None = None,
 ) -> Iterator[tuple[Array, Array]]:
-    """u and y from [z; u] at `start`, until the model diverges. Sample `missing` gets no y."""
-    model = controller.form.model
-    z, u = np.split(start, [model.order])
-    loop = started(controller, u, _outputs(model, start))
-    for k, (reference, given) in enumerate(zip(references, disturbances, strict=False)):
-        u = loop.u.copy()
-        u[controller._disturbed] = given
+    """u and y from [z; u; w] at `start`, until the model diverges. Sample `missing` gets no y.
+
+    Each of `measured` is the disturbances and then the parameters.
+    """
+    model, places = controller.form.model, measured_places(controller)
+    (z, given), n_u = np.split(start.copy(), [model.order]), model.n_inputs
+
+    def named() -> Named:
+        return dict(zip(model.parameter_names, given[n_u:], strict=True))
+
+    loop = started(controller, given[:n_u], _outputs(model, start), named())
+    for k, (reference, values) in enumerate(zip(references, measured, strict=False)):
+        given[:n_u] = loop.u
+        given[places] = values
         with np.errstate(all="ignore"):
-            z, y = np.split(systems.advance(model, z, u), [model.order])
+            z, y = np.split(systems.advance(model, z, given), [model.order])
         if not np.isfinite(np.r_[z, y]).all():
             return
-        y = y * np.nan if k == missing else y
-        yield loop.step(reference=reference, y=y, disturbances=given), y
+        y, disturbances = y * np.nan if k == missing else y, given[controller._disturbed]
+        yield loop.step(reference=reference, y=y, disturbances=disturbances, parameters=named()), y
 
 
-def _test_step(controller: ControllerParameters) -> tuple[Array, dict[str, Array]]:
+def _test_step(controller: ControlLaw) -> tuple[Array, dict[str, Array]]:
     """A rest point, and the start and the reference of a step from there."""
     model = controller.form.model
-    start = _rest(controller, None, model.u_range.mean(axis=1)[controller._disturbed])
+    start = _rest(
+        controller, None, model._exogenous_range.mean(axis=1)[measured_places(controller)]
+    )
     now = _tracked(controller, start)
     seen = np.array([_tracked(controller, point) for point in controller.form.points[:100]])
-    ends = {"u0": start[model.order :], "y0": _outputs(model, start)}
+    ends = {"u0": start[model.order :][: model.n_inputs], "y0": _outputs(model, start)}
     return start, ends | {"reference": now + seen.std(axis=0) / 2}
 
 
-def short_test(controller: ControllerParameters) -> dict[str, Array]:
-    """A step of the references and then of any disturbances, in which one sample is missing."""
-    (start, test), model, places = (
-        _test_step(controller),
-        controller.form.model,
-        controller._disturbed,
+def short_test(controller: ControlLaw) -> dict[str, Array]:
+    """A step of the references, and then of any disturbances and parameters. A sample is lost."""
+    (start, test), model = _test_step(controller), controller.form.model
+    places, is_late = (
+        measured_places(controller),
+        np.arange(_SHORT_TEST)[:, None] >= _SHORT_TEST / 2,
     )
-    is_late = np.arange(_SHORT_TEST)[:, None] >= _SHORT_TEST / 2
-    given = test["u0"][places] + np.where(is_late, np.ptp(model.u_range, axis=1)[places] / 10, 0)
+    steps = np.where(is_late, np.ptp(model._exogenous_range, axis=1)[places] / 10, 0)
+    given = start[model.order + places] + steps
     u, y = zip(*samples(controller, start, repeat(test["reference"]), iter(given), 7), strict=True)
-    return test | {"y": np.array(y), "u": np.array(u)}
+    values = given[: len(u), len(controller.disturbances) :]
+    return test | {"y": np.array(y), "u": np.array(u), "parameters": values}
 
 
-def long_test(controller: ControllerParameters) -> dict[str, Array]:
+def long_test(controller: ControlLaw) -> dict[str, Array]:
     """That step of the references, until the inputs have clearly moved: how far, and when."""
     (start, test), model = _test_step(controller), controller.form.model
-    given, enough = test["u0"][controller._disturbed], _MOVED * np.ptp(model.u_range, axis=1)
+    given, enough = (
+        start[model.order + measured_places(controller)],
+        _MOVED * np.ptp(model.u_range, axis=1),
+    )
     run = samples(controller, start, repeat(test["reference"]), repeat(given))
     count, u = 0, test["u0"]
     for u, _ in islice(run, _LONGEST_TEST):

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import repeat
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.design.controllers import hinf, simulation
 from pyrolpv.design.controllers.candidates import Candidate, Specification
 from pyrolpv.design.controllers.controller import Controller
+from pyrolpv.design.controllers.frozen import lasting
 from pyrolpv.design.observers.kalman import Observer
 from pyrolpv.model import systems
 from pyrolpv.model.affine import half_range
@@ -27,6 +28,8 @@ _RESERVE = 0.15
 #: Each step lasts for so many times 1 / bandwidth. A loop that needs more samples for that is so
 #: slow that its frozen loops tell enough.
 _DURATION, _MOST_SAMPLES = 8, 250
+#: A rate limit may add so many samples to a step.
+_LONGEST_SLEW = 500
 
 
 class Figures(NamedTuple):
@@ -34,35 +37,46 @@ class Figures(NamedTuple):
 
     lag: float
     overshoot: float
+    offset: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StepTests:
-    """Makes whole controllers of the candidates for `spec`, and runs them."""
+    """Makes whole controllers of the candidates for `spec`, and runs them.
+
+    `make_observer` gives the same one at every call.
+    """
 
     spec: Specification
     make_observer: Callable[[], Observer]
     limits: Array
+    rate_limits: Array
     disturbances: Sequence[str]
+    _first: "StepTests | None" = None
     _known: dict[bytes, Figures] = field(default_factory=dict)
+
+    def for_designs_of(self, spec: Specification) -> "StepTests":
+        """The same steps, for the controllers of another form."""
+        return replace(self, spec=spec, _first=self)
 
     def controller(self, candidate: Candidate) -> Controller:
         """For signals in the user's units."""
-        law, n_e = candidate.law, self.spec.n_e
+        law, n_e, bandwidths = candidate.law, self.spec.n_e, self.spec.bandwidths
         y, u = self.spec.y_scale, half_range(candidate.form.u_range)
         states = np.ones(law.gains.shape[1] - len(u))
         gains = law.gains * np.r_[states, u][:, None] / np.r_[states, y[:n_e], y[:n_e], y, u]
         design = candidate.certified or hinf.Certified(law, np.inf, np.outer(0 * states, u), {})
         return Controller(
             form=candidate.form,
-            observer=self._observer,
-            bandwidth=self.spec.bandwidth,
+            observer=self.make_observer(),
+            bandwidth=bandwidths if np.ptp(bandwidths) else float(bandwidths[0]),
             bound=design.bound,
             K=gains[..., : len(states) + n_e],
             F=gains[..., len(states) + n_e :],
             smoothing=law.smoothing,
             correction=design.correction / u,
             limits=self.limits,
+            rate_limits=self.rate_limits,
             disturbances=self.disturbances,
             looks_ahead=candidate.certified is None,
             weights=design.weights,
@@ -71,41 +85,47 @@ class StepTests:
     def figures(self, candidate: Candidate) -> Figures:
         """The lag of the large steps, or else of the frozen loops, and the overshoot of both."""
         metrics, key = candidate.metrics, candidate.law.gains.tobytes()
-        lag, overshoot = np.quantile([metrics.lag, metrics.overshoot], SHARE_OF_SAMPLES, axis=1)
+        each = metrics.lag, metrics.overshoot, metrics.offset
+        lag, overshoot, offset = np.quantile(each, SHARE_OF_SAMPLES, axis=1).tolist()
         if not self.has_steps:
-            return Figures(float(lag + metrics.lag.mean()) / 2, float(overshoot))
+            return Figures(float(lag + metrics.lag.mean()) / 2, overshoot, offset)
         if key not in self._known:
             self.spec.report_progress("steps on the model")
             with warnings.catch_warnings(action="ignore"):
                 self._known[key] = self._stepped(self.controller(candidate))
         found = self._known[key]
         # The limits soften a large step, so a small one can overshoot more.
-        return found._replace(overshoot=max(found.overshoot, float(overshoot)))
+        return Figures(found.lag, max(found.overshoot, overshoot), max(found.offset, offset))
 
     @property
     def has_steps(self) -> bool:
         return len(self._rests) > 1
 
-    @cached_property
-    def _observer(self) -> Observer:
-        return self.make_observer()
-
     @property
-    def _count(self) -> int:
-        return round(_DURATION / self.spec.bandwidth / self.spec.source.model.dt)
+    def _h(self) -> Array:
+        """(n_e,) the bandwidths in radians a sample."""
+        return self.spec.bandwidths * self.spec.source.model.dt
 
     @cached_property
     def _rests(self) -> Array:
-        """Rows of [z; u] whose outputs and gains are far apart, under the same disturbances."""
+        """Rows of [z; u; w] whose outputs and gains are far apart, under the same conditions."""
+        if self._first is not None:
+            return self._first._rests
         spec, model = self.spec, self.spec.source.model
-        points = spec.source.some[:_SAMPLES].copy()
-        if not model.n_scheduling or self._count > _MOST_SAMPLES or spec.obstacles.are_notable:
+        points, is_slow = (
+            spec.source.some[:_SAMPLES].copy(),
+            self._h.min() < _DURATION / _MOST_SAMPLES,
+        )
+        is_linear = not model.n_scheduling and np.isinf(self.rate_limits).all()
+        if is_linear or is_slow or spec.obstacles.are_notable:
             return points[:0]
-        measured = np.delete(np.arange(model.n_inputs), spec.moved)
-        points[:, model.order + measured] = model.u_range[measured].mean(axis=1)
-        rests = trim.rests_near(model, points).reshape(-1, points.shape[1])
+        measured = np.delete(np.arange(len(model._exogenous_range)), spec.moved)
+        points[:, model.order + measured] = model._exogenous_range[measured].mean(axis=1)
+        z, squares = points[:, : model.order], half_range(model.z_range) ** 2
+        z -= (z - z.mean(axis=0)) @ model._conserved.T @ (model._conserved * squares)
+        rests = trim.rests_near(model, points, held=measured)
         low, high = model.u_range.clip(*self.limits.T[:, :, None]).T
-        offsets = np.abs(rests[:, model.order :] - (low + high) / 2)
+        offsets = np.abs(rests[:, model.order : model.M.shape[2]] - (low + high) / 2)
         rests = rests[(offsets <= (1 - _RESERVE) * (high - low) / 2).all(axis=1)]
         if len(rests) < _LEVELS:
             return points[:0]
@@ -113,12 +133,12 @@ class StepTests:
         gains = spec.gains_at(rests)
         rests = rests[farthest_points(np.c_[self._levels(rests), np.log(gains)], _LEVELS)]
         # The observer is made here, so that its own warnings are not lost among the steps'.
-        _ = self._observer
+        self.make_observer()
         is_apart = np.linalg.norm(np.diff(self._levels(rests), axis=0), axis=1).min() > 1e-3
         return rests if is_apart else points[:0]
 
     def _levels(self, points: Array) -> Array:
-        """The tracked outputs at rows of [z; u], over half their ranges."""
+        """The tracked outputs at rows of [z; u; w], over half their ranges."""
         model = self.spec.source.model
         return self._tracked(
             systems.advance(model, *np.hsplit(points, [model.order]))[:, model.order :]
@@ -130,16 +150,20 @@ class StepTests:
         return y[:, places] / self.spec.y_scale[:n_e]
 
     def _stepped(self, controller: Controller) -> Figures:
-        levels, count = self._levels(self._rests), self._count
+        model, levels = controller.form.model, self._levels(self._rests)
+        moves = np.abs(np.diff(self._rests[:, model.order : model.M.shape[2]], axis=0))
+        slew = (moves / np.abs(self.rate_limits).min(axis=1)).max() / model.dt
+        count = round(_DURATION / self._h.min() + min(2 * slew, _LONGEST_SLEW))
         wanted = levels[1:].repeat(count, axis=0)
-        held = self._rests[0, controller.form.model.order + controller._disturbed]
+        held = self._rests[0, model.order + simulation.measured_places(controller)]
         references = iter(wanted * self.spec.y_scale[: self.spec.n_e])
         y = [y for _, y in simulation.samples(controller, self._rests[0], references, repeat(held))]
         if len(y) < len(wanted):
-            return Figures(np.inf, np.inf)
+            return Figures(np.inf, np.inf, 0.0)
         steps = np.diff(levels, axis=0)[:, None]
         sizes = np.linalg.norm(steps, axis=2, keepdims=True)
         errors = (self._tracked(np.array(y)) - wanted).reshape(len(steps), count, -1) / sizes
-        lags = _DURATION * np.linalg.norm(errors, axis=2).mean(axis=1)
+        lags = np.linalg.norm(self._h * errors, axis=2).sum(axis=1)
         overshoot = (errors * steps / sizes).sum(axis=2).max(initial=0)
-        return Figures(float(lags.max() + lags.mean()) / 2, float(overshoot))
+        offset = lasting(np.linalg.norm(errors, axis=2).T).max()
+        return Figures(float(lags.max() + lags.mean()) / 2, float(overshoot), float(offset))

@@ -5,21 +5,23 @@ measured disturbances, and by sensor noise. With h the bandwidth in radians a sa
 
     J = Σ_k h |e|² + (damping |Δy|² + effort |G Δu|²) / h,
 
-where G is that plant's response at the bandwidth. With a damping of 1 and no effort, the best
-answer to a step would be a first-order lag of that bandwidth. The mean of log J is minimised, so
-that no single bad loop takes over. It starts from the LQG controller of the central plant.
+where G is that plant's response at the bandwidth. Each output counts with its own h. With a
+damping of 1 and no effort, the best answer to a step would be a first-order lag of that bandwidth.
+The mean of log J is minimised, so that no single bad loop takes over. It starts from the LQG
+controller of the central plant.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from pyrolpv.analysis.reduced_fit import summed
+from pyrolpv.analysis import marquardt
 from pyrolpv.data.arrays import Array
-from pyrolpv.design.controllers.frozen import FrozenPlants, Loops, radii
+from pyrolpv.design.controllers import stability
+from pyrolpv.design.controllers.frozen import FrozenPlants, Loops
 from pyrolpv.model.structure import split
 
 #: The cost of moving the inputs. With less the lag is nearer to 1, and the margins are smaller.
@@ -34,7 +36,7 @@ _NOISE = 0.3
 _FLOOR = 0.15
 #: A loop that is not stable is discounted until it decays at this share of the bandwidth.
 _DECAY = 0.05
-_STEPS, _PROGRESS, _ATTEMPTS, _DOUBLINGS = 40, 1e-3, 8, 3
+_STEPS, _PROGRESS, _DOUBLINGS = 40, 1e-3, 3
 
 
 class _Costs(NamedTuple):
@@ -45,14 +47,20 @@ class _Costs(NamedTuple):
 
 
 def _costs(plants: FrozenPlants) -> _Costs:
-    G = plants.gains(plants.h)
+    G = plants.gains()
     values, identity = np.linalg.svd(G, compute_uv=False), np.eye(G.shape[2])
     greatest, least = (
         np.hypot(v, _FLOOR * np.median(v))[:, None, None] for v in (values[:, 0], values[:, -1])
     )
     # Spare inputs, and those that only work against each other, cost too.
-    effort = _EFFORT * ((G.conj().mT @ G).real + 0.3 * least**2 * identity) / 1.3
+    effort = _EFFORT * ((G.conj().mT / plants.speeds @ G).real + 0.3 * least**2 * identity) / 1.3
     return _Costs(effort, (_LOAD / greatest) ** 2 * identity)
+
+
+def _noise(plants: FrozenPlants) -> Array:
+    """(n_y,) the variance on each measurement."""
+    others = np.full(plants.systems.shape[1] - plants.order - plants.n_e, plants.h)
+    return _NOISE**2 / np.r_[plants.bandwidths, others]
 
 
 def lqg(M: Array, centre: FrozenPlants, damping: float) -> tuple[Array, Array]:
@@ -92,7 +100,7 @@ def _kalman_gain(centre: FrozenPlants) -> Array:
     """For the state [Δz; last noise]."""
     (A, B, C, D), n, h = split(centre.systems[0], centre.order), centre.order, centre.h
     n_y, moved = len(C), np.eye(B.shape[1])[:, centre.moved]
-    loads, noise = moved @ _costs(centre).load[0] @ moved.T, _NOISE**2 / h * np.eye(n_y)
+    loads, noise = moved @ _costs(centre).load[0] @ moved.T, np.diag(_noise(centre))
     ahead, seen = scipy.linalg.block_diag(A, np.zeros_like(noise)), np.hstack([C, -np.eye(n_y)])
     # A trace of noise on every state lets the equation be solved for any plant.
     process = scipy.linalg.block_diag(B @ loads @ B.T + 1e-8 * h * np.eye(n), noise)
@@ -111,8 +119,8 @@ def _regulator_gain(centre: FrozenPlants, damping: float) -> Array:
     output = (C @ z + D @ moved @ change)[:n_e]
     after = np.vstack([A @ z + B @ moved @ change, error - output])
     # A trace of cost on every state lets the equation be solved for any plant.
-    cost = h * after[n:].T @ after[n:] + 1e-8 * z.T @ z / h
-    cost += (damping * output.T @ output + change.T @ costs.effort[0] @ change) / h
+    cost = centre.bandwidths * after[n:].T @ after[n:] + 1e-8 * z.T @ z / h
+    cost += (damping / centre.speeds * output.T @ output + change.T @ costs.effort[0] @ change) / h
     Q, S, _, R = split(cost, n + n_e)
     return _riccati_gain(after[:, : n + n_e], after[:, n + n_e :], Q, R, S)
 
@@ -141,28 +149,20 @@ def tuned(
     Levenberg and Marquardt's are.
     """
     weight, excitation = _weights(loops, damping)
-    basis, marquardt = directions.reshape(len(directions), -1), 1e-3
-    for _ in range(_STEPS):
+    basis = directions.reshape(len(directions), -1)
+
+    def gains_at(amounts: Array) -> Array:
+        return gains + (amounts @ basis).reshape(gains.shape)
+
+    def around(amounts: Array) -> marquardt.Neighbourhood:
         report_progress()
-        here = _Neighbourhood(loops, gains, weight, excitation)
+        here = _Neighbourhood(loops, gains_at(amounts), weight, excitation)
         gradient, hessian = basis @ here.gradient, basis @ here.hessian @ basis.T
-        diagonal = np.diag(np.diag(hessian) + 1e-12 * np.diag(hessian).max() + 1e-300)
-        for _ in range(_ATTEMPTS):
-            step = -np.linalg.solve(hessian + marquardt * diagonal, gradient) @ basis
-            if (change := here.change(step)) < 0:
-                break
-            marquardt *= 8
-        else:
-            break
-        # These steps leave out how the loop's own motion changes, and are often too short.
-        for _ in range(_DOUBLINGS):
-            if not (further := here.change(2 * step)) < change:
-                break
-            change, step = further, 2 * step
-        gains, marquardt = gains + step.reshape(gains.shape), max(marquardt / 4, 1e-7)
-        if change > -_PROGRESS:
-            break
-    return gains
+        return marquardt.Neighbourhood(gradient, hessian, lambda step: here.change(step @ basis))
+
+    # These steps leave out how the loop's own motion changes, and are often too short.
+    limits: dict[str, Any] = {"steps": _STEPS, "progress": _PROGRESS, "doublings": _DOUBLINGS}
+    return gains_at(marquardt.minimise(around, np.zeros(len(basis)), floor=1e-12, **limits))
 
 
 class _Neighbourhood:
@@ -171,7 +171,8 @@ class _Neighbourhood:
     def __init__(self, loops: Loops, gains: Array, weight: Array, excitation: Array) -> None:
         self.loops, self.gains, self.weight, self.excitation = loops, gains, weight, excitation
         closed = loops.closed(gains)
-        self.discount = np.minimum((1 - _DECAY * loops.plants.h) / radii(closed), 1)[:, None, None]
+        slowest = 1 - _DECAY * loops.plants.bandwidths.min()
+        self.discount = np.minimum(slowest / np.exp(stability.growth(closed)), 1)[:, None, None]
         A = self.discount * closed
         P, covariance = _lyapunov(A.mT, weight), _lyapunov(A, excitation)
         self.costs = (P * excitation).sum(axis=(1, 2))
@@ -181,7 +182,7 @@ class _Neighbourhood:
         self.gradient = np.tensordot(terms.T, left @ A @ right, axes=1).ravel()
         rows, columns = self.discount * left @ loops.steered, loops.sensed @ right
         blocks = np.einsum("sab,scd->sacbd", rows, columns).reshape(-1, *[gains[0].size] * 2)
-        self.hessian = summed(terms, terms, blocks)
+        self.hessian = marquardt.summed(terms, terms, blocks)
 
     def change(self, step: Array) -> float:
         """What that step in the entries of the gains adds to the cost."""
@@ -193,12 +194,12 @@ class _Neighbourhood:
 def _weights(loops: Loops, damping: float) -> tuple[Array, Array]:
     """(samples, size, size) the cost of a loop's state, and the covariance of its first one."""
     plants, places, costs = loops.plants, loops.places, _costs(loops.plants)
-    moving = damping * loops.output.mT @ loops.output
+    moving = damping / plants.speeds * loops.output.mT @ loops.output
     moving += loops.change.mT @ costs.effort @ loops.change
-    weight = plants.h * loops.error.mT @ loops.error + moving / plants.h
+    weight = plants.bandwidths * loops.error.mT @ loops.error + moving / plants.h
     variances = np.zeros(weight.shape[1])
     variances[places.reference], variances[places.last_noise] = 1, _OFFSET**2
-    variances[places.noise] = _NOISE**2 / plants.h
+    variances[places.noise] = _noise(plants)
     variances[places.u] = 1
     variances[places.u][plants.moved] = 0
     excitation = np.tile(np.diag(variances), (len(weight), 1, 1))

@@ -29,6 +29,7 @@ class Estimate:
     Attributes:
         model: Whose state it is.
         u, measured: (N, n_u) and (N, n_y), as given. A missing sample is NaN.
+        parameters: (N, n_w) the operating parameters.
         wild: (N, n_y) the measurements that were skipped as wild. Their innovations are NaN.
         z, covariance: (N, n_z) and (N, n_z, n_z).
         load: (N, n_u) what adds to each input; zero where that is not estimated.
@@ -38,6 +39,7 @@ class Estimate:
 
     model: Model
     u: Array
+    parameters: Array
     measured: Array
     wild: NDArray[np.bool_]
     z: Array
@@ -91,7 +93,7 @@ class Estimate:
 
     @property
     def _applied(self) -> Array:
-        return self.u + self.load
+        return np.hstack([self.u + self.load, self.parameters])
 
     def _std(self, slopes: Array) -> Array:
         by_z = slopes[..., : self.model.order]

@@ -21,6 +21,7 @@ from pyrolpv.model import storage, systems
 from pyrolpv.model.affine import half_range
 from pyrolpv.model.immutable import Immutable
 from pyrolpv.model.model import Model
+from pyrolpv.model.parameters import Named, exogenous
 
 if TYPE_CHECKING:
     from pyrolpv.design.observers.kernels import Filter, Filtered, Memory
@@ -61,7 +62,14 @@ class Observer(Immutable):
             self._set(y_spread=np.full(self.model.n_outputs, np.inf))
         self._freeze(*OWN)
 
-    def run(self, u: ArrayLike | None, y: ArrayLike, *, z0: ArrayLike | None = None) -> Estimate:
+    def run(
+        self,
+        u: ArrayLike | None,
+        y: ArrayLike,
+        *,
+        z0: ArrayLike | None = None,
+        parameters: Named = None,
+    ) -> Estimate:
         """The state at each sample, from the inputs and outputs up to and including it.
 
         Args:
@@ -69,12 +77,20 @@ class Observer(Immutable):
             y: (N, n_y) measurements. NaN or infinity marks a missing one, which is skipped.
                 So is a wild one, with a warning.
             z0: (n_z,) the first state, if it is known. It need not be.
+            parameters: A value or a signal (N,) for each of the model's, by name.
         """
-        return self._estimate(u, y, z0, smoothed=False)
+        return self._estimate(u, y, z0, parameters, smoothed=False)
 
-    def smooth(self, u: ArrayLike | None, y: ArrayLike, *, z0: ArrayLike | None = None) -> Estimate:
+    def smooth(
+        self,
+        u: ArrayLike | None,
+        y: ArrayLike,
+        *,
+        z0: ArrayLike | None = None,
+        parameters: Named = None,
+    ) -> Estimate:
         """As `run`, but each state is estimated from the whole record, later samples too."""
-        return self._estimate(u, y, z0, smoothed=True)
+        return self._estimate(u, y, z0, parameters, smoothed=True)
 
     def start(self, *, z0: ArrayLike | None = None) -> "Tracker":
         """A filter to feed a sample at a time, in a loop. `z0` is as in `run`."""
@@ -93,10 +109,12 @@ class Observer(Immutable):
             tracker.covariance = self.process_noise
         return tracker
 
-    def initial_state(self, u: ArrayLike | None, y: ArrayLike) -> Array:
+    def initial_state(
+        self, u: ArrayLike | None, y: ArrayLike, *, parameters: Named = None
+    ) -> Array:
         """z (n_z,) right after the past samples u and y, for `model.simulate(..., z0=)`."""
         tracker = self.start()
-        tracker._through(u, y)
+        tracker._through(u, y, parameters)
         return tracker.z
 
     def predict(self, data: Dataset, steps: int = 1, *, warmup: int = 20) -> validation.Prediction:
@@ -125,12 +143,22 @@ class Observer(Immutable):
         return c_code.write(folder, name, precision, self._fields() | self._for_c)
 
     def _runs(self, data: Dataset) -> list[Estimate]:
-        return [self.start()._through(r.u, r.y) for r in validation.records(self.model, data)]
+        records = validation.records(self.model, data)
+        return [self.start()._through(r.u, r.y, self._named(r.parameters)) for r in records]
+
+    def _named(self, columns: Array) -> Named:
+        return dict(zip(self.model.parameter_names, columns.T, strict=True))
 
     def _estimate(
-        self, u: ArrayLike | None, y: ArrayLike, z0: ArrayLike | None, *, smoothed: bool
+        self,
+        u: ArrayLike | None,
+        y: ArrayLike,
+        z0: ArrayLike | None,
+        parameters: Named,
+        *,
+        smoothed: bool,
     ) -> Estimate:
-        found = self.start(z0=z0)._through(u, y, smoothed=smoothed)
+        found = self.start(z0=z0)._through(u, y, parameters, smoothed=smoothed)
         warning_signs.of_bias(found, self.y_spread, has_loads=bool(self.load_noise.any()))
         return found
 
@@ -140,7 +168,7 @@ class Observer(Immutable):
 
         f, n_z = self._filter, self.model.order
         after, J = kernels.advance(f, found.states, u)
-        scale = half_range(np.vstack([self.model.z_range, self.model.u_range]))[f.columns]
+        scale = half_range(self.model._point_range)[f.columns]
         after, squares = np.hstack([after[:, :n_z], found.states[:, n_z:]]), np.outer(scale, scale)
         A = np.tile(np.eye(len(scale)), (len(u), 1, 1))
         A[:, :n_z] = J[:, :n_z] * scale / scale[:n_z, None]
@@ -170,8 +198,8 @@ class Observer(Immutable):
         first_loads = (_FIRST_LOAD * half_range(model.u_range)[loaded]) ** 2
         values, sizes, kinds = net.packed()
         return Filter(
-            M=model.M,
-            origin=np.r_[np.zeros(model.order), model.u_offset],
+            M=model._terms,
+            origin=np.r_[np.zeros(model.order), model._exogenous_offset],
             offset=np.r_[model.z_offset, model.y_offset],
             values=values,
             sizes=sizes,
@@ -198,7 +226,9 @@ class Observer(Immutable):
         with warnings.catch_warnings():
             for category in (DataWarning, DivergenceWarning):
                 warnings.simplefilter("ignore", category)
-            selftest = {"u": u, "y": y, "z": self.start()._through(u, y).z}
+            values = model["selftest"]["parameters"]
+            z = self.start()._through(u, y, self._named(values)).z
+        selftest = {"u": u, "y": y, "z": z, "parameters": values}
         own = {name: getattr(self, name) for name in OWN}
         return {"form": "observer", "model": model, **own, "selftest": selftest}
 
@@ -244,13 +274,23 @@ class Tracker:
         """(n_u,) what adds to each input; zero where that is not estimated."""
         return self._loads(self._memory.state)
 
-    def step(self, *, u: ArrayLike | None = None, y: ArrayLike) -> Array:
-        """Take this sample's u (n_u,) and y (n_y,), and give its z (n_z,). NaN in y is skipped."""
+    @property
+    def _exogenous_load(self) -> Array:
+        """`load`, and then a zero for each parameter."""
+        return np.concatenate([self.load, np.zeros(len(self.observer.model.parameter_names))])
+
+    def step(self, *, u: ArrayLike | None = None, y: ArrayLike, parameters: Named = None) -> Array:
+        """Take this sample's u (n_u,), y (n_y,) and any parameters, and give its z (n_z,).
+
+        NaN in y is skipped.
+        """
         if np.size(y) != self.observer.model.n_outputs:
             raise DataError(f"y must be one sample of {self.observer.model.n_outputs} values.")
-        return self._through(u, y).z[0]
+        return self._through(u, y, parameters).z[0]
 
-    def _through(self, u: ArrayLike | None, y: ArrayLike, *, smoothed: bool = False) -> Estimate:
+    def _through(
+        self, u: ArrayLike | None, y: ArrayLike, parameters: Named, *, smoothed: bool = False
+    ) -> Estimate:
         model = self.observer.model
         measured = as_rows_with_gaps("y", y, model.n_outputs, model.y_names)
         if u is None and model.n_inputs:
@@ -262,6 +302,7 @@ class Tracker:
                 f"u has {len(inputs)} rows and y has {len(measured)}: they need the same number, "
                 "at least one."
             )
+        inputs = exogenous(model, inputs, parameters)
         found, n_z = self._filtered(inputs, measured), model.order
         warning_signs.of_wild_samples(model, measured, found.wild)
         warning_signs.of_straying(model, found.states[:, :n_z])
@@ -269,7 +310,8 @@ class Tracker:
             found = self.observer._smoothed(found, inputs)
         return Estimate(
             model=model,
-            u=inputs,
+            u=inputs[:, : model.n_inputs],
+            parameters=inputs[:, model.n_inputs :],
             measured=measured,
             wild=found.wild,
             z=found.states[:, :n_z],

@@ -131,11 +131,13 @@ def _states_and_residuals(model: Model, data: Dataset) -> tuple[list[Array], Arr
         after = (systems.advance(model, *np.hsplit(v, [n_z]))[:, :n_z] - z for v, z in steps)
         return runs, np.vstack(list(after))
     # Without x, the model's own runs show where z goes, and its errors are taken to be alike.
-    free = [simulation.run(model, e.u, model.z_range.mean(axis=1)) for e in data.experiments]
+    free = [
+        simulation.run(model, e._exogenous, model.z_range.mean(axis=1)) for e in data.experiments
+    ]
     if any(run.diverged or run.reach > simulation.FAR_BEYOND for run in free):
         raise DataError("The model leaves its range under these inputs. Give data with x.")
     changes = np.vstack([np.diff(run.z, axis=0) for run in free])
-    return [np.hstack([run.z[:-1], run.u]) for run in free], changes
+    return [np.hstack([run.z[:-1], run._exogenous]) for run in free], changes
 
 
 def _second_moment(rows: Array) -> Array:
@@ -158,7 +160,7 @@ def _tuning_records(records: list[Experiment], model: Model) -> list[tuple[Array
         begun = np.isnan(record.y).argmin(axis=0).max()
         first = max(min(begun - _SETTLING, len(record) - count), 0)
         rows = slice(first, first + count)
-        found.append((np.array(record.u[rows]), np.array(record.y[rows])))
+        found.append((np.array(record._exogenous[rows]), np.array(record.y[rows])))
     unseen = np.isnan(np.vstack([y[_settling(len(y)) :] for _, y in found])).all(axis=0)
     if unseen.any():
         raise DataError(

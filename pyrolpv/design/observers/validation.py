@@ -14,7 +14,7 @@ from pyrolpv.data.dataset import Dataset, Experiment
 from pyrolpv.design.observers.estimate import Estimate
 from pyrolpv.errors import DataError, OptionError, whole_number
 from pyrolpv.model import systems
-from pyrolpv.model.affine import half_range
+from pyrolpv.model.affine import bounds_of, half_range
 from pyrolpv.model.model import Model
 from pyrolpv.model.replay import in_words
 from pyrolpv.model.scoring import Errors, errors_of
@@ -40,25 +40,23 @@ def records(model: Model, data: Dataset) -> list[Experiment]:
     return list(data.experiments)
 
 
-def bounds(rows: Array) -> Array:
-    """(channels, 2) each column's least and greatest value, NaN aside."""
-    return np.column_stack([np.nanmin(rows, axis=0), np.nanmax(rows, axis=0)])
-
-
 def plausible(model: Model, data: Dataset) -> list[Experiment]:
     """The `records`, with NaN for the outputs that are far beyond any that the model gives."""
-    found, ranges = records(model, data), np.vstack([model.z_range, model.u_range])
+    found, ranges = records(model, data), model._point_range
     points = np.random.default_rng(0).uniform(ranges[:, 0], ranges[:, 1], (20, len(ranges)))
     slopes = systems.jacobian(model, *np.hsplit(points, [model.order]))[:, model.order :]
     y = np.vstack([record.y for record in found])
-    middle, reach = np.nanmedian(y, axis=0), (np.abs(slopes) @ half_range(ranges)).max(axis=0)
+    middle, reach = (
+        np.nanmedian(y, axis=0),
+        (np.abs(slopes) @ half_range(ranges)[: slopes.shape[2]]).max(axis=0),
+    )
     far = _FAR * np.maximum(reach, np.nanmedian(np.abs(y - middle), axis=0))
     return [replace(r, y=np.where(np.abs(r.y - middle) > far, np.nan, r.y)) for r in found]
 
 
 def y_spread(experiments: Sequence[Experiment]) -> Array:
     """(n_y,) half of each output's range."""
-    return half_range(bounds(np.vstack([record.y for record in experiments])))
+    return half_range(bounds_of(np.vstack([record.y for record in experiments])))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,9 +98,10 @@ def predict(runs: Sequence[Estimate], f: "Filter", steps: int, warmup: int) -> P
     for run in runs:
         z, count = run.z[warmup:-steps], len(run.z) - start
         loads = run.load[warmup:-steps, f.columns[n_z:] - n_z]
+        u = np.hstack([run.u, run.parameters])
         for k in range(warmup, start + 1):
             after = kernels.advance(
-                f, np.ascontiguousarray(np.hstack([z, loads])), run.u[k : k + count]
+                f, np.ascontiguousarray(np.hstack([z, loads])), u[k : k + count]
             )[0]
             z = after[:, :n_z]
         predicted.append(np.vstack([np.full_like(run.measured[:start], np.nan), after[:, n_z:]]))
@@ -202,7 +201,7 @@ def residuals(runs: Sequence[Estimate], warmup: int) -> Residuals:
 
 def _standardised(rows: Array) -> Array:
     """Each column with a mean of 0 and a spread of 1, and with 0 for NaN."""
-    size = np.where(np.ptp(bounds(rows), axis=1) > 0, np.nanstd(rows, axis=0), np.inf)
+    size = np.where(np.ptp(bounds_of(rows), axis=1) > 0, np.nanstd(rows, axis=0), np.inf)
     return np.nan_to_num((rows - np.nanmean(rows, axis=0)) / size)
 
 

@@ -125,13 +125,14 @@ def _check_data(model: Model, task: Task) -> None:
             f"model was fitted to {recorded[0]}. {remedy}"
         )
     bounds = np.column_stack([u.min(axis=0), u.max(axis=0)])
-    differs = np.abs(bounds - model.u_range).max(axis=1) > 1e-3 * half_range(model.u_range)
+    known = model._exogenous_range
+    differs = np.abs(bounds - known).max(axis=1) > 1e-3 * half_range(known)
     if differs.any():
         i = int(differs.argmax())
-        found, wanted = ("{:.4g} to {:.4g}".format(*each[i]) for each in (bounds, model.u_range))
+        found, wanted = ("{:.4g} to {:.4g}".format(*each[i]) for each in (bounds, known))
         raise DataError(
-            f"This is not the model's data: {model.u_names[i]} goes from {found} in it, and from "
-            f"{wanted} in the model's. {remedy}"
+            f"This is not the model's data: {task.data.u_names[i]} goes from {found} in it, and "
+            f"from {wanted} in the model's. {remedy}"
         )
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array
+from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.model import newton
 from pyrolpv.training.auto.candidate import Candidate
 
-_ITERATIONS, _NUDGE, _AT_REST = 12, 1e-5, 1e-4
+_EVALUATIONS, _NUDGE, _AT_REST = 16, 1e-5, 1e-4
 #: A move away from the outputs that are asked for counts this much beside a motion.
 _ON_OUTPUTS = 1e-3
 
@@ -18,18 +19,19 @@ def rests(model: Candidate, z: Array, u: Array) -> tuple[Array, Array]:
     samples, n_z = model.samples, model.n_z
     v, wanted = np.hstack([z, u]), model.advance(z, u)[1]
 
-    def imbalance(v: Array) -> Array:
+    def imbalance(v: Array, rows: Indices | slice) -> Array:
         later, y = model.advance(v[:, :n_z], v[:, n_z:])
-        misses = np.hstack([(later - v[:, :n_z]) / model.step, _ON_OUTPUTS * (y - wanted)])
+        misses = np.hstack([(later - v[:, :n_z]) / model.step, _ON_OUTPUTS * (y - wanted[rows])])
         return np.nan_to_num(misses)
 
-    for _ in range(_ITERATIONS):
-        misses = imbalance(v)
-        slopes = [(imbalance(v + d) - misses) / _NUDGE for d in _NUDGE * np.eye(v.shape[1])]
-        move = np.einsum("rij,rj->ri", np.linalg.pinv(np.stack(slopes, axis=2), 1e-7), misses)
-        v = v - move / np.maximum(np.abs(move).max(axis=1, keepdims=True), 1)
+    def equations(v: Array, rows: Indices) -> tuple[Array, Array, float]:
+        misses = imbalance(v, rows)
+        slopes = [(imbalance(v + d, rows) - misses) / _NUDGE for d in _NUDGE * np.eye(v.shape[1])]
+        return misses, np.stack(slopes, axis=2), 0.0
+
+    v, _ = newton.solve(equations, v, evaluations=_EVALUATIONS, longest=1, cutoff=1e-7)
     (found, inputs), y = np.hsplit(v, [n_z]), model.advance(v[:, :n_z], v[:, n_z:])[1]
-    kept = np.abs(imbalance(v)[:, :n_z]).max(axis=1) < _AT_REST
+    kept = np.abs(imbalance(v, slice(None))[:, :n_z]).max(axis=1) < _AT_REST
     for values, seen in ((found, z), (inputs, samples.u), (y, samples.y)):
         kept &= ((seen.min(axis=0) <= values) & (values <= seen.max(axis=0))).all(axis=1)
     lags, past = samples.task.samples.lags, []

@@ -161,7 +161,7 @@ def free_entries(samples: TrainingSet, n_z: int, n_p: int) -> Array:
 
 def feeds(samples: TrainingSet, n_z: int) -> Array:
     """(n_v,) which inputs the scheduling network has."""
-    used = samples.task.structure.scheduling_inputs(n_z, samples.task.data.u_names)
+    used = samples.task.scheduling_inputs(n_z)
     return used[np.r_[np.ones(n_z, dtype=bool), samples.u_scaling.live]]
 
 

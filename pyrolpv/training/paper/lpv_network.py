@@ -49,7 +49,7 @@ class LpvNetwork:
 
         rows, columns = np.r_[delta_live, y_live], np.r_[np.ones(self.n_z, dtype=bool), u_live]
         free = task.structure.free_entries(n_p, self.n_z, u.shape[1], y.shape[1])
-        feeds = task.structure.scheduling_inputs(self.n_z, task.data.u_names)
+        feeds = task.scheduling_inputs(self.n_z)
         self.free = tensor(free & rows[:, None] & columns, adam)
         self.free_offset = tensor(rows & task.offsets, adam)
         self.feeds = tensor(feeds & columns, adam)

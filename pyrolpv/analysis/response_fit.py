@@ -1,0 +1,132 @@
+"""Fitting an affine system, and the mixture of features that schedules it, to responses."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pyrolpv.analysis import marquardt, transfer
+from pyrolpv.analysis.band_error import Band
+from pyrolpv.analysis.marquardt import Neighbourhood, summed
+from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.model.affine import at
+
+_PROGRESS, _PATIENCE, _FLOOR, _TRIAL_STEPS = 0.015, 3, 1e-9, 3
+#: A sample whose gap is beyond this counts only by its logarithm. One below the second is none.
+_OUTLYING, _EXACT = 0.3, 1e-4
+#: Of each sample's frequencies and channels, so many stand for all in the Hessian.
+_MOST_RESPONSES = 100
+
+
+class Match(NamedTuple):
+    """The terms M (n_p+1, order+n_y, order+n_u), with p = features @ mixing."""
+
+    M: Array
+    mixing: Array
+
+
+class Entries(NamedTuple):
+    """The changes of a term that are allowed: one outer product of each row of these.
+
+    Attributes:
+        rows, columns: (entries, order+n_y) and (entries, order+n_u).
+    """
+
+    rows: Array
+    columns: Array
+
+
+def matched(
+    starts: Sequence[Match], order: int, features: Array, band: Band, entries: Entries, steps: int
+) -> Match:
+    """Nearer to the systems of `band`, which `features` (samples, k) has a row for each of.
+
+    Of several `starts`, the one that is best after a few steps goes on.
+    """
+    if len(starts) > 1:
+        tried = [_improved(start, order, features, band, entries, _TRIAL_STEPS) for start in starts]
+        starts, steps = [min(tried, key=lambda pair: pair[1])[0]], steps - _TRIAL_STEPS
+    return _improved(starts[0], order, features, band, entries, steps)[0]
+
+
+def _improved(
+    start: Match, order: int, features: Array, band: Band, entries: Entries, steps: int
+) -> tuple[Match, float]:
+    """The match after so many steps, and its cost."""
+    n_entries = len(start.M) * len(entries.rows)
+    knee = _OUTLYING**2 * band.points.shape[1]
+    count = band.weights[0].size
+    picked = np.random.default_rng(0).random((len(features), count)).argsort()[:, :_MOST_RESPONSES]
+
+    def match_at(unknowns: Array) -> Match:
+        amounts = unknowns[:n_entries].reshape(len(start.M), 1, -1)
+        change = (entries.rows.T * amounts) @ entries.columns
+        return Match(
+            start.M + change, start.mixing + unknowns[n_entries:].reshape(start.mixing.shape)
+        )
+
+    # The step that is taken has been judged already.
+    @lru_cache(maxsize=1)
+    def judged(unknowns: bytes) -> tuple[float, transfer.Factors, Array]:
+        match = match_at(np.frombuffer(unknowns))
+        found = transfer.factors(at(match.M, features @ match.mixing), order, band.points)
+        squares = np.square(np.abs(band.weights * (found.G - band.exact.G))).sum(axis=(1, 2, 3))
+        return float(np.log1p(squares / knee).mean()), found, (1 + squares / knee) ** -0.5
+
+    def around(unknowns: Array) -> Neighbourhood:
+        cost, found, trust = judged(unknowns.tobytes())
+        weights, misses = trust[:, None, None, None] * band.weights, found.G - band.exact.G
+        gradient, hessian = _normal_equations(
+            match_at(unknowns), features, entries, found, weights, misses, picked
+        )
+        return Neighbourhood(
+            gradient, hessian, lambda step: np.log(judged((unknowns + step).tobytes())[0] / cost)
+        )
+
+    best = np.zeros(n_entries + start.mixing.size)
+    if n_entries and judged(best.tobytes())[0] > (_EXACT / _OUTLYING) ** 2:
+        best = marquardt.minimise(
+            around, best, steps=steps, progress=_PROGRESS, patience=_PATIENCE, floor=_FLOOR
+        )
+    return match_at(best), judged(best.tobytes())[0]
+
+
+def _normal_equations(
+    match: Match, features: Array, entries: Entries, found: transfer.Factors, weights: Array,
+    misses: Array, picked: Indices,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Jᵀe and JᵀJ of the weighted misses e, by the entries of each term and then by the mixing.
+
+    JᵀJ is estimated from the responses that are `picked` (samples, some) of each sample's.
+    """
+    count, varying = len(features), match.M[1:]
+    # First for each sample's own matrix, and then through M(p) and p to the unknowns.
+    pulled = (weights**2 * misses.conj()) @ found.right.mT
+    by_matrix = (_by_sample(found.left).mT @ _by_sample(pulled)).real
+    pull = ((by_matrix @ entries.columns.T) * entries.rows.T).sum(axis=1)
+    pull_p = np.tensordot(by_matrix, varying, axes=([1, 2], [1, 2]))
+
+    sample, (f, y, u) = np.arange(count)[:, None], np.unravel_index(picked, weights.shape[1:])
+    share = np.sqrt(weights[0].size / picked.shape[1]) * weights[sample, f, y, u, None]
+    left, right = share * found.left[sample, f, y], found.right[sample, f, :, u]
+    by_entry = (left @ entries.rows.T) * (right @ entries.columns.T)
+    by_p = (np.tensordot(left, varying, axes=(2, 1)) * right[:, :, None]).sum(axis=3)
+    slopes = np.concatenate([by_entry, by_p], axis=2)
+    slopes = np.concatenate([slopes.real, slopes.imag], axis=1)
+    own, n = slopes.mT @ slopes, len(entries.rows)
+
+    terms = np.column_stack([np.ones(count), features @ match.mixing])
+    cross = summed(terms, features, own[:, :n, n:])
+    hessian = np.block(
+        [
+            [summed(terms, terms, own[:, :n, :n]), cross],
+            [cross.T, summed(features, features, own[:, n:, n:])],
+        ]
+    )
+    return np.r_[(terms.T @ pull).ravel(), (features.T @ pull_p).ravel()], hessian
+
+
+def _by_sample(factors: Array) -> Array:
+    """(samples, frequencies * rows, columns)."""
+    return factors.reshape(len(factors), -1, factors.shape[3])
