@@ -9,8 +9,8 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 import pytest
-from designs import KINDS, TUNED, closed, controller_of, without_cvxpy
-from factories import random_model
+from designs import KINDS, TUNED, closed, controller_of, with_noise, without_cvxpy
+from factories import random_data, random_model, random_network, slowed
 from hypothesis import given
 from hypothesis import strategies as st
 from known_models import affine_model, in_units
@@ -18,6 +18,7 @@ from numpy.testing import assert_allclose
 
 from pyrolpv import Dataset, OptionError, analysis, design
 from pyrolpv.cli import main
+from pyrolpv.model import systems
 from pyrolpv.model.network import ACTIVATIONS
 
 STRICT = "cc -std=c99 -O2 -Wall -Wextra -pedantic -Werror -Wconversion -Wdouble-promotion -Wshadow"
@@ -111,6 +112,136 @@ def test_the_controller_and_its_observer_in_c_are_pythons(kind, tmp_path):
     for k, y in enumerate(seen):
         call("step", loop, references[k] * (np.nan if k % 5 == 2 else 1), y, *given[k], u[k])
     assert_allclose(u, expected, rtol=0, atol=1e-10)
+
+
+def with_parameters(model, *names):
+    """The same equations, with parameters in place of the last inputs."""
+    n_u = model.n_inputs - len(names)
+    M, terms = np.split(model.M, [model.order + n_u], axis=2)
+    kept = {key: getattr(model, key)[:n_u] for key in ("u_names", "u_range", "u_offset")}
+    own = {"parameter_range": model.u_range[n_u:], "parameter_offset": model.u_offset[n_u:]}
+    return replace(model, M=M, parameter_terms=terms, parameter_names=names, **kept, **own)
+
+
+def scheduled_along(names, *, n_x=6, looks_ahead=False):
+    """A controller with all options, for a model with two parameters. Empty `names` give J's form.
+
+    Its gains are only small, and not designed: C has to equal Python whatever they are.
+    """
+    plain, rng = slowed(random_model(1, n_x=n_x, n_z=2, n_u=5, n_y=2)), np.random.default_rng(0)
+    model, run = with_parameters(plain, "mass", "speed"), random_data(plain)
+    parameters = {"mass": run.u[:, 3], "speed": run.u[:, 4]}
+    data = Dataset(
+        x=run.x, u=run.u[:, :3], y=with_noise(run, 0.05).y, dt=run.dt, parameters=parameters
+    )
+    form = analysis.velocity_form(model, data, 2)
+    if names:
+        # The narrow ranges cut some of the signals.
+        values = replace(form, along=names)._along.values(form.points)
+        form = replace(
+            form,
+            along=names,
+            along_range=np.quantile(values, [0.1, 0.9], axis=0).T,
+            along_map=random_network(rng, (len(names), 9, 2)),
+        )
+    K, F = (0.1 * rng.normal(size=(3, 5, columns)) for columns in (4, 7))
+    # The disturbance, u2, is not moved, and u1 is moved hard.
+    K[:, 3] = F[:, 3] = 0
+    F[0, 2, 0] = 0.5
+    return design.Controller(
+        form=form,
+        observer=design.observer(model, data, loads="u1"),
+        K=K,
+        F=F,
+        smoothing=0.6,
+        correction=0.3 * rng.normal(size=(2, 3)),
+        limits=[[-0.6, 0.5], [-np.inf, np.inf], [-2, 2]],
+        rate_limits=[[-0.3, 0.2], [-np.inf, np.inf], [-np.inf, 0.4]],
+        disturbances=["u2"],
+        looks_ahead=looks_ahead,
+        bandwidth=1.0,
+        bound=np.inf,
+    )
+
+
+@pytest.mark.filterwarnings("ignore::pyrolpv.DataWarning", "ignore::pyrolpv.FitWarning")
+@pytest.mark.parametrize(
+    ("names", "options"),
+    [
+        ((), {}),
+        (("y2", "speed", "u1", "x4", "z2"), {"looks_ahead": True}),
+        (("x50001", "mass", "y1", "u1"), {"n_x": 50_001}),
+    ],
+)
+def test_parameters_rate_limits_and_applied_inputs_in_c_are_pythons(names, options, tmp_path):
+    controller, rng = scheduled_along(names, **options), np.random.default_rng(1)
+    model, (_, call) = controller.form.model, built(controller.export_c(tmp_path))
+    assert ("decode" in (tmp_path / "controller.h").read_text()) == (model.n_states < 1000)
+    assert call("selftest") == 1
+
+    def named(values):
+        return dict(zip(model.parameter_names, values.T, strict=True))
+
+    def with_gaps(values):
+        return np.where(rng.random(len(values)) < 0.2, rng.choice([np.nan, np.inf]), values)
+
+    w = 0.8 * np.sin(np.outer(np.arange(120), [0.1, 0.23]))
+    references = (rng.normal(size=(6, 2)) + [[4, 0], [-4, 0]] * 3).repeat(20, axis=0)
+    point = analysis.equilibrium(model, np.zeros(3), parameters=named(w[0]))
+    python = controller.start(u=point.u, y=point.y, parameters=named(w[0]))
+    loop, tracker, z, acted = *np.zeros((2, 400)), point.z, None
+    assert call("start", loop, point.u, point.y, w[0] * np.nan) == 0
+    assert call("start", loop, point.u, point.y, w[0]) == 1
+    call("reset", tracker)
+    (found, expected, applied), (y, estimates) = np.zeros((3, 120, 3)), np.zeros((2, 120, 2))
+    scheduling = []
+    for k, reference in enumerate(references):
+        disturbance = 0.3 * rng.normal(size=1)
+        y[k] = systems.advance(model, z, np.r_[python.u[0], disturbance, python.u[2], w[k]])[2:]
+        seen, d, given = map(with_gaps, (y[k], disturbance, w[k]))
+        expected[k] = python.step(
+            reference=reference, y=seen, disturbances=d, parameters=named(given), applied=acted
+        )
+        scheduling.append(python.p)
+        # To say it twice changes nothing, and nor does what it gave itself.
+        for told in [found[k - 1]] * (k > 0) if acted is None else [acted, acted]:
+            call("applied", loop, told)
+        call("step", loop, reference, seen, d, given, found[k])
+        # For half of the time the actuators are coarse, and at times far off.
+        is_coarse = k % 40 >= 18
+        applied[k] = expected[k].round(1) + (k % 13 == 0) if is_coarse else expected[k]
+        acted = with_gaps(applied[k]) if is_coarse else None
+        call("observe", tracker, applied[k], y[k], w[k], estimates[k])
+        z = systems.advance(model, z, np.r_[applied[k], w[k]])[:2]
+    assert_allclose(found, expected, rtol=0, atol=1e-10)
+    run = controller.observer.run(applied, y, parameters=named(w))
+    assert_allclose(estimates, run.z, rtol=0, atol=1e-10)
+    changes = np.diff(found[:, 0])
+    assert all(np.isclose(changes, 0.1 * rate).any() for rate in controller.rate_limits[0])
+    assert (found[:, 0] == 0.5).any()
+    assert np.ptp(scheduling, axis=0).max() > 0.2
+    if names:
+        assert built(controller.export_c(tmp_path, name="f", precision="float"))[1]("selftest") == 1
+
+
+def test_parameters_have_names_and_ranges_in_c(tmp_path):
+    names = "mass", "Mass", "MASS_0", "ω (1/s)", "温度", '*/ "é" $name'
+    model = with_parameters(random_model(n_u=7), *names)
+    model = replace(model, parameter_range=np.arange(12).reshape(6, 2) - [11, 0])
+    library, call = built(model.export_c(tmp_path))
+    assert call("selftest") == 1
+    places = re.findall(r"MODEL_PARAMETER_(\w+) = (\d)", (tmp_path / "model.h").read_text())
+    wanted = "MASS_0_0", "MASS_1", "MASS_0", "OMEGA_1_S", "4", "E_NAME"
+    assert places == [(name, str(i)) for i, name in enumerate(wanted)]
+    found = (ctypes.c_char_p * 7).in_dll(library, "model_parameter_names")
+    assert list(found) == [*(name.encode() for name in names), None]
+    bounds = (ctypes.c_double * 12).in_dll(library, "model_parameter_range")
+    assert list(bounds) == model.parameter_range.ravel().tolist()
+    z, u, y, p, w = np.ones(3), np.array([0.3]), np.zeros(1), np.zeros(2), np.linspace(0, 2, 6)
+    run = model.simulate([u], z0=z, parameters=dict(zip(names, w, strict=True)))
+    call("schedule", z, u, w, p)
+    call("simulate", z, u, w, y)
+    assert_allclose(np.r_[z, y, p], np.r_[run.z[1], run.y[0], run.p[0]], rtol=0, atol=1e-12)
 
 
 def test_float_builds_link_together_and_the_selftest_can_fail(tmp_path):

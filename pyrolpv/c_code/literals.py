@@ -1,7 +1,9 @@
 """Numbers and text as C."""
 
 import math
+import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +17,8 @@ _PLAIN = frozenset(
 )
 # C99 promises string literals only up to this length.
 _LONGEST_TEXT = 4095
+# It tells identifiers apart by 63 characters, of which a number at the end may need some.
+_LONGEST_IDENTIFIER = 56
 
 
 def text(value: str) -> str:
@@ -28,6 +32,26 @@ def text(value: str) -> str:
 def names(declaration: str, values: Sequence[str]) -> str:
     """An array of names that ends in a null pointer, so that it is never empty."""
     return f"{declaration} = {{\n" + "".join(f"    {text(v)},\n" for v in values) + "    0\n};\n"
+
+
+def identifiers(prefix: str, values: Sequence[str]) -> list[str]:
+    """A distinct one in capitals for each text. Those that would be alike end in their index."""
+    wanted = [(prefix + _spelled(value))[:_LONGEST_IDENTIFIER] for value in values]
+    found: list[str] = []
+    for index, identifier in enumerate(wanted):
+        others = {prefix, *found, *wanted[:index], *wanted[index + 1 :]}
+        while identifier in others:
+            identifier = f"{identifier.rstrip('_')}_{index}"
+        found.append(identifier)
+    return found
+
+
+def _spelled(value: str) -> str:
+    """Its words, without accents and with Greek letters by name: "ω (1/s)" is OMEGA_1_S."""
+    letters = [c for c in unicodedata.normalize("NFKD", value) if not unicodedata.combining(c)]
+    greek = [re.match(r"GREEK \w+ LETTER (.+)", unicodedata.name(c, "")) for c in letters]
+    plain = "".join(f" {name[1]} " if name else c for c, name in zip(letters, greek, strict=True))
+    return "_".join(re.findall("[A-Z0-9]+", plain.upper()))
 
 
 @dataclass(frozen=True)
@@ -44,6 +68,11 @@ class Numbers:
         if abs(value) > float(np.finfo(np.float32).max):
             raise OptionError(f"{value:g} is too large for a float: use precision='double'.")
         return f"{np.float32(value)!s}f"
+
+    def table(self, declaration: str, rows: ArrayLike) -> str:
+        """An array with two axes."""
+        lines = (", ".join(map(self.one, row)) for row in np.asarray(rows).tolist())
+        return f"{declaration} = {{\n" + "".join(f"    {{{line}}},\n" for line in lines) + "};\n"
 
     def array(self, name: str, values: ArrayLike, remark: str = "") -> str:
         """A constant, row after row. C has no empty arrays, so one of those gets a zero."""

@@ -25,8 +25,8 @@ static void accumulate(real *sum, real *lost, real increment)
 static void rest(${name}_loop *loop, const real *u)
 {
     for (int i = 0; i < N_U; i++) {
-        loop->u[i] = u[i];
-        loop->change[i] = loop->lost_u[i] = loop->lost_change[i] = 0;
+        loop->u[i] = loop->given[i] = u[i];
+        loop->change[i] = loop->lost_u[i] = loop->lost_change[i] = loop->lost_given[i] = 0;
     }
     for (int i = 0; i < N_K + N_E; i++) {
         loop->state[i] = 0;
@@ -39,15 +39,19 @@ static void rest(${name}_loop *loop, const real *u)
     }
 }
 
-int ${name}_start(${name}_loop *loop, const real *u, const real *y)
+int ${name}_start(${name}_loop *loop, const real *u, const real *y$last_parameters_argument)
 {
+    const real *const w = $parameters_value;
     real z[N_Z], held[N_U];
-    int usable = all_finite(u, N_U) && all_finite(y, N_Y);
+    int usable = all_finite(u, N_U) && all_finite(y, N_Y) && all_finite(w, N_W);
     for (int i = 0; i < N_U; i++) {
         usable &= LIMITS[2 * i] <= u[i] && u[i] <= LIMITS[2 * i + 1];
         held[i] = clip(isfinite(u[i]) ? u[i] : 0, LIMITS + 2 * i);
     }
     rest(loop, held);
+    for (int i = 0; i < N_W; i++) {
+        loop->given[N_U + i] = w[i];
+    }
     for (int i = 0; i < N_E; i++) {
         loop->reference[i] = y[SENSED[i]];
     }
@@ -59,15 +63,16 @@ int ${name}_start(${name}_loop *loop, const real *u, const real *y)
     }
     ${name}_reset(&loop->tracker);
     for (int k = 0; k < SETTLING; k++) {
-        ${name}_observe(&loop->tracker, u, y, z);
+        ${name}_observe(&loop->tracker, u, y, ${passed_parameters}z);
     }
     return usable;
 }
 
-/* The velocity form's p, from the Jacobian. If the filter has lost the state, it starts again. */
-static void reschedule(${name}_loop *loop, const real *u, real (*J)[N_V])
+$form_p
+/* Move p, after the filter has left this sample's state z. If it has lost that, it starts again. */
+static void reschedule(${name}_loop *loop, const real *z, real (*J)[N_V])
 {
-    real p[N_Q + 1] = {0}, after[N_Z + N_Y];
+    real p[N_Q + 1] = {0};
     int is_sound = all_finite(loop->tracker.z, N_A) && all_finite(loop->tracker.usual, N_Y);
     for (int i = 0; i < N_A; i++) {
         is_sound &= all_finite(loop->tracker.covariance[i], N_A);
@@ -76,18 +81,7 @@ static void reschedule(${name}_loop *loop, const real *u, real (*J)[N_V])
         ${name}_reset(&loop->tracker);
         return;
     }
-    if (LOOKS_AHEAD) {
-        advance_loaded(loop->tracker.z, u, after, J);
-    }
-    for (int i = 0; i < N_Q; i++) {
-        for (int r = 0; r < N_Z + N_F; r++) {
-            const real *row = J[r < N_Z ? r : N_Z + SENSED[r - N_Z]];
-            for (int j = 0; j < N_V; j++) {
-                p[i] += P_WEIGHTS[(i * (N_Z + N_F) + r) * N_V + j] * row[j];
-            }
-        }
-        p[i] += P_OFFSET[i];
-    }
+    add_form_p(LOOKS_AHEAD ? loop->tracker.z : z, loop->given, J, p);
     for (int i = 0; all_finite(p, N_Q) && i < N_Q; i++) {
         loop->p[i] = clip(p[i], P_RANGE + 2 * i);
     }
@@ -124,22 +118,26 @@ static real kept_share(const real *before, const real *after)
     return kept < whole ? (kept > 0 ? kept : 0) / whole : 1;
 }
 
-/* Take `out`, which is the state's increment and then v. It gives 1 if an input is at a limit. */
+/* Take `out`, which is the state's increment and then v. It gives 1 if a limit has cut. */
 static int move(${name}_loop *loop, real *out)
 {
     int is_limited = 0;
     for (int i = 0; i < N_U; i++) {
-        real wanted;
+        real slewed, wanted, cut;
         accumulate(loop->change + i, loop->lost_change + i,
             SMOOTHING * (out[N_K + i] - loop->change[i]));
-        accumulate(loop->u + i, loop->lost_u + i, loop->change[i]);
+        slewed = clip(loop->change[i], CHANGE_LIMITS + 2 * i);
+        cut = slewed - loop->change[i];
+        accumulate(loop->u + i, loop->lost_u + i, slewed);
         wanted = loop->u[i];
         loop->u[i] = clip(wanted, LIMITS + 2 * i);
         if (loop->u[i] != wanted) {
-            /* The controller's state is an estimate of the plant's, so it is told what was cut. */
-            const real cut = (loop->u[i] - wanted) - loop->lost_u[i];
-            is_limited = 1;
+            cut += (loop->u[i] - wanted) - loop->lost_u[i];
             loop->lost_u[i] = 0;
+        }
+        if (cut != 0) {
+            /* The controller's state is an estimate of the plant's, so it is told what was cut. */
+            is_limited = 1;
             loop->change[i] += cut;
             for (int r = 0; r < N_K; r++) {
                 out[r] += CORRECTION[r * N_U + i] * cut;
@@ -152,29 +150,81 @@ static int move(${name}_loop *loop, real *out)
     return is_limited;
 }
 
+void ${name}_applied(${name}_loop *loop, const real *applied)
+{
+    real acted[N_U + N_W], before[N_Z + N_Y], after[N_Z + N_Y];
+    real state[N_K + N_E] = {0}, signals[N_E + N_F + N_U] = {0}, out[N_K + N_U] = {0};
+    real *const misses = signals + N_E + N_F;
+    int has_missed = 0;
+    for (int i = 0; i < N_U + N_W; i++) {
+        acted[i] = i < N_U && isfinite(applied[i]) ? applied[i] : loop->given[i];
+    }
+    for (int i = 0; i < N_D; i++) {
+        acted[DISTURBED[i]] = loop->given[DISTURBED[i]];
+    }
+    for (int i = 0; i < N_U; i++) {
+        misses[i] = acted[i] - loop->given[i];
+        has_missed |= misses[i] != 0;
+        for (int r = 0; r < N_K; r++) {
+            state[r] += CORRECTION[r * N_U + i] * misses[i];
+        }
+    }
+    if (!has_missed) {
+        return;
+    }
+    /* What the last step would have added, had it known the misses as cuts. */
+    for (int r = 0; r < N_K; r++) {
+        out[r] = state[r];
+    }
+    add_scheduled(K, loop->p, state, N_K + N_E, out);
+    add_scheduled(F, loop->p, signals, N_E + N_F + N_U, out);
+    advance_loaded(loop->tracker.z, loop->given, before, 0);
+    advance_loaded(loop->tracker.z, acted, after, 0);
+    if (!all_finite(after, N_Z + N_Y) || !all_finite(out, N_K + N_U)) {
+        return;
+    }
+    for (int i = 0; i < N_Z; i++) {
+        loop->tracker.z[i] += after[i] - before[i];
+    }
+    for (int i = 0; i < N_U; i++) {
+        /* So that `move` makes it change + miss + SMOOTHING (out - miss). */
+        out[N_K + i] += loop->change[i];
+        loop->change[i] += misses[i];
+        loop->u[i] = loop->given[i] = acted[i];
+        loop->lost_u[i] = loop->lost_given[i] = misses[i] != 0 ? 0 : loop->lost_given[i];
+    }
+    move(loop, out);
+}
+
 void ${name}_step(${name}_loop *loop, const real *reference, const real *y,
-    ${disturbances_argument}real *u)
+    ${disturbances_argument}${parameters_argument}real *u)
 {
     real z[N_A], expected[N_Y], believed[N_Y], J[N_Z + N_Y][N_V], out[N_K + N_U] = {0};
     real signals[N_E + N_F + N_U], before[N_E], seen[N_F], share;
     real *const errors = signals, *const y_changes = signals + N_E;
     real *const u_changes = signals + N_E + N_F;
-    const real *const given = $disturbances_value;
+    const real *const measured = $disturbances_value, *const w = $parameters_value;
     for (int i = 0; i < N_U; i++) {
         u_changes[i] = loop->change[i];
     }
     for (int i = 0; i < N_D; i++) {
-        if (isfinite(given[i])) {
-            u_changes[DISTURBED[i]] = given[i] - loop->u[DISTURBED[i]];
-            loop->u[DISTURBED[i]] = given[i];
+        if (isfinite(measured[i])) {
+            u_changes[DISTURBED[i]] = measured[i] - loop->u[DISTURBED[i]];
+            loop->u[DISTURBED[i]] = measured[i];
         }
     }
     for (int i = 0; i < N_U; i++) {
-        u[i] = loop->u[i];
+        u[i] = loop->given[i] = loop->u[i];
+        loop->lost_given[i] = loop->lost_u[i];
     }
-    correct(&loop->tracker, u, y, z, expected, believed);
-    predict(&loop->tracker, z, u, J);
-    reschedule(loop, u, J);
+    for (int i = 0; i < N_W; i++) {
+        if (isfinite(w[i])) {
+            loop->given[N_U + i] = w[i];
+        }
+    }
+    correct(&loop->tracker, loop->given, y, z, expected, believed);
+    predict(&loop->tracker, z, loop->given, J);
+    reschedule(loop, z, J);
 
     for (int i = 0; i < N_F; i++) {
         const int r = SENSED[i];

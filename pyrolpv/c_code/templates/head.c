@@ -4,7 +4,10 @@
 
 typedef ${name}_real real;
 
-enum { N_Z = $n_z, N_U = $n_u, N_Y = $n_y, N_P = $n_p, N_V = N_Z + N_U, WIDTH = $width };
+enum { N_Z = $n_z, N_U = $n_u, N_W = $n_w, N_Y = $n_y, N_P = $n_p, WIDTH = $width };
+
+/* A point is [z; u; w], with the operating parameters w. Derivatives are by [z; u] alone. */
+enum { N_V = N_Z + N_U, N_POINT = N_V + N_W };
 
 typedef enum { LINEAR, TANH, RELU, SIGMOID, SOFTPLUS } activation;
 

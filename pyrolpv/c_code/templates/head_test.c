@@ -9,7 +9,7 @@
 
 typedef ${name}_real real;
 
-enum { N_Z = $n_z, N_U = $n_u, N_Y = $n_y };
+enum { N_Z = $n_z, N_U = $n_u, N_W = $n_w, N_Y = $n_y };
 
 $expected
 /* Within a share of each signal's range. Where Python's run diverged, nothing is expected. */

@@ -6,7 +6,7 @@ static int check_model(void)
         z[i] = MODEL_Z[i];
     }
     for (int k = 0; k < MODEL_STEPS; k++) {
-        ${name}_simulate(z, MODEL_U + k * N_U, y);
+        ${name}_simulate(z, MODEL_U + k * N_U, ${model_parameters}y);
         passed &= agree(z, MODEL_Z + (k + 1) * N_Z, Z_SCALE, N_Z);
         passed &= agree(y, MODEL_Y + k * N_Y, Y_SCALE, N_Y);
     }

@@ -18,15 +18,20 @@ void ${name}_reset(${name}_tracker *tracker)
     }
 }
 
-/* `advance`, from the filter's state. */
-static void advance_loaded(const real *state, const real *u, real *after, real (*J)[N_V])
+/* The point at the filter's state. Here and below, `given` is [u; w]. */
+static void load(const real *state, const real *given, real *point)
 {
-    real point[N_V];
-    join(state, u, point);
+    join(state, given, given + N_U, point);
     for (int i = N_Z; i < N_A; i++) {
         point[COLUMNS[i]] += state[i];
     }
-    advance(point, point + N_Z, after, J);
+}
+
+static void advance_loaded(const real *state, const real *given, real *after, real (*J)[N_V])
+{
+    real point[N_POINT];
+    load(state, given, point);
+    advance(point, after, J);
 }
 
 /* What row i of a covariance, P, adds to the variance of the output whose Jacobian is C. */
@@ -64,12 +69,12 @@ static int is_wild(${name}_tracker *tracker, int r, real miss, real variance, co
 }
 
 /* This sample's state. `believed` gets y, with NaN for what is skipped. */
-static void correct(${name}_tracker *tracker, const real *u, const real *y, real *state,
+static void correct(${name}_tracker *tracker, const real *given, const real *y, real *state,
     real *expected, real *believed)
 {
     real (*P)[N_A] = tracker->covariance;
     real after[N_Z + N_Y], J[N_Z + N_Y][N_V], gain[N_A], variances[N_Y];
-    advance_loaded(tracker->z, u, after, J);
+    advance_loaded(tracker->z, given, after, J);
     for (int i = 0; i < N_A; i++) {
         state[i] = tracker->z[i];
     }
@@ -112,11 +117,11 @@ static void correct(${name}_tracker *tracker, const real *u, const real *y, real
 }
 
 /* From this sample's state to the next one's. J gets the model's Jacobian at the first. */
-static void predict(${name}_tracker *tracker, const real *state, const real *u, real (*J)[N_V])
+static void predict(${name}_tracker *tracker, const real *state, const real *given, real (*J)[N_V])
 {
     real (*P)[N_A] = tracker->covariance;
     real after[N_Z + N_Y], A[N_A][N_A], AP[N_A][N_A];
-    advance_loaded(state, u, after, J);
+    advance_loaded(state, given, after, J);
     for (int i = 0; i < N_A; i++) {
         tracker->z[i] = i < N_Z ? after[i] : state[i];
         for (int j = 0; j < N_A; j++) {
@@ -140,11 +145,13 @@ static void predict(${name}_tracker *tracker, const real *state, const real *u, 
     }
 }
 
-void ${name}_observe(${name}_tracker *tracker, const real *u, const real *y, real *z)
+void ${name}_observe(${name}_tracker *tracker, const real *u, const real *y,
+    ${parameters_argument}real *z)
 {
-    real state[N_A], expected[N_Y], believed[N_Y], J[N_Z + N_Y][N_V];
-    correct(tracker, u, y, state, expected, believed);
-    predict(tracker, state, u, J);
+    real state[N_A], expected[N_Y], believed[N_Y], J[N_Z + N_Y][N_V], point[N_POINT];
+    join(tracker->z, u, $parameters_value, point);
+    correct(tracker, point + N_Z, y, state, expected, believed);
+    predict(tracker, state, point + N_Z, J);
     for (int i = 0; i < N_Z; i++) {
         z[i] = state[i];
     }

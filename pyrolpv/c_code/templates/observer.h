@@ -13,6 +13,6 @@ typedef struct {
 void ${name}_reset(${name}_tracker *tracker);
 
 /* Take this sample's u and y, and give its z. A wild value in y is skipped. So is a NaN or an
- * infinity, so do not compile with -ffast-math. */
+ * infinity, so do not compile with -ffast-math. All other values must be finite. */
 void ${name}_observe(${name}_tracker *tracker, const ${name}_real *u, const ${name}_real *y,
-    ${name}_real *z);
+    ${parameters_argument}${name}_real *z);
