@@ -191,7 +191,7 @@ def _unit(clock: Signal, how: Timing, cautions: list[str]) -> float:
 
 def _common_length(tracks: Sequence[Track], time: Signal | None) -> int:
     sizes = {track.signal.label: len(track.values) for track in tracks}
-    exact = {len(track.values) for track in tracks if track.role != "x"}
+    exact = {len(track.values) for track in tracks if track.role in ("u", "y")}
     states = {len(track.values) for track in tracks if track.role == "x"}
     length = min(exact or states)
     if time is not None:
@@ -200,7 +200,7 @@ def _common_length(tracks: Sequence[Track], time: Signal | None) -> int:
         listed = ", ".join([f"{label} has {size:,}" for label, size in sizes.items()][:12])
         raise DataError(
             f"The signals differ in their number of samples: {listed}. "
-            "Only x may have one more than u and y."
+            "Only x and parameters may have one more than u and y."
         )
     return length
 
@@ -332,7 +332,8 @@ def _resampled(
     for track, t in zip(tracks, times, strict=True):
         if track.clock and track.clock.values.dtype == np.float32:
             t = sampling.snapped(t, grid)
-        held = track.role == "u" if track.signal.is_held is None else track.signal.is_held
+        is_given = track.role in ("u", "parameters")
+        held = is_given if track.signal.is_held is None else track.signal.is_held
         if track.role == "x" and (rows := fields.rows_at(t, grid)):
             values = disk.window(track.values, rows)
         elif track.role == "y" and not how.split:

@@ -213,7 +213,7 @@ def picked_clocks(tracks: Sequence[Track]) -> list[str]:
         f"{track.signal.label} seems to be the time, but was picked as a signal. Pick the others, "
         "and name it in time=."
         for track in tracks
-        if track.role != "u" and looks_like_time(track.signal)
+        if track.role in ("x", "y") and looks_like_time(track.signal)
     ]
 
 

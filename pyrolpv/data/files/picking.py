@@ -59,7 +59,7 @@ def as_texts(option: str, picks: Picks) -> list[str]:
 
 def evident(signals: Sequence[Signal], labels: list[str]) -> dict[str, list[str]]:
     """The picks that go without saying: files labelled x, u and y, or a lone iddata."""
-    if set(labels) <= {"x", "u", "y"}:
+    if (labels := [label for label in labels if label != "parameters"]) and set(labels) <= {*"xuy"}:
         return {label: [label] for label in labels}
     marked = {(s.role, s.place.family) for s in signals if s.role in ("u", "y")}
     if len({family.rpartition(".")[0] for _, family in marked}) == 1:
@@ -90,9 +90,14 @@ def choices_by_run(
         cautions += [c.signal.caution for *_, options in found for c in options]
 
 
-def choose(signals: Sequence[Signal], pick: str) -> list[Choice]:
-    """What `pick` means, in the file's order. An experiment has its own `place.run`."""
-    found = _by_name(signals, pick) or _by_number(signals, pick) or _by_index(signals, pick)
+def choose(signals: Sequence[Signal], pick: str, *, scalars: bool = False) -> list[Choice]:
+    """What `pick` means, in the file's order. An experiment has its own `place.run`.
+
+    Only with `scalars` does a pattern or a struct bring its single numbers too.
+    """
+    found = (
+        _by_name(signals, pick, scalars) or _by_number(signals, pick) or _by_index(signals, pick)
+    )
     if not found:
         raise DataError(_unknown(signals, pick))
     for choice in found:
@@ -105,7 +110,7 @@ def _spellings(signal: Signal) -> list[str]:
     return [*signal.place.spellings, *signal.aliases] if signal.place.name else []
 
 
-def _by_name(signals: Sequence[Signal], pick: str) -> list[Choice]:
+def _by_name(signals: Sequence[Signal], pick: str, scalars: bool = False) -> list[Choice]:
     key = folded(pick)
     tests: list[Callable[[str], bool]] = [
         lambda name: name == pick,
@@ -131,7 +136,7 @@ def _by_name(signals: Sequence[Signal], pick: str) -> list[Choice]:
             raise DataError(f"{pick!r} could mean {' or '.join(options)}. Say which.")
         if found:
             return found
-    return [] if numeric else _by_pattern(signals, key, inside=group)
+    return [] if numeric else _by_pattern(signals, key, inside=group, scalars=scalars)
 
 
 def _bare(name: str) -> str:
@@ -154,7 +159,9 @@ def _called(signal: Signal, pick: str) -> str:
     return signal.place.name
 
 
-def _by_pattern(signals: Sequence[Signal], key: str, *, inside: bool) -> list[Choice]:
+def _by_pattern(
+    signals: Sequence[Signal], key: str, *, inside: bool, scalars: bool
+) -> list[Choice]:
     """What a pattern matches, or all in a struct or table. Neither takes in the time."""
     body = re.escape(key).replace(r"\*", ".*").replace(r"\?", ".")
     patterns, times = [rf"{body}\..+", rf".+\.{body}"], set(named_times(signals))
@@ -168,7 +175,9 @@ def _by_pattern(signals: Sequence[Signal], key: str, *, inside: bool) -> list[Ch
             )
         ]
         # A faulty column of a table must be reported; a struct's notes and settings are left out.
-        kept = [s for s in matched if s.is_series or s.column is not None]
+        kept = [
+            s for s in matched if s.is_series or s.column is not None or (scalars and not s.problem)
+        ]
         kept = [s for s in kept if s not in times] or [s for s in matched if s.problem]
         if kept:
             return [Choice(signal, signal.place.name) for signal in kept]

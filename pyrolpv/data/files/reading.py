@@ -1,7 +1,7 @@
 """`read`: from files to a `Dataset`, in three steps: open, pick and align."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,8 +11,10 @@ import numpy as np
 
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.files import aligning, clocks
+from pyrolpv.data.files import parameters as operating
 from pyrolpv.data.files.aligning import Rows, Stretch, Timing
 from pyrolpv.data.files.opening import Paths, file_groups, opened
+from pyrolpv.data.files.parameters import Held, Measured, Parameters, Pick
 from pyrolpv.data.files.picking import Picks, as_texts, choices_by_run, choose, evident
 from pyrolpv.data.files.sampling import same_step
 from pyrolpv.data.files.signals import Signal, Track
@@ -40,11 +42,13 @@ class _Picked(NamedTuple):
     """One experiment in a file. Its clock is the user's `time`, or is sought in what is `near`."""
 
     origin: Origin
+    file: int
     tracks: list[Track]
     time: Signal | None
     near: list[Signal] | None
     how: Timing
     cautions: list[str]
+    parameters: list[Measured | Held]
 
 
 def read(
@@ -53,6 +57,7 @@ def read(
     x: Picks = None,
     u: Picks = None,
     y: Picks = None,
+    parameters: Parameters = None,
     time: str | int | Literal[False] | None = None,
     dt: float | str | None = None,
     rows: Rows = None,
@@ -64,7 +69,7 @@ def read(
     """Read records from tables, MAT, HDF5, NumPy, TDMS or MDF files, or from fields' snapshots.
 
     What was read but is in doubt, such as a time without a unit, gives a `DataWarning`. So do NaN
-    and empty cells in y, which are kept as missing measurements. In x and u they are refused.
+    and empty cells in y, which are kept as missing measurements. Elsewhere they are refused.
 
     Args:
         paths: A file, a pattern like "run*.csv", or a list; each file is an experiment. Signals in
@@ -74,6 +79,10 @@ def read(
             a column number from 0, a slice, columns of a matrix ("X[:, 0:3]"), or a list of these.
             A cell or struct array gives an experiment an entry. A field in netCDF, XDMF or
             ParaView's files is picked by its name. A large x stays on disk.
+        parameters: Operating parameters: picks of signals, which are aligned as inputs are, or of
+            single numbers in each file. A mapping gives names to picks, which are then text, or to
+            values: {"speed": "v_kmh", "load": 2.5, "mass": [1.0, 1.5]}. Several values are one for
+            each file or experiment, and a record that is cut in pieces keeps its value.
         time: The times, in seconds unless the file gives a unit. By default those of a timeseries
             or the like, or else a signal that its name or unit shows to be one. False ignores all.
         dt: The sample time in seconds, or the name of the variable that holds it. By default it
@@ -99,14 +108,17 @@ def read(
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
 
+    asked = operating.asked(parameters)
+
     picked: list[_Picked] = []
-    for group in file_groups(paths):
+    for number, group in enumerate(file_groups(paths)):
         signals = [s for key, files in group.items() for s in opened(files, key, decimal, encoding)]
         origin = Origin(tuple(files[0] for files in group.values()), ())
         with _blaming(origin):
             wanted = texts if any(map(texts.get, picks)) else texts | evident(signals, list(group))
             own = how._replace(dt=_stated_step(signals, dt)) if isinstance(dt, str) else how
-            picked += _picked(origin, signals, wanted, own)
+            labelled = [Pick(operating.ROLE)] * (operating.ROLE in group and wanted is not texts)
+            picked += _picked(origin, number, signals, wanted, asked or labelled, own)
 
     timed = [_with_clocks(each, guess=True) for each in picked]
     guessed = [t.clock for each in timed for t in each.tracks if t.clock and t.clock.tentative]
@@ -152,19 +164,27 @@ def _stated_step(signals: list[Signal], name: str) -> float:
 
 
 def _picked(
-    origin: Origin, signals: list[Signal], picks: dict[str, list[str]], how: Timing
+    origin: Origin,
+    file: int,
+    signals: list[Signal],
+    picks: dict[str, list[str]],
+    asked: Sequence[Pick | Held],
+    how: Timing,
 ) -> Iterator[_Picked]:
     cautions: list[str] = []
-    for run, choices in choices_by_run(signals, picks, cautions):
+    by_run = dict(choices_by_run(signals, picks, cautions))
+    for run, parameters in operating.chosen(signals, asked, list(by_run)).items():
+        measured = [each for each in parameters if isinstance(each, Measured)]
+        choices = by_run[run] | {operating.ROLE: [each.choice for each in measured]}
         chosen = [choice.signal for own in choices.values() for choice in own]
         near = None if "time" in picks else clocks.signals_near(chosen, signals, run)
         lengths = [s.values.size for s in clocks.named_times(near or ()) if s.is_vector]
-        tracks = tracks_of(choices, lengths, cautions)
+        tracks = operating.named(tracks_of(choices, lengths, cautions), measured)
         time = _given_time([track for track in tracks if track.role == "time"])
         tracks = [track for track in tracks if track.role != "time"]
         if picks.get("time") == []:
             tracks = [replace(track, clock=None) for track in tracks]
-        yield _Picked(origin._replace(run=run), tracks, time, near, how, cautions)
+        yield _Picked(origin._replace(run=run), file, tracks, time, near, how, cautions, parameters)
 
 
 def _given_time(times: list[Track]) -> Signal | None:
@@ -179,7 +199,7 @@ def _given_time(times: list[Track]) -> Signal | None:
 
 def _with_clocks(picked: _Picked, *, guess: bool) -> _Picked:
     """With each track's clock. Only with `guess` may that be a tentative one."""
-    origin, tracks, time, near, how, cautions = picked
+    origin, _, tracks, time, near, how, cautions, _ = picked
     cautions = list(cautions)
     with _blaming(origin):
         tracks = clocks.with_clocks(tracks, near or [], cautions, guess=guess)
@@ -196,17 +216,26 @@ def _with_clocks(picked: _Picked, *, guess: bool) -> _Picked:
 def _aligned(picked: list[_Picked]) -> Dataset:
     """The even stretches of all that was picked, as experiments."""
     parts, sources = list[tuple[Origin, Stretch]](), dict[str, Origin]()
-    for origin, tracks, time, _, how, cautions in picked:
+    owners: list[int] = []
+    for index, (origin, _, tracks, time, _, how, cautions, _) in enumerate(picked):
         with _blaming(origin):
             found = list(aligning.stretches(tracks, time, how, cautions))
             if not found:
                 raise DataError("No two successive samples are without a missing value.")
         parts += [(origin._replace(rows=each.rows), each) for each in found]
+        owners += [index] * len(found)
         sources = dict.fromkeys(filter(None, cautions), origin) | sources
     origins, arguments = [origin for origin, _ in parts], dict[str, Any]()
     for role in "xuy":
         tracks_by_run = [stretch.of(role) for _, stretch in parts]
         arguments[role], arguments[f"{role}_names"] = joined(role, tracks_by_run, origins)
+    counts = {"file": [picked[index].file for index in owners], "experiment": owners}
+    if not picked[0].how.split:
+        # How many pieces `split` makes is chance, so a count that matches them proves nothing.
+        counts["range of rows"] = list(range(len(parts)))
+    arguments["parameters"] = operating.columns(
+        [stretch for _, stretch in parts], [picked[i].parameters for i in owners], origins, counts
+    )
     data = Dataset(**arguments, dt=_common_step(parts))
     data._fields, data._origins = [track.field for track in parts[0][1].of("x")], origins
     for caution, origin in sources.items():

@@ -165,7 +165,7 @@ class Track:
     """Channels that share a time axis.
 
     Attributes:
-        role: "x", "u", "y" or "time".
+        role: "x", "u", "y", "parameters" or "time".
         values: (samples, channels); a large x is still on disk.
         names: One for each channel; an empty one where the file has none.
         signal: Where they come from.

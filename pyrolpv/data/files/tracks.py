@@ -33,8 +33,8 @@ def tracks_of(
 
     @cache
     def fitting(length: int) -> list[list[int]]:
-        """The axes of each item that suit `length` samples. x and the time may have one more."""
-        spare = {"x": (0, 1), "time": (0, 1), "u": (0,), "y": (0,)}
+        """The axes of each item that suit `length` samples. All but u and y may have one more."""
+        spare = {"x": (0, 1), "time": (0, 1), "parameters": (0, 1), "u": (0,), "y": (0,)}
         return [
             [axis for axis, size in axes.items() if size - length in spare[role]]
             for (role, _), axes in zip(items, options, strict=True)
