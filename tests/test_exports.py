@@ -123,12 +123,12 @@ def with_parameters(model, *names):
     return replace(model, M=M, parameter_terms=terms, parameter_names=names, **kept, **own)
 
 
-def scheduled_along(names, *, n_x=6, looks_ahead=False):
+def scheduled_along(names, *, looks_ahead=False, **sizes):
     """A controller with all options, for a model with two parameters. Empty `names` give J's form.
 
     Its gains are only small, and not designed: C has to equal Python whatever they are.
     """
-    plain, rng = slowed(random_model(1, n_x=n_x, n_z=2, n_u=5, n_y=2)), np.random.default_rng(0)
+    plain, rng = slowed(random_model(1, n_z=2, n_u=5, n_y=2, **sizes)), np.random.default_rng(0)
     model, run = with_parameters(plain, "mass", "speed"), random_data(plain)
     parameters = {"mass": run.u[:, 3], "speed": run.u[:, 4]}
     data = Dataset(
@@ -222,6 +222,12 @@ def test_parameters_rate_limits_and_applied_inputs_in_c_are_pythons(names, optio
     assert np.ptp(scheduling, axis=0).max() > 0.2
     if names:
         assert built(controller.export_c(tmp_path, name="f", precision="float"))[1]("selftest") == 1
+
+
+@pytest.mark.filterwarnings("ignore::pyrolpv.DataWarning", "ignore::pyrolpv.FitWarning")
+def test_scheduling_on_a_state_behind_an_autoencoder_is_refused(tmp_path):
+    with pytest.raises(OptionError, match="scheduled on the state x2"):
+        scheduled_along(("x2", "mass", "speed"), autoencoder=True).export_c(tmp_path)
 
 
 def test_parameters_have_names_and_ranges_in_c(tmp_path):

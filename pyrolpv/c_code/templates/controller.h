@@ -17,7 +17,7 @@ typedef struct {
     ${name}_real seen[${NAME}_N_F];
     ${name}_real surprise[${NAME}_N_F]; /* the last measurement less its estimate */
     ${name}_real given[${NAME}_N_U + $n_w]; /* the inputs of the last step, and then any parameters */
-    /* What rounding has left out of u, of its change, of the state and of the last step's inputs. */
+    /* What rounding has left out of u, of its change, of the state and of `given`. */
     ${name}_real lost_u[${NAME}_N_U], lost_change[${NAME}_N_U], lost_state[${NAME}_N_K];
     ${name}_real lost_given[${NAME}_N_U];
 } ${name}_loop;
@@ -28,7 +28,7 @@ int ${name}_start(${name}_loop *loop, const ${name}_real *u, const ${name}_real 
 
 /* One sample: from the references, all the outputs and any disturbances to all the inputs u, which
  * are always finite, and within the limits on their values and rates. For a NaN or a wild value in
- * y the estimate stands in. For a NaN reference, disturbance or parameter the last finite one does. */
+ * y the estimate stands in. For any other NaN the last finite value does. */
 void ${name}_step(${name}_loop *loop, const ${name}_real *reference, const ${name}_real *y,
     ${disturbances_argument}${parameters_argument}${name}_real *u);
 
