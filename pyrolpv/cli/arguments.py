@@ -14,6 +14,10 @@ _PICKS = (
     "A signal is a name, a dotted path, a pattern ('pos_*'), a column number from 0, a range (1:4)"
     " or columns of a matrix ('X[:,0:3]'). Separate several by spaces or commas."
 )
+_PARAMETERS = (
+    "operating parameters: a signal or a number in the files (mass), one under another name"
+    " (mass=m_kg), a value (mass=2.5), or one for each file or experiment (mass=1,2.5)"
+)
 _STEPS = (
     "score predictions N steps ahead, or with inf a free run (default: a free run, unless the fit"
     " found the plant unstable or integrating)"
@@ -29,9 +33,45 @@ class _Commas(argparse.Action):
     """Gathers words, and splits them at the commas that are not within brackets."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        text = values if isinstance(values, str) else ",".join(values)
-        words = [word.strip() for word in re.split(r",(?![^\[(]*[\])])", text) if word.strip()]
-        setattr(namespace, self.dest, (getattr(namespace, self.dest) or []) + words)
+        words = filter(None, _split(values if isinstance(values, str) else ",".join(values)))
+        setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or []), *words])
+
+
+class _Parameters(argparse.Action):
+    """Gathers picks, and as {NAME: pick or list of numbers} the words NAME=..."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        found = list(getattr(namespace, self.dest) or [])
+        for word in values:
+            numbers = None
+            for part in _split(word):
+                name, is_named, text = (each.strip() for each in part.partition("="))
+                if not name or (is_named and not text):
+                    raise argparse.ArgumentError(self, f"a name or a value is missing in {word}")
+                if is_named:
+                    numbers = [float(text)] if _is_number(text) else None
+                    found.append({name: numbers or text})
+                elif numbers and _is_number(part):
+                    numbers.append(float(part))
+                elif _is_number(part) and any(isinstance(each, dict) for each in found):
+                    hint = f"join values by commas alone, and write a column's number as '#{part}'"
+                    raise argparse.ArgumentError(self, f"{part} stands apart: {hint}")
+                else:
+                    numbers = None
+                    found.append(part)
+        setattr(namespace, self.dest, found)
+
+
+def _split(text: str) -> list[str]:
+    return [word.strip() for word in re.split(r",(?![^\[(]*[\])])", text)]
+
+
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
 
 
 def _sample_time(text: str) -> float | str:
@@ -101,15 +141,17 @@ def parser() -> argparse.ArgumentParser:
     purpose = "the frequency in rad/s near which the form is to be accurate (default: all)"
     velocity.add_argument("--bandwidth", type=float, metavar="W", help=purpose)
     _outputs(velocity)
+    _along(velocity, "make it on the rest points, and schedule it on these signals")
 
-    bode = command("bode", "draw the frozen Bode plots of a model or a velocity form")
+    bode = command("bode", "draw Bode plots: at operating points within DATA, or else with p held")
+    _data_options(bode, " By default they are looked up by the model's own names.", required=False)
     _outputs(bode)
+    _along(bode, "with DATA, the signals of the operating points' grid (default: chosen)")
     _output(bode, "a .png, .pdf or .svg figure, or the numbers as .csv", required=True)
     bode.add_argument(
         "--at",
         choices=("data", "grid", "vertices"),
-        default="data",
-        help="where p is frozen (default: at values from the training data)",
+        help="without DATA, where p is frozen (default: at values from the training data)",
     )
     bode.add_argument("--count", type=int, metavar="N", help="how many values, or values an axis")
     bode.add_argument("--hz", action="store_true", help="frequencies in Hz, not rad/s")
@@ -137,6 +179,11 @@ def _outputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--outputs", nargs="+", action=_Commas, metavar="NAME", help=purpose)
 
 
+def _along(parser: argparse.ArgumentParser, purpose: str) -> None:
+    purpose += ". Name every parameter, and as many inputs, outputs or states as there are inputs"
+    parser.add_argument("--along", nargs="+", action=_Commas, metavar="NAME", help=purpose)
+
+
 def _report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="PATH", type=Path, help="write an HTML report")
 
@@ -155,12 +202,15 @@ def _text_options(parser: Any) -> None:
     parser.add_argument("--encoding", metavar="NAME", help="a text table's code page, like cp1251")
 
 
-def _data_options(parser: argparse.ArgumentParser, remark: str = "") -> None:
-    parser.add_argument("data", metavar="DATA", nargs="+", help=_FILES)
+def _data_options(
+    parser: argparse.ArgumentParser, remark: str = "", *, required: bool = True
+) -> None:
+    parser.add_argument("data", metavar="DATA", nargs="+" if required else "*", help=_FILES)
     group = parser.add_argument_group("signals", _PICKS + remark)
     add = group.add_argument
     for role, purpose in (("x", "states"), ("u", "inputs"), ("y", "outputs")):
         add(f"--{role}", nargs="+", action=_Commas, metavar="SIGNAL", help=purpose)
+    add("--parameters", nargs="+", action=_Parameters, metavar="NAME[=VALUES]", help=_PARAMETERS)
     time = group.add_mutually_exclusive_group().add_argument
     time("--time", metavar="SIGNAL", help="the times (default: found by name)")
     time("--no-time", dest="time", action="store_const", const=False, help="ignore all times")
@@ -182,7 +232,8 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "other data",
         "Validation data chooses among candidates; test data is only scored. Each is other files, "
-        "other rows of DATA, or rows of other files, and has the same signals.",
+        "other rows of DATA, or rows of other files, and has the same signals. A list of values in "
+        "--parameters has one for each file: of DATA, then of --validation, then of --test.",
     )
     for name in ("validation", "test"):
         group.add_argument(f"--{name}", nargs="+", action="extend", metavar="DATA")

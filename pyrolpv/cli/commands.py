@@ -2,8 +2,7 @@
 
 import math
 from argparse import Namespace
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from itertools import combinations
 from pathlib import Path
 
@@ -11,17 +10,16 @@ import numpy as np
 
 import matlab_bridge
 import pyrolpv
-from pyrolpv import plotting
 from pyrolpv.analysis import Uncertainty
-from pyrolpv.cli import report
-from pyrolpv.cli.inputs import Source, picks_for, picks_of, read_source
+from pyrolpv.analysis.responses import FrequencyResponse
+from pyrolpv.cli import report, tables
+from pyrolpv.cli.inputs import Source, picks_by_source, picks_for, read_source
 from pyrolpv.cli.messages import explanation, say
 from pyrolpv.cli.outputs import check_outputs, replacing, write_csv
 from pyrolpv.data.compatibility import Layout, check_matches
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.files.opening import file_groups, opened
 from pyrolpv.data.files.signals import listing
-from pyrolpv.data.names import numbered
 from pyrolpv.design import Controller, Observer
 from pyrolpv.errors import DataError, OptionError, whole_number
 from pyrolpv.model import replay
@@ -30,7 +28,12 @@ from pyrolpv.model.model import Model
 from pyrolpv.model.simulation import Simulation
 from pyrolpv.model.velocity import VelocityForm
 
-_BLOCK_ENTRIES = 2**20
+#: The options of `bode` that have a meaning only with data, and only without.
+_WITH_DATA = (
+    "along", "x", "u", "y", "parameters", "time", "dt", "rows", "resample", "split", "decimal",
+    "encoding",
+)  # fmt: skip
+_WITHOUT_DATA = ("at", "count")
 
 
 def info(options: Namespace) -> None:
@@ -105,14 +108,18 @@ def _scored(model: Model, role: str, source: Source, options: Namespace) -> repo
 
 def _sources(options: Namespace) -> dict[str, Source]:
     """The training, validation and test data, checked before training spends any time."""
-    picks, warmup = picks_of(options), whole_number("--warmup", options.warmup, 0)
-    sources = {"training": read_source(options, picks, options.data, options.rows)}
-    data = sources["training"].data
+    warmup = whole_number("--warmup", options.warmup, 0)
+    files, rows = {"training": options.data}, {"training": options.rows}
     for role in ("validation", "test"):
-        files, rows = getattr(options, role), getattr(options, f"{role}_rows")
-        if files or rows:
-            sources[role] = read_source(options, picks, files or options.data, rows)
-            check_matches(sources[role].data, Layout.of(data), "the training data")
+        if getattr(options, role) or getattr(options, f"{role}_rows"):
+            files[role], rows[role] = getattr(options, role), getattr(options, f"{role}_rows")
+    sources = {
+        role: read_source(options, picks, files[role] or options.data, rows[role])
+        for role, picks in picks_by_source(options, files).items()
+    }
+    data, *others = (source.data for source in sources.values())
+    for each in others:
+        check_matches(each, Layout.of(data), "the training data")
     for (role, source), (other, second) in combinations(sources.items(), 2):
         if shared := source.shared_with(second):
             raise OptionError(
@@ -130,10 +137,15 @@ def _sources(options: Namespace) -> dict[str, Source]:
     return sources
 
 
+def _source_for(model: Model, options: Namespace) -> Source:
+    """The data that sets the model's state."""
+    picks = picks_for(model, options, "ux" if model.n_states else "uy")
+    return read_source(options, picks, options.data, options.rows)
+
+
 def score(options: Namespace) -> None:
     model, path = _model(options)
-    picks = picks_for(model, options, "ux" if model.n_states else "uy")
-    source = read_source(options, picks, options.data, options.rows)
+    source = _source_for(model, options)
     check_outputs([options.output, options.report], [path, *source.files])
     result = _scored(model, "given", source, options)
     print(f"{source}\n{result.score}")
@@ -158,7 +170,8 @@ def simulate(options: Namespace) -> None:
     picks = picks_for(model, options, "u" if model.n_inputs else starter)
     started = bool(picks[starter])
     # A data set cannot be inputs alone, so lone inputs are read as its states.
-    picks = {"u": picks["u"], starter: picks[starter]} if started else {"x": picks["u"]}
+    signals = {"u": picks["u"], starter: picks[starter]} if started else {"x": picks["u"]}
+    picks = signals | {"parameters": picks["parameters"]}
     source = read_source(options, picks, options.data, options.rows)
     check_outputs([options.output], [path, *source.files])
     data, steps = source.data, options.steps or math.inf
@@ -174,55 +187,39 @@ def simulate(options: Namespace) -> None:
     elif options.warmup:
         raise OptionError(f"--warmup needs --{starter}, to set the state from.")
     else:
-        inputs = [np.asarray(record.x) for record in data.experiments]
-        lone = Dataset(u=inputs, y=inputs, dt=data.dt, u_names=data.x_names)
-        check_matches(lone, model._layout._replace(x_names=(), y_names=()), "the model")
+        runs = _from_zero(model, data)
         say(f"there is no --{starter} to start from, so the run starts from a zero state")
-        runs = tuple(model.simulate(u) for u in inputs)
     _mention_samples(model)
     if any(run.outside_box for run in runs):
         say(report.time_outside(runs))
     states = bool(model.n_states) and (options.states or not model.n_outputs)
     if options.states and not states:
         raise OptionError("This model was fitted without states, so --states has none to write.")
-    write_csv(options.output, _run_header(model, states, len(runs)), _run_rows(runs, data, states))
+    header = tables.run_header(model, states, len(runs))
+    write_csv(options.output, header, tables.run_rows(runs, data, states))
     if options.output:
         say(f"wrote {options.output}")
 
 
-def _run_header(model: Model, states: bool, count: int) -> list[str]:
-    groups = {
-        "input": model.u_names,
-        "output": model.y_names,
-        "scheduling": numbered("p", model.n_scheduling),
-        "state": model.x_names if states else (),
+def _from_zero(model: Model, data: Dataset) -> tuple[Simulation, ...]:
+    """Free runs on the inputs that `data` holds as its states."""
+    inputs = [np.asarray(record.x) for record in data.experiments]
+    parameters = {
+        name: [record.parameters[:, i] for record in data.experiments]
+        for i, name in enumerate(data.parameter_names)
     }
-    uses = Counter(name for names in groups.values() for name in names)
-    names = [f"{n} ({kind})" if uses[n] > 1 else n for kind in groups for n in groups[kind]]
-    time = "sample" if model.time_unit == "sample" else "time (s)"
-    return ["experiment", time, *names] if count > 1 else [time, *names]
-
-
-def _run_rows(runs: Sequence[Simulation], data: Dataset, states: bool) -> Iterator[list[float]]:
-    for index, run in enumerate(runs):
-        model, label = run.model, [index] if len(runs) > 1 else []
-        start = len(data.experiments[index]) - len(run.u)
-        step = max(1, _BLOCK_ENTRIES // (model.n_states + 1))
-        for first in range(0, len(run.u), step):
-            rows = np.arange(first, min(first + step, len(run.u)))
-            parts = [run.u[rows], run.y[rows], run.p[rows]]
-            if states:
-                with np.errstate(invalid="ignore"):
-                    parts.append(model.projection.decode(run.z[rows], slice(model.n_states)))
-            for row, values in zip(rows.tolist(), np.hstack(parts).tolist(), strict=True):
-                yield [*label, float(f"{(start + row) * model.dt:.14g}"), *values]
+    lone = Dataset(u=inputs, y=inputs, dt=data.dt, u_names=data.x_names, parameters=parameters)
+    check_matches(lone, model._layout._replace(x_names=(), y_names=()), "the model")
+    return tuple(
+        model.simulate(u, parameters={name: each[k] for name, each in parameters.items()})
+        for k, u in enumerate(inputs)
+    )
 
 
 def velocity(options: Namespace) -> None:
     model, path = _model(options)
     output = options.output if options.output.suffix else Path(f"{options.output}.mat")
-    picks = picks_for(model, options, "ux" if model.n_states else "uy")
-    source = read_source(options, picks, options.data, options.rows)
+    source = _source_for(model, options)
     for name in (options.output, output):
         check_outputs([name], [path, *source.files])
     form = pyrolpv.analysis.velocity_form(
@@ -232,39 +229,47 @@ def velocity(options: Namespace) -> None:
         outputs=options.outputs,
         order=options.order,
         bandwidth=options.bandwidth,
+        along=options.along,
     )
     say(f"wrote {form.save(output)}")
     print(explanation(form))
 
 
 def bode(options: Namespace) -> None:
-    found, path = _loaded(options)
-    model = _lpv(found)
-    output, unit = options.output, "Hz" if options.hz else "rad/s"
+    output = options.output
     if output.suffix.lower() not in (".png", ".pdf", ".svg", ".csv"):
         raise OptionError(f"{output} must end in .png, .pdf, .svg or .csv.")
-    check_outputs([output], [path])
-    response = pyrolpv.analysis.frozen_family(
-        model, options.at, count=options.count, outputs=options.outputs
-    ).bode()
-    _mention_samples(model)
+    for name in _WITHOUT_DATA if options.data else _WITH_DATA:
+        if getattr(options, name):
+            reason = "is for plots with p held, without DATA" if options.data else "needs DATA"
+            raise OptionError(f"--{name} {reason}.")
+    response = _operating_response(options) if options.data else _frozen_response(options)
+    if response.time_unit == "sample":
+        say(report.IN_SAMPLES)
     if output.suffix.lower() == ".csv":
-        frequency = (response.omega / (2 * np.pi if options.hz else 1)).tolist()
-        magnitude, phase = response.magnitude_db, response.phase_deg
-        rows = (
-            [*response.p[k].tolist(), response.y_names[i], response.u_names[j], *values]
-            for k, i, j in np.ndindex(magnitude.shape[:3])
-            for values in zip(
-                frequency, magnitude[k, i, j].tolist(), phase[k, i, j].tolist(), strict=True
-            )
-        )
-        header = ["output", "input", plotting.frequency_label(model.time_unit, options.hz)]
-        header = [*numbered("p", model.n_scheduling), *header, "magnitude (dB)", "phase (deg)"]
-        write_csv(output, header, rows)
+        header = tables.bode_header(response, options.hz)
+        write_csv(output, header, tables.bode_rows(response, options.hz))
     else:
         with replacing(output) as draft:
-            response.plot(unit=unit).savefig(draft, dpi=150)
+            response.plot(unit="Hz" if options.hz else "rad/s").savefig(draft, dpi=150)
     say(f"wrote {output}")
+
+
+def _operating_response(options: Namespace) -> FrequencyResponse:
+    model, path = _model(options)
+    source = _source_for(model, options)
+    check_outputs([options.output], [path, *source.files])
+    points = pyrolpv.analysis.operating_points(model, source.data, options.along)
+    say(str(points))
+    return points.bode(outputs=options.outputs)
+
+
+def _frozen_response(options: Namespace) -> FrequencyResponse:
+    found, path = _loaded(options)
+    check_outputs([options.output], [path])
+    return pyrolpv.analysis.frozen_family(
+        _lpv(found), options.at or "data", count=options.count, outputs=options.outputs
+    ).bode()
 
 
 def export(options: Namespace) -> None:

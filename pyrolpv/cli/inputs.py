@@ -2,21 +2,26 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+from pyrolpv.cli.messages import how_to_give
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.data.files.opening import Paths, file_groups, opened
-from pyrolpv.data.files.picking import Picks, choose
+from pyrolpv.data.files.picking import choose
 from pyrolpv.data.files.reading import Origin, read
 from pyrolpv.data.files.signals import Signal
+from pyrolpv.data.parameters import in_order
 from pyrolpv.errors import DataError, OptionError
 from pyrolpv.model.model import Model
 
 _MOST_LISTED = 3
+#: The options of `read` that say what to read, as `arguments` gathers them.
+Picked = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,24 +69,65 @@ def paths_of(words: Sequence[str]) -> Paths:
     return {label: given[0] if len(given) == 1 else given for label, given in labelled.items()}
 
 
-def picks_of(options: Namespace) -> dict[str, Picks]:
-    return {role: getattr(options, role) for role in "xuy"}
+def picks_of(options: Namespace) -> Picked:
+    return {role: getattr(options, role) for role in (*"xuy", "parameters")}
+
+
+def picks_by_source(
+    options: Namespace, files: Mapping[str, Sequence[str] | None]
+) -> dict[str, Picked]:
+    """The user's picks for each source of a fit, with its own share of any list of values.
+
+    A source without `files` of its own is other rows of the first one's.
+    """
+    picks, shares, count = picks_of(options), dict[str, slice](), 0
+    if len(files) == 1 or not picks["parameters"]:
+        return dict.fromkeys(files, picks)
+    for role, words in files.items():
+        first, count = count, count + (len(file_groups(paths_of(words))) if words else 0)
+        shares[role] = slice(first, count) if words else next(iter(shares.values()))
+
+    def share(name: str, values: list[float], part: slice) -> list[float]:
+        if len(values) not in (1, count):
+            raise OptionError(
+                f"--parameters {name} needs one value for all, or one for each file ({count}), "
+                f"but has {len(values)}. The files are DATA, then --validation, then --test."
+            )
+        return values[part] if len(values) > 1 else values
+
+    return {
+        role: picks | {"parameters": _with_values(picks["parameters"], partial(share, part=part))}
+        for role, part in shares.items()
+    }
+
+
+def _with_values(words: Sequence[Any], change: Callable[[str, list[float]], object]) -> list[Any]:
+    """The words of --parameters, with each list of numbers changed."""
+    return [
+        word
+        if isinstance(word, str)
+        else {name: v if isinstance(v, str) else change(name, v) for name, v in word.items()}
+        for word in words
+    ]
 
 
 def read_source(
-    options: Namespace, picks: dict[str, Picks], words: Sequence[str], rows: list[str] | None
+    options: Namespace, picks: Picked, words: Sequence[str], rows: list[str] | None
 ) -> Source:
     names = "time", "dt", "resample", "split", "decimal", "encoding"
     settings: dict[str, Any] = picks | {name: getattr(options, name) for name in names}
+    if picks["parameters"]:
+        lone = _with_values(picks["parameters"], lambda _, each: each if each[1:] else each[0])
+        settings["parameters"] = lone
     data = read(paths_of(words), rows=rows, **settings)
     return Source(data, list(data._origins))
 
 
-def picks_for(model: Model, options: Namespace, needed: str) -> dict[str, Picks]:
+def picks_for(model: Model, options: Namespace, needed: str) -> Picked:
     """The user's picks, and for the rest the model's names. The roles `needed` must be found."""
     picks = picks_of(options)
     missing = [role for role in "xuy" if getattr(model, f"{role}_names") and not picks[role]]
-    if not missing:
+    if not (missing or model.parameter_names or picks["parameters"]):
         return picks
     group = file_groups(paths_of(options.data))[0]
     signals = [
@@ -98,7 +144,33 @@ def picks_for(model: Model, options: Namespace, needed: str) -> dict[str, Picks]
                 raise DataError(
                     f"Give --{role}: the model's names do not find it. {error}"
                 ) from None
-    return picks
+    label = "parameters" if "parameters" in group else None
+    return picks | {"parameters": _parameters_for(model, picks["parameters"] or [], signals, label)}
+
+
+def _parameters_for(
+    model: Model, words: Sequence[Any], signals: list[Signal], label: str | None
+) -> Sequence[Any]:
+    """In the model's order, with those that the user left out under their own names."""
+    names = model.parameter_names
+    if names and any(isinstance(word, str) and word not in names for word in words):
+        # Only reading tells the names behind a pattern or a column's number.
+        return words
+    given: dict[str, Any] = {}
+    for word in words:
+        for name, value in ({word: word} if isinstance(word, str) else word).items():
+            if name in given:
+                raise OptionError(f"--parameters holds {name!r} more than once.")
+            given[name] = value
+    in_order(dict.fromkeys(names) | given, names)
+    for name in (name for name in names if name not in given):
+        try:
+            choose(signals, name)
+        except DataError as error:
+            if label and not given:
+                return [label]
+            raise DataError(f"{how_to_give(name)} {error}") from None
+    return [{name: given.get(name, name)} for name in names]
 
 
 def _look_up(signals: list[Signal], names: Sequence[str], label: str | None) -> Sequence[str]:

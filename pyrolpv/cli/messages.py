@@ -1,11 +1,19 @@
 """Words for the user, on standard error."""
 
+import ast
 import re
+import shlex
 import sys
 
 _SWITCHES = {
     "give outputs= when": "give --outputs when",
     "velocity_form(..., outputs=)": "pyrolpv velocity --outputs",
+    "states in outputs=": "states in --outputs",
+    "velocity_form(..., along=)": "pyrolpv velocity --along",
+    "velocity_form(model, data)": "pyrolpv velocity without --along",
+    "along lacks": "--along lacks",
+    "along holds": "--along holds",
+    "name it in drifting": "in Python name it in operating_points(..., drifting=)",
     "Give x0 from": "Give --x from",
     "Give past=(u_past, y_past) from": "Give --y from",
     "time=False": "--no-time",
@@ -25,6 +33,18 @@ _KEYWORD = re.compile(
     r"(resample|split|stable|time|encoding|order|n_scheduling|lags|method|projection|noise|steps)"
     r"=(?:True|['\"]?(\w*)['\"]?)"
 )
+_QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_ALONG = re.compile(rf"along=(\[{_QUOTED}(?:, {_QUOTED})*\])")
+_PARAMETER = re.compile(rf"Dataset\(\.\.\., parameters=\{{({_QUOTED}): values\}}\)")
+_LACKING = re.compile(r"The data lacks the parameter (.+), which the model has\.")
+
+
+def how_to_give(parameter: str) -> str:
+    name = shlex.quote(parameter)
+    return (
+        f"The model's parameter {parameter} is missing: give --parameters {name}=VALUE or "
+        f"{name}=SIGNAL."
+    )
 
 
 def say(text: str) -> None:
@@ -40,4 +60,7 @@ def explanation(error: object) -> str:
     text = re.sub(r"score\(data, (steps=\w+)\)", r"\1", str(error))
     for keyword, option in _SWITCHES.items():
         text = text.replace(keyword, option)
+    text = _ALONG.sub(lambda m: f"--along {shlex.join(ast.literal_eval(m[1]))}", text)
+    text = _PARAMETER.sub(lambda m: f"--parameters {shlex.quote(ast.literal_eval(m[1]))}", text)
+    text = _LACKING.sub(lambda m: how_to_give(m[1]), text)
     return _KEYWORD.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2] or ''}".strip(), text)

@@ -5,7 +5,7 @@ import io
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,7 @@ from pyrolpv.analysis import Uncertainty
 from pyrolpv.analysis.velocity import POOR_FORM
 from pyrolpv.cli.messages import explanation
 from pyrolpv.data.dataset import counted
-from pyrolpv.errors import DivergenceWarning
+from pyrolpv.errors import DivergenceWarning, OptionError
 from pyrolpv.model.model import Model
 from pyrolpv.model.replay import in_words
 from pyrolpv.model.scoring import Errors, Score
@@ -45,6 +45,7 @@ h1 { font-size: 1.7rem; margin-bottom: 0 }
 h2 { font-size: 1.25rem; margin-top: 2.2rem; border-bottom: 1px solid #d0d7de }
 h3 { font-size: 1rem; margin-bottom: 0 }
 p { margin: .4rem 0 }
+pre { font-size: .92rem; white-space: pre-wrap }
 table { border-collapse: collapse; margin: .6rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem 1.2rem .15rem 0; text-align: left; vertical-align: top }
 th { overflow-wrap: normal }
@@ -89,7 +90,7 @@ def time_outside(runs: Sequence[Simulation]) -> str:
 
 
 def page(name: str, model: Model, results: Sequence[Result], bands: Uncertainty | None) -> str:
-    """The report. The first of `results` is drawn, and the last gives the velocity form."""
+    """The report. The first of `results` is drawn, and the last places the Bode plots."""
     sections = [
         *_overview(name, model, results),
         *_scores(results),
@@ -226,8 +227,9 @@ def _bands(bands: Uncertainty, result: Result) -> Iterator[str]:
     count = int(min(len(whole.u), _DETAIL_SAMPLES, result.score.steps))
     measured = result.score.data.experiments[0].y[-len(whole.u) :][:count]
     u, steps = (whole.u[:count], None) if model.n_inputs else (None, count)
+    parameters = dict(zip(model.parameter_names, whole.parameters[:count].T, strict=True))
     with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
-        run = bands.simulate(u, z0=whole.z[0], steps=steps)
+        run = bands.simulate(u, z0=whole.z[0], steps=steps, parameters=parameters)
     figure = plotting.time_series(
         run.t,
         run.y,
@@ -273,42 +275,68 @@ def _box(model: Model, result: Result) -> Iterator[str]:
 
 
 def _bode(model: Model, result: Result) -> Iterator[str]:
-    yield _tag("h2", "Frozen Bode plots")
+    yield _tag("h2", "Bode plots")
     if not model.n_inputs:
         yield _tag("p", "The model has no inputs, so it has none.")
         return
-    analysis, outputs = pyrolpv.analysis, model.y_names or model.x_names[: plotting.MOST_PANELS]
+    outputs = model.y_names or model.x_names[: plotting.MOST_PANELS]
     is_curved = not model.n_outputs and model.projection.decoder is not None
     if model.n_scheduling or is_curved:
-        form = analysis.velocity_form(model, result.score.data, outputs=outputs)
-        caption = (
-            f"The response to small signals along the {result.role} data: the ones to compare "
-            f"with measurements and to design on. With {counted(form.n_scheduling, 'variable')} "
-            f"they are within {form.error:.1%} of the model's linearisations at nine in ten "
-            "samples. pyrolpv velocity saves this form."
-        )
-        yield _tag("h3", "Of the velocity form")
-        if form.error > POOR_FORM:
-            yield _tag("p", "This form is too far off to design on: see its error below.", "notice")
-        yield _figure(analysis.frozen_family(form).bode().plot(), caption)
-        yield _tag("h3", "Of the fitted model")
+        try:
+            yield from _at_rest(model, result, outputs)
+        except OptionError:
+            yield from _in_motion(model, result, outputs)
+        yield _tag("h3", "Frozen Bode plots of the fitted model")
     caption = "Its own matrices with p held. This is not the response to small signals."
     if not model.n_scheduling:
         caption = "The frequency response of the linear model."
     if is_curved:
         caption += " The decoder is not linear, so the outputs here are the reduced states."
-    family = analysis.frozen_family(model, outputs=None if is_curved else outputs)
+    family = pyrolpv.analysis.frozen_family(model, outputs=None if is_curved else outputs)
     yield _figure(family.bode().plot(), caption)
+
+
+def _at_rest(model: Model, result: Result, outputs: Sequence[str]) -> list[str]:
+    points = pyrolpv.analysis.operating_points(model, result.score.data)
+    along = f" along {', '.join(points.names)}" if points.names else ""
+    caption = (
+        f"The response to small signals at {counted(len(points), 'rest point')} within the "
+        f"{result.role} data, on a grid{along}: the one to compare with measurements and to "
+        "design on."
+    )
+    left_out = {
+        "outside that data": np.count_nonzero(~points.kept & points.extrapolated),
+        "without a rest point": np.count_nonzero(~points.kept & ~points.extrapolated),
+    }
+    reasons = " and ".join(f"{count} {why}" for why, count in left_out.items() if count)
+    caption += f" Left out of the grid's {points.kept.size}: {reasons or 'none'}."
+    figure = points.bode(outputs=outputs).plot()
+    return [_tag("h3", "At operating points"), _figure(figure, caption)]
+
+
+def _in_motion(model: Model, result: Result, outputs: Sequence[str]) -> Iterator[str]:
+    yield _tag("h3", "Of the velocity form")
+    yield _tag(
+        "p",
+        f"No grid of the model's rest points was found within the {result.role} data, so these "
+        "plots follow it in motion.",
+        "notice",
+    )
+    form = pyrolpv.analysis.velocity_form(model, result.score.data, outputs=outputs)
+    if form.error > POOR_FORM:
+        yield _tag("p", "This form is too far off to design on: see its error below.", "notice")
+    caption = (
+        f"The response to small signals along the {result.role} data. With "
+        f"{counted(form.n_scheduling, 'variable')} it is within {form.error:.1%} of the model's "
+        "linearisations at nine in ten samples. pyrolpv velocity saves this form."
+    )
+    yield _figure(pyrolpv.analysis.frozen_family(form).bode().plot(), caption)
 
 
 def _design_check(model: Model) -> Iterator[str]:
     check = pyrolpv.analysis.check(model)
-    lines = repr(check).partition("\n  note: ")[0].splitlines()[1:]
     yield _tag("h2", "Design check")
-    yield _tag("p", "Of the model, not the plant, and while p stays in its box.", "quiet")
-    yield _facts(
-        {key: value.strip() for key, _, value in (x.strip().partition("  ") for x in lines)}
-    )
+    yield _tag("pre", replace(check, notes=()))
     yield from (_tag("p", explanation(note)) for note in check.notes)
 
 
