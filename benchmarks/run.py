@@ -14,6 +14,8 @@ import accuracy
 import bands
 import baseline
 import chain_design
+import envelope
+import flight
 import fresh
 import large
 import local_models
@@ -50,6 +52,8 @@ def main() -> None:
         "speed": lambda: speed.main(options.data, seeds),
         "peers": lambda: rivals.main(options.data, options.peers),
         "responses": lambda: responses.main(seeds[:3]),
+        "envelope": lambda: envelope.main(options.data, seeds[:3]),
+        "flight": lambda: flight.main(options.data, seeds[:3]),
         "local": lambda: local_models.main(seeds),
         "design": chain_design.main,
         "loops": lambda: loops.main(options.data, seeds[:3]),

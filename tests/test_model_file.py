@@ -181,8 +181,8 @@ def test_foreign_files_are_named(file, content, message):
 
 
 def test_a_newer_version_asks_for_an_upgrade(file):
-    with pytest.raises(ModelFileError, match=r"format version 4.*Upgrade"):
-        pyrolpv.load(rewritten(file, format_version=4.0, M="anything"))
+    with pytest.raises(ModelFileError, match=r"format version 5.*Upgrade"):
+        pyrolpv.load(rewritten(file, format_version=5.0, M="anything"))
 
 
 @pytest.mark.parametrize(

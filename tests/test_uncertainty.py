@@ -15,11 +15,10 @@ from known_models import affine_model, balanced, in_units
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyrolpv
-from pyrolpv import DataError, Dataset, DivergenceWarning, FitWarning, OptionError, analysis
+from pyrolpv import DataError, Dataset, DivergenceWarning, FitWarning, OptionError, analysis, design
 from pyrolpv.analysis import Uncertainty, multiplicative_weight, transfer
 from pyrolpv.cli import main
 from pyrolpv.data.lags import Stacked
-from pyrolpv.design.controllers import margins
 from pyrolpv.training.auto import resampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyrolpv.FitWarning")
@@ -211,7 +210,7 @@ def test_responses_are_python_controls(seed, order):
     system = control.ss(
         M[:order, :order], M[:order, order:], M[order:, :order], M[order:, order:], 1
     )
-    found = transfer.responses(M[None], order, angles)[0]
+    found = transfer.responses(M[None], order, np.exp(1j * angles))[0]
     assert_allclose(found, np.moveaxis(system(np.exp(1j * angles)), 2, 0), rtol=1e-8)
 
 
@@ -345,9 +344,22 @@ def test_a_weight_that_is_of_no_use_says_so():
 @pytest.mark.parametrize("angle", [0.2, 0.207, 0.31])
 def test_the_gain_margin_at_a_sharp_resonance_is_where_a_pole_leaves(angle):
     model = resonator(angle)
-    form, G = analysis.velocity_form(model, random_data(model)), model.frozen()
-    K = control.ss(control.tf([2e-5 * np.sign(G.dcgain())], [1, -1], G.dt))
-    plants = [resonator(0.25).frozen()] * 2 + [G]
-    found = margins.margins(form, ["y"], np.zeros((1, 0)), plants, [K], 0.01).gain[-1, 0]
+    G, gain = model.frozen(), 2e-5 * np.sign(model.frozen().dcgain())
+    K = control.ss(control.tf([gain], [1, -1], G.dt))
+    # u(k+1) = u(k) + gain e(k).
+    integral = design.Controller(
+        form=analysis.velocity_form(model, random_data(model)),
+        observer=None,
+        K=np.zeros((1, 1, 1)),
+        F=[[[gain, 0, 0]]],
+        smoothing=1,
+        correction=np.zeros((0, 1)),
+        limits=[[-np.inf, np.inf]],
+        bandwidth=0.01,
+        bound=np.inf,
+    )
+    integral = replace(integral, form=replace(integral.form, model=resonator(0.25)))
+    trust = by_hand(integral.form.model, (model,))
+    found = integral.margins(count=1, uncertainty=trust).gain[-1, 0]
     loops = (control.feedback(factor * found * G * K) for factor in (0.995, 1.005))
     assert [np.abs(loop.poles()).max() < 1 for loop in loops] == [True, False]

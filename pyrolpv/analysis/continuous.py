@@ -1,7 +1,7 @@
 """From discrete to continuous time, for one linear system or for an affine LPV model."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, cast, overload
 
 import numpy as np
 import scipy.linalg
@@ -84,7 +84,7 @@ class ContinuousForm(Affine):
                 "Those signals are not linear in this form's state. Name them before converting, "
                 "in velocity_form(..., outputs=) or frozen(p, outputs=)."
             )
-        return systems.frozen(self, p, outputs)
+        return systems.frozen(self, cast(ArrayLike, p), outputs)
 
     def __repr__(self) -> str:
         kind = "model" if isinstance(self.discrete, Model) else "velocity form"

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
+from scipy.stats import qmc
 
 from pyrolpv.analysis import trim
 from pyrolpv.analysis.points import farthest_points, inside
@@ -31,6 +32,10 @@ _MOST_SENSITIVE, _MOST_FOLDED = 30.0, 0.15
 _SLOW = 1e-3
 #: A preferred signal is taken if it is at most so many times worse than the best.
 _PREFERENCE = 3.0
+#: How well signals fill their box is tried at so many points. The inputs may do this much worse.
+_PROBES, _FULL = 64, 0.7
+#: Points reach this share beyond a box and are moved onto its faces, where a map is least certain.
+_OVERHANG = 0.04
 
 
 class Envelope:
@@ -116,12 +121,31 @@ class Envelope:
             chosen.append(others[int(np.argmax(gains >= 0.99 * gains.max()))])
         return [*(names[i] for i in sorted(chosen)), *held_names(model)]
 
+    def natural(self) -> list[str]:
+        """The signals for a grid: the inputs, unless outputs fill their box far better."""
+        choices = [self.choice(names) for names in (self.model.u_names, self.model.y_names)]
+        if choices[0] == choices[1]:
+            return choices[0]
+        inputs, outputs = (len(self.filled(Along.of(self.model, c), _PROBES)[0]) for c in choices)
+        return choices[inputs < _FULL * outputs]
+
+    def filled(self, along: Along, count: int) -> tuple[Array, Array]:
+        """Of `count` points spread over the signals' box, those at rest within the data; anchors."""
+        anchors = self.anchors(along)
+        low, high = bounds_of(along.values(anchors)).T
+        shares = qmc.Halton(len(low), scramble=False).random(count)
+        values = low + (high - low) * ((1 + 2 * _OVERHANG) * shares - _OVERHANG).clip(0, 1)
+        found, solved = self.trimmed(along, anchors, values)
+        return found[solved & self.contains(found)], anchors
+
     def checked(self, names: str | Sequence[str], needed: Sequence[str] | None = None) -> Along:
         """The signals, unless they leave the rest point open or lack one that is `needed`.
 
         By default those are all that no input moves.
         """
         model, along = self.model, Along.of(self.model, names)
+        if not along.names:
+            raise OptionError("along names no signal, or the model has none that can vary.")
         for name in held_names(model) if needed is None else needed:
             if name not in along.names:
                 raise OptionError(f"along lacks {name}, on which the rest points depend: add it.")

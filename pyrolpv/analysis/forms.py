@@ -113,6 +113,12 @@ class Forms:
         n_y, n_u = len(source.y_names), model.n_inputs
         M = match.M[:, : order + n_y, : order + n_u]
         M = scaled(M, 1 / z, 1 / half_range(model.u_range), 1 / self._y_scale[:n_y])
+        if order == model.order:
+            # What is constant stays so to the last digit, as some syntheses demand.
+            exact = source.systems(self._points)
+            is_constant = ~np.ptp(exact, axis=0).astype(bool) & ~M[1:].any(axis=0)
+            is_constant &= np.isclose(M[0], exact[0], rtol=_ROUNDING, atol=0)
+            M[0, is_constant] = exact[0, is_constant]
 
         p = self.features(source.points) @ match.mixing
         T, centre = box.to_unit_box(p, box.tight_axes(p))
@@ -200,10 +206,11 @@ class Forms:
         n_z, band = self.source.model.order, self._band
         own = transfer.factors(at(match.M, self._fitted @ match.mixing), order, band.points)
         both = np.concatenate([band.exact.right[:, :, :n_z], own.right[:, :, :order]], axis=2)
-        both /= np.linalg.norm(both[:, :, :n_z], axis=(1, 2, 3), keepdims=True)
+        both /= np.abs(both[:, :, :n_z]).max(axis=(1, 2, 3), keepdims=True)
         squares = np.tensordot(both.conj(), both, ([0, 1, 3], [0, 1, 3])).real
         # A state that no input drives is taken as the truncation took it.
-        first = _balanced(*(gramian[:n_z, :n_z] for gramian in self._gramians), order)[0]
+        seen, driven = (gramian[:n_z, :n_z] for gramian in self._gramians)
+        first = _balanced(seen, driven, order)[0]
         ridge = 1e-8 * np.trace(squares)
         whole = squares[:n_z, :n_z] + ridge * np.eye(n_z)
         return np.linalg.solve(whole, squares[:n_z, n_z:] + ridge * first.T).T

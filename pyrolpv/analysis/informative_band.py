@@ -14,17 +14,18 @@ _SIGNAL_TO_NOISE = 3.0
 _SEGMENT, _SHORTEST, _BANDS = 256, 16, 24
 
 
-def informative_band(model: Model, data: Dataset) -> tuple[float, float]:
-    """In radians a sample: from a quarter period in the longest record, up to where noise wins.
+def informative_band(model: Model, data: Dataset) -> tuple[float, dict[str, float]]:
+    """In radians a sample: the lowest, and by name the highest for each output that can tell.
 
-    Noise is all that the model does not explain, so records without any end somewhere too.
+    The lowest has a quarter period in the longest record. Beyond the highest, an output is mostly
+    what the model does not explain, whether that is noise or not.
     """
     longest, first = max(map(len, data.experiments)), encoding.first_sample(model)
     if not data.ordered:
-        return 0.0, np.pi
+        return 0.0, {}
     lowest, length = np.pi / 2 / longest, min(_SEGMENT, longest - first - 1)
     if not (model.n_outputs and data.n_outputs) or length < _SHORTEST:
-        return lowest, np.pi
+        return lowest, {}
     records = [record for record in data.experiments if len(record) > first + length]
     runs = replay.runs(model, data._with(records), 0, replay.checked_steps(model, None))
     explained, left = np.zeros((2, length // 2, model.n_outputs))
@@ -34,9 +35,10 @@ def informative_band(model: Model, data: Dataset) -> tuple[float, float]:
             left += _power(record.y[-len(run.y) :] - run.y, length)
     edges = np.unique(np.geomspace(1, length // 2 + 1, _BANDS + 1).round().astype(int)) - 1
     explained, left = (np.add.reduceat(each, edges[:-1]) for each in (explained, left))
-    is_seen = (explained > _SIGNAL_TO_NOISE * left).any(axis=1)
-    highest = edges[1:][is_seen].max() / (length // 2) * np.pi if is_seen.any() else np.pi
-    return lowest, float(max(highest, 10 * lowest) if 10 * lowest < np.pi else np.pi)
+    is_seen = explained > _SIGNAL_TO_NOISE * left
+    highest = (is_seen * edges[1:, None]).max(axis=0) / (length // 2) * np.pi
+    pairs = zip(model.y_names, highest.clip(min(10 * lowest, np.pi)).tolist(), strict=True)
+    return lowest, dict(pairs) if is_seen.any() else {}
 
 
 def _power(signal: Array, length: int) -> Array:

@@ -6,14 +6,12 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import qmc
 
 from pyrolpv.analysis.envelope import Envelope
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.errors import OptionError
 from pyrolpv.model import encoding
-from pyrolpv.model.affine import bounds_of
 from pyrolpv.model.along import Along
 from pyrolpv.model.model import Model
 from pyrolpv.model.velocity import linearisations
@@ -21,9 +19,8 @@ from pyrolpv.model.velocity import linearisations
 #: A form's errors hold at this share of the samples.
 SHARE_OF_SAMPLES = 0.9
 _SAMPLES, _FEWEST = 1000, 20
-#: Along some signals, so many rest points are sought. They reach this share beyond the box of
-#: those signals and are moved onto its faces, where a smooth map is least certain.
-_TRIED, _OVERHANG = 512, 0.04
+#: Along some signals, so many rest points are sought.
+_TRIED = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +63,18 @@ class Linearisations:
         """At the model's rest points near the data; None if too few are found."""
         return replace(self, rests=self.envelope.rests) if len(self.resting) else None
 
+    def along_own_signals(self) -> Self | None:
+        """`at_rest_along` signals that a controller knows; None if none fix the rest points."""
+        try:
+            # An input jumps in a step, and so says less of where the plant is than an output does.
+            names = self.envelope.choice(self.model.y_names, with_states=False)
+            return self.at_rest_along(self.envelope.checked(names))
+        except OptionError:
+            return None
+
     def at_rest_along(self, along: Along) -> Self:
         """At rest points within the data, spread evenly over the values of those signals."""
-        anchors = self.envelope.anchors(along)
-        low, high = bounds_of(along.values(anchors)).T
-        shares = qmc.Halton(len(low), scramble=False).random(_TRIED)
-        values = low + (high - low) * ((1 + 2 * _OVERHANG) * shares - _OVERHANG).clip(0, 1)
-        found, solved = self.envelope.trimmed(along, anchors, values)
-        rests = found[solved & self.envelope.contains(found)]
+        rests, anchors = self.envelope.filled(along, _TRIED)
         # Signals that move together leave most of their box empty.
         rests = np.vstack([rests, anchors[: max(_TRIED // 2 - len(rests), 0)]])
         if len(rests) < _FEWEST:

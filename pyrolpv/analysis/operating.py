@@ -83,20 +83,24 @@ class OperatingPoints:
     def bode(self, omega: ArrayLike | None = None, *, outputs: Chosen = None) -> FrequencyResponse:
         """The linearised responses. `outputs` is as in `Model.frozen`, `omega` as in a family.
 
-        With `data`, the default frequencies are those of which the records tell anything.
+        With `data`, the default frequencies are those of which the records tell anything. The
+        plot shades those at which one output no longer does.
         """
-        model, band = self.points[0].model, (0.0, np.pi)
+        model, lowest, highest = self.points[0].model, 0.0, dict[str, float]()
         linear = [systems.linearized(model, point._point, outputs) for point in self.points]
         values = _rows(self.axes)[self.kept.ravel()]
         title = f"Linearised at {counted(len(self), 'operating point')}"
         if self.drifting:
             title += f", with {', '.join(self.drifting)} drifting"
         if omega is None and self._data is not None:
-            band = informative_band(model, self._data)
+            lowest, highest = informative_band(model, self._data)
+        # Of a state, the records tell as much as of the best output.
+        best = max(highest.values(), default=np.pi)
+        ends = np.array([highest.get(name, best) for name in Signals.of(model, outputs).names])
         found = responses.frequency_response(
-            model, linear, outputs, omega, values, title, band=band
+            model, linear, outputs, omega, values, title, band=(lowest, ends.max())
         )
-        found = replace(found, p_names=self.names)
+        found = replace(found, p_names=self.names, _seen_up_to=ends / model.dt)
         return replace(found, _color_by=found._most_telling()) if self._is_chosen else found
 
     def plot(self) -> "Figure":
@@ -159,7 +163,7 @@ def operating_points(
     names = () if moving is None else moving.names
     if along is None and names:
         raise OptionError("With drifting, name the signals of the grid in along.")
-    given = _checked(envelope.choice(model.u_names) if along is None else along)
+    given = _checked(envelope.natural() if along is None else along)
     is_chosen = any(value is None for value in given.values())
     signals = _signals(envelope, list(given), names, is_chosen)
     anchors = envelope.anchors(signals, drift) if records is not None or is_chosen else None
@@ -248,7 +252,7 @@ def _with_chosen(
         for name in given.keys() - values.keys():
             values[name] = np.array(bounds[name].mean())
             if name in varied[: len(_COUNTS)]:
-                values[name] = _spread(*bounds[name], _COUNTS[: len(varied)][-1])
+                values[name] = _spread(bounds[name], _COUNTS[: len(varied)][-1])
     if (count := math.prod(value.size for value in values.values())) > MOST_VERTICES:
         raise OptionError(
             f"The grid has {count:,} points, and at most {MOST_VERTICES:,} are handled."
@@ -256,9 +260,9 @@ def _with_chosen(
     return {name: values[name] for name in given}
 
 
-def _spread(low: float, high: float, count: int) -> Array:
+def _spread(bounds: Array, count: int) -> Array:
     """Even values a little inside the bounds, since the data's corners are seldom reached."""
-    return low + (high - low) * (np.arange(count) + 0.25) / (count - 0.5)
+    return bounds[0] + np.ptp(bounds) * (np.arange(count) + 0.25) / (count - 0.5)
 
 
 def _outwards(problem: trim.TrimProblem, shape: Sequence[int]) -> tuple[Array, NDArray[np.bool_]]:
@@ -280,7 +284,7 @@ def _tell_of_missing(names: Sequence[str], rows: Array, solved: Array, kept: Arr
             "All the grid's equilibria lie outside the data. Give other values, or leave the data "
             "out to get them anyway."
         )
-    first, others = rows[solved.argmin()], np.count_nonzero(~solved) - 1
+    first, others = rows[solved.argmin()], int(np.count_nonzero(~solved)) - 1
     where = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, first, strict=True))
     more = f", nor at {counted(others, 'other point')}" if others else ""
     message = (

@@ -14,7 +14,9 @@ from pyrolpv.model.affine import at
 
 _PROGRESS, _PATIENCE, _FLOOR, _TRIAL_STEPS = 0.015, 3, 1e-9, 3
 #: A sample whose gap is beyond this counts only by its logarithm. One below the second is none.
-_OUTLYING, _EXACT = 0.3, 1e-4
+_OUTLYING, _EXACT = 0.3, 1e-8
+#: What the root mean fourth power of the misses counts, beside their mean square.
+_STRESS = 1.0
 #: Of each sample's frequencies and channels, so many stand for all in the Hessian.
 _MOST_RESPONSES = 100
 
@@ -56,8 +58,6 @@ def _improved(
     """The match after so many steps, and its cost."""
     n_entries = len(start.M) * len(entries.rows)
     knee = _OUTLYING**2 * band.points.shape[1]
-    count = band.weights[0].size
-    picked = np.random.default_rng(0).random((len(features), count)).argsort()[:, :_MOST_RESPONSES]
 
     def match_at(unknowns: Array) -> Match:
         amounts = unknowns[:n_entries].reshape(len(start.M), 1, -1)
@@ -71,14 +71,22 @@ def _improved(
     def judged(unknowns: bytes) -> tuple[float, transfer.Factors, Array]:
         match = match_at(np.frombuffer(unknowns))
         found = transfer.factors(at(match.M, features @ match.mixing), order, band.points)
-        squares = np.square(np.abs(band.weights * (found.G - band.exact.G))).sum(axis=(1, 2, 3))
-        return float(np.log1p(squares / knee).mean()), found, (1 + squares / knee) ** -0.5
+        each = np.square(np.abs(band.weights * (found.G - band.exact.G)))
+        # A form is judged by its largest miss, so large ones count beyond their squares.
+        large = np.sqrt(np.square(each).mean(axis=(1, 2, 3), keepdims=True)) + 1e-300
+        stresses = 1 + _STRESS * each / large
+        squares = (stresses * each).sum(axis=(1, 2, 3), keepdims=True) / (1 + _STRESS)
+        return (
+            float(np.log1p(squares / knee).mean()),
+            found,
+            (stresses / (1 + squares / knee)) ** 0.5,
+        )
 
     def around(unknowns: Array) -> Neighbourhood:
         cost, found, trust = judged(unknowns.tobytes())
-        weights, misses = trust[:, None, None, None] * band.weights, found.G - band.exact.G
+        weights, misses = trust * band.weights, found.G - band.exact.G
         gradient, hessian = _normal_equations(
-            match_at(unknowns), features, entries, found, weights, misses, picked
+            match_at(unknowns), features, entries, found, weights, misses
         )
         return Neighbourhood(
             gradient, hessian, lambda step: np.log(judged((unknowns + step).tobytes())[0] / cost)
@@ -94,12 +102,9 @@ def _improved(
 
 def _normal_equations(
     match: Match, features: Array, entries: Entries, found: transfer.Factors, weights: Array,
-    misses: Array, picked: Indices,
+    misses: Array,
 ) -> tuple[Array, Array]:  # fmt: skip
-    """Jᵀe and JᵀJ of the weighted misses e, by the entries of each term and then by the mixing.
-
-    JᵀJ is estimated from the responses that are `picked` (samples, some) of each sample's.
-    """
+    """Jᵀe and JᵀJ of the weighted misses e, by the entries of each term and then by the mixing."""
     count, varying = len(features), match.M[1:]
     # First for each sample's own matrix, and then through M(p) and p to the unknowns.
     pulled = (weights**2 * misses.conj()) @ found.right.mT
@@ -107,9 +112,10 @@ def _normal_equations(
     pull = ((by_matrix @ entries.columns.T) * entries.rows.T).sum(axis=1)
     pull_p = np.tensordot(by_matrix, varying, axes=([1, 2], [1, 2]))
 
-    sample, (f, y, u) = np.arange(count)[:, None], np.unravel_index(picked, weights.shape[1:])
-    share = np.sqrt(weights[0].size / picked.shape[1]) * weights[sample, f, y, u, None]
-    left, right = share * found.left[sample, f, y], found.right[sample, f, :, u]
+    sample, (picked, shares) = np.arange(count)[:, None], _picked(found, weights)
+    f, y, u = np.unravel_index(picked, weights.shape[1:])
+    left = (shares * weights[sample, f, y, u])[..., None] * found.left[sample, f, y]
+    right = found.right[sample, f, :, u]
     by_entry = (left @ entries.rows.T) * (right @ entries.columns.T)
     by_p = (np.tensordot(left, varying, axes=(2, 1)) * right[:, :, None]).sum(axis=3)
     slopes = np.concatenate([by_entry, by_p], axis=2)
@@ -125,6 +131,23 @@ def _normal_equations(
         ]
     )
     return np.r_[(terms.T @ pull).ravel(), (features.T @ pull_p).ravel()], hessian
+
+
+def _picked(found: transfer.Factors, weights: Array) -> tuple[Indices, Array]:
+    """(samples, some) the responses that stand for all in JᵀJ, and a factor for each.
+
+    The more one moves with the system's entries, the likelier it is to be taken.
+    """
+    count = weights[0].size
+    if count <= _MOST_RESPONSES:
+        return np.tile(np.arange(count), (len(weights), 1)), np.ones((len(weights), count))
+    left, right = np.linalg.norm(found.left, axis=3), np.linalg.norm(found.right, axis=2)
+    sizes = (weights * left[..., None] * right[:, :, None]).reshape(len(weights), count)
+    chances = (sizes / sizes.sum(axis=1, keepdims=True) + 1 / count) / 2
+    draws = np.arange(_MOST_RESPONSES) + np.random.default_rng(0).random((len(weights), 1))
+    pairs = zip(_MOST_RESPONSES * chances.cumsum(axis=1), draws, strict=True)
+    picked = np.array([np.searchsorted(*pair) for pair in pairs]).clip(max=count - 1)
+    return picked, (_MOST_RESPONSES * np.take_along_axis(chances, picked, axis=1)) ** -0.5
 
 
 def _by_sample(factors: Array) -> Array:

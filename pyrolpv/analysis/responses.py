@@ -92,6 +92,8 @@ class FrequencyResponse(_Channels):
     omega: Array
     response: NDArray[np.complex128]
     labels: tuple[str, ...] = ()
+    #: (n_y,) in rad/s, how far the records tell anything of each output.
+    _seen_up_to: Array | None = None
 
     @property
     def magnitude_db(self) -> Array:
@@ -157,6 +159,8 @@ class FrequencyResponse(_Channels):
         if limits := self._limits():
             limits = plotting.Limits(*(edge[index][..., shown] for edge in limits))
         style: dict[str, Any] = {"time_unit": self.time_unit, "limits": limits}
+        if self._seen_up_to is not None:
+            style["ends"] = self._seen_up_to[index[1].ravel()] / (2 * np.pi if hertz else 1.0)
         return plotting.bode(frequency, unit, *curves, y_names, u_names, key, title, **style)
 
     def _limits(self) -> plotting.Limits | None:

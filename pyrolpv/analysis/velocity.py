@@ -131,7 +131,7 @@ def _advice(forms: Forms, form: VelocityForm) -> str:
         tried[sizes] = forms.errors(other, count, roughly=True).worst
     if not form.along and min(tried.values()) > POOR_FORM:
         try:
-            along = forms.source.envelope.checked(forms.source.envelope.choice(form.u_names))
+            along = forms.source.envelope.checked(forms.source.envelope.natural())
             resting = Forms(forms.source.at_rest_along(along), forms.bandwidths)
         except OptionError:
             pass

@@ -49,4 +49,4 @@ def outside(names: Sequence[str], bounds: Array, rows: Array) -> list[tuple[str,
     if not len(names):
         return []
     is_beyond = (np.abs(rows - rows.clip(*bounds.T)) > _SLACK * half_range(bounds)).any(axis=0)
-    return [(names[i], *bounds[i]) for i in np.flatnonzero(is_beyond).tolist()]
+    return [(names[i], bounds[i, 0], bounds[i, 1]) for i in np.flatnonzero(is_beyond).tolist()]

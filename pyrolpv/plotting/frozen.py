@@ -49,8 +49,12 @@ def bode(
     *,
     time_unit: str = "s",
     limits: Limits | None = None,
+    ends: NDArray | None = None,
 ) -> "Figure":
-    """Magnitude above phase, each (members, outputs, inputs, frequencies), for every channel."""
+    """Magnitude above phase, each (members, outputs, inputs, frequencies), for every channel.
+
+    Each output's panels are shaded beyond its entry of `ends` (outputs,).
+    """
     single = len(outputs) == len(inputs) == 1
     figure, axes = panels(2 * len(outputs), len(inputs), size=_size(inputs, 2.4 if single else 1.5))
     styles = _styles(key, len(decibels))
@@ -68,6 +72,9 @@ def bode(
             upper.text(0.5, 0.5, "no response", ha="center", va="center", transform=upper.transAxes)
         elif np.ptp(finite) > _DEEPEST_DB:
             upper.set_ylim(finite.max() - _DEEPEST_DB, finite.max() + 10)
+        if ends is not None and ends[i] < 0.99 * frequency[-1]:
+            for panel in (upper, lower):
+                panel.axvspan(ends[i], frequency[-1], color="0.85", alpha=0.7, lw=0, zorder=3)
         if limits is not None:
             edges, colours = Limits(*(v[:, i, j] for v in limits)), [s["color"] for s in styles]
             shade(upper, frequency, edges.lowest_db, edges.highest_db, colours)
@@ -76,6 +83,8 @@ def bode(
         panel.set_ylabel("phase (deg)" if row % 2 else "magnitude (dB)")
     for panel in axes[-1]:
         panel.set_xlabel(frequency_label(time_unit, unit == "Hz"))
+    if ends is not None and ends.min() < 0.99 * frequency[-1]:
+        title += " (grey: beyond what the records tell)"
     return _finish(figure, axes, key, title)
 
 
@@ -153,7 +162,7 @@ def _curves(panel: Any, x: NDArray, rows: NDArray, styles: list[dict[str, Any]])
 def _finish(figure: "Figure", axes: Any, key: Key, title: str) -> "Figure":
     if isinstance(key, Shades):
         slimness = 5 * figure.get_figheight()
-        figure.colorbar(_scale(key), ax=axes, label=key.name, aspect=slimness, pad=0.02)
+        figure.colorbar(_scale(key), ax=axes, label=literal(key.name), aspect=slimness, pad=0.02)
     elif key is not None:
         figure.legend(axes[0, 0].lines, key, loc="outside lower center", ncols=len(key))
     figure.suptitle(literal(title), wrap=True)

@@ -42,8 +42,8 @@ def test_units_do_not_matter():
 def test_an_integrator_is_set_by_its_output():
     model = affine_model([[[1.0]]])
     assert_allclose(analysis.operating_points(model, {"y1": [1, 2]}).z, [[1], [2]])
-    with pytest.raises(OptionError, match=r"at u1 = 1\..*With an integrator"):
-        analysis.operating_points(model, {"u1": [0, 1]})
+    with pytest.raises(OptionError, match=r"at u1 = 1, nor at 1 other.*With an integrator"):
+        analysis.operating_points(model, {"u1": [1, 2]})
 
 
 def test_it_tells_unstable_and_extrapolated_points():
@@ -69,7 +69,7 @@ def test_single_numbers_give_one_point():
         ({"u1": []}, DataError, "rises"),
         ({"u1": [0, np.inf]}, DataError, "finite"),
         ({"u1": np.arange(5000)}, OptionError, "5,000 points"),
-        ({"u1": [-1, 0]}, OptionError, "No equilibrium was found at u1 = -1"),
+        ({"u1": -1}, OptionError, "No equilibrium was found at u1 = -1"),
     ],
 )
 def test_refusals(along, kind, message):

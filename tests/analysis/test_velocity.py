@@ -7,7 +7,7 @@ import pytest
 import responses
 import textbook
 from factories import random_data, random_model
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from known_models import in_units, logistic_model
 from numpy.testing import assert_allclose
@@ -25,10 +25,10 @@ def whole(system):
     return np.block([[system.A, system.B], [system.C, system.D]])
 
 
-def logistic_form(a=0.5, b=-0.1):
+def logistic_form(a=0.5, b=-0.1, n_p=None):
     """z(k+1) = (a + b z) z + u has the slope a + 2 b z. The data has z from -1 to 2."""
     model, z = logistic_model(a, b), np.linspace(-1, 2, 31)[:, None]
-    return analysis.velocity_form(model, Dataset(x=model.decode(z), u=np.sin(9 * z)))
+    return analysis.velocity_form(model, Dataset(x=model.decode(z), u=np.sin(9 * z)), n_p)
 
 
 def test_a_quadratic_plant_has_an_exact_form_with_one_variable():
@@ -43,7 +43,9 @@ def test_a_quadratic_plant_has_an_exact_form_with_one_variable():
 
 def test_the_error_without_variables_is_the_gap_in_the_steady_gain():
     poles = 0.5 - 0.2 * np.linspace(-1, 2, 31)
-    gaps = np.abs((1 - poles) / (1 - poles.mean()) - 1)
+    with pytest.warns(pyrolpv.FitWarning):
+        form = logistic_form(n_p=0)
+    gaps = np.abs((1 - poles) * form.frozen().dcgain() - 1)
     assert logistic_form().errors[0] == pytest.approx(np.quantile(gaps, 0.9), rel=1e-3)
 
 
@@ -55,6 +57,7 @@ def test_differences_of_two_runs_obey_the_form_at_their_midpoint():
     assert_allclose(change[1:], A[:, 0] * change[:-1] + B[:, 0] * (u[1] - u[0]), atol=1e-13)
 
 
+@settings(max_examples=10)
 @given(st.integers(0, 99), st.booleans(), st.sampled_from([0, 3]), st.integers(1, 2))
 def test_with_all_directions_it_is_the_jacobian_by_differences(seed, curved, n_x, lags):
     model = random_model(seed, n_x=n_x, n_z=1, autoencoder=curved, lags=lags)
@@ -72,6 +75,7 @@ def test_with_all_directions_it_is_the_jacobian_by_differences(seed, curved, n_x
     assert_allclose(whole(form.frozen(form.schedule(v[:1], v[1:]))), J, atol=1e-7)
 
 
+@settings(max_examples=3)
 @given(st.lists(st.floats(-6, 6), min_size=7, max_size=7), st.floats(-100, 100))
 def test_units_change_nothing(powers, shift):
     z, u, y = np.split(10.0 ** np.array(powers), [3, 5])

@@ -253,7 +253,7 @@ def test_simulate_is_the_loop_around_the_model_and_plots_it(kind):
     assert len(run.t) == 120
     tracked = [model.y_names.index(name) for name in controller.outputs]
     assert_allclose(run.y[-1, tracked], 0.01, atol=5e-3)
-    start = trim.TrimProblem(model, run.u[0]).solve(np.r_[controller.observer.z_mean, run.u[0]])
+    start = trim.TrimProblem(model, run.u[:1]).solve(np.r_[controller.observer.z_mean, run.u[0]])
     loop = controller.start(u=run.u[0], y=run.y[0])
     assert_allclose(
         list(closed(model, loop, start[: model.order], run.reference))[1], run.y, atol=1e-6

@@ -115,9 +115,8 @@ class Specification:
         return _first_good({count: self.forms.errors(self.order, count).error for count in counts})
 
     def gains_at(self, points: Array) -> Array:
-        """The size of the response at the bandwidth, at each row of [z; u]."""
-        plants = self._plants(self.source.model, self.source.systems(points))
-        return np.linalg.norm(plants.gains(), axis=(1, 2)).clip(1e-300)
+        """(samples, n_e, moved) the scaled response at the bandwidth, at each row of [z; u; w]."""
+        return self._plants(self.source.model, self.source.systems(points)).gains()
 
     def form(self, n_p: int) -> VelocityForm:
         return self.forms.form(self.order, n_p)

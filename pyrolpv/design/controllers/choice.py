@@ -1,7 +1,7 @@
 """The choice among the certified, the tuned and the fixed controller, and among their forms."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from pyrolpv.analysis import certificates
 from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES
 from pyrolpv.analysis.velocity import POOR_FORM
 from pyrolpv.design.controllers import hinf, tuning
-from pyrolpv.design.controllers.candidates import Candidate
+from pyrolpv.design.controllers.candidates import Candidate, Specification
 from pyrolpv.design.controllers.step_tests import StepTests
 from pyrolpv.errors import OptionError
 from pyrolpv.model.velocity import VelocityForm
@@ -22,8 +22,8 @@ POOR_BOUND, _POOR_LAG, _POOR_OVERSHOOT = 3.0, 2.0, 0.1
 _FREE_OVERSHOOT, _PENALTY = 0.05, 10.0
 #: Costs that differ by less than this factor are as good as each other.
 _AS_GOOD = 1.03
-#: Up to this cost, no other form is tried.
-_GOOD_COST = 1.3
+#: For less damping, each share of overshoot that it adds has to cut the lag by so many.
+_OVERSHOOT_PRICE = 2.0
 #: The damping is changed by this factor, at most so many times, but not to cut a lag below _BRISK.
 _DAMPING_FACTOR, _RETUNINGS, _BRISK = 1.8, 3, 1.3
 #: Beyond this `hinf.Problem.work`, the LMIs take more than some ten seconds.
@@ -46,47 +46,29 @@ class Choice(NamedTuple):
 
 
 def on_the_best_form(
-    tests: StepTests, n_scheduling: int | None, weights: Mapping[str, Any]
+    first: StepTests,
+    others: Iterable[Specification],
+    n_scheduling: int | None,
+    weights: Mapping[str, Any],
 ) -> Choice:
-    """The best controller for `tests.spec`, or a clearly better one on a form along signals."""
-    first = _best(tests, n_scheduling, weights)
-    is_settled = first.candidate.certified is not None and not (first.why or first.fell_back)
-    import os
-
-    if os.environ.get("FORM") == "first":
-        return first
-    if os.environ.get("FORM") == "along":
-        return _along_signals(tests, n_scheduling, weights)
-    if is_settled or n_scheduling == 0 or _cost(tests, first.candidate) <= _GOOD_COST:
-        return first
-    second = _along_signals(tests, n_scheduling, weights)
-    if second is None:
-        return first
-    # Both meet the same steps, and the frozen loops at the rest points.
-    resting, costs = second.tests.spec, []
-    for candidate in (first.candidate, second.candidate):
-        metrics = resting.metrics(candidate.form, candidate.law)
-        costs.append(_cost(tests, candidate._replace(metrics=metrics)))
-    if os.environ.get("FORM") == "say":
-        print("costs", costs, _cost(tests, first.candidate))
-    return second if _AS_GOOD * costs[1] < costs[0] else first
-
-
-def _along_signals(
-    tests: StepTests, n_scheduling: int | None, weights: Mapping[str, Any]
-) -> Choice | None:
-    """None if no signals fix the model's rest points, or no controller is found there."""
-    source = tests.spec.source
-    if not source.model.n_scheduling:
-        return None
-    try:
-        # An input moves at once in a step, and so says less of where the plant is.
-        names = source.envelope.choice(source.model.y_names, with_states=False)
-        spec = replace(tests.spec, source=source.at_rest_along(source.envelope.checked(names)))
-        spec.obstacles.refuse()
-        return _best(tests.for_designs_of(spec), n_scheduling, weights)
-    except OptionError:
-        return None
+    """The best controller for `first.spec`. If that is poor, a clearly better one for the next."""
+    found = _best(first, n_scheduling, weights)
+    if are_given(weights) or n_scheduling == 0 or _cost(first, found.candidate) <= _POOR_LAG:
+        return found
+    for spec in islice(others, 1):
+        try:
+            spec.obstacles.refuse()
+            other = _best(first.for_designs_of(spec), n_scheduling, weights)
+        except OptionError:
+            break
+        # Both meet the same steps, and the same frozen loops, which are at rest.
+        own, new = (
+            _cost(first, each._replace(metrics=spec.metrics(each.form, each.law)))
+            for each in (found.candidate, other.candidate)
+        )
+        if _AS_GOOD * new < own:
+            return other
+    return found
 
 
 def _best(tests: StepTests, n_scheduling: int | None, weights: Mapping[str, Any]) -> Choice:
@@ -137,15 +119,19 @@ def _tuned(tests: StepTests, form: VelocityForm) -> Candidate:
     overshoots = tests.figures(tried[0]).overshoot > _FREE_OVERSHOOT
     for _ in range(_RETUNINGS):
         lag, overshoot, _ = tests.figures(tried[-1])
+        # Small steps where the gain is low can be slower than any large one.
+        is_slow = max(lag, np.quantile(tried[-1].metrics.lag, SHARE_OF_SAMPLES)) > _BRISK
         if overshoots and overshoot > _FREE_OVERSHOOT:
             damping *= _DAMPING_FACTOR
-        elif not overshoots and lag > _BRISK and overshoot <= _FREE_OVERSHOOT:
+        elif not overshoots and is_slow and overshoot <= _FREE_OVERSHOOT:
             damping /= _DAMPING_FACTOR
         else:
             break
         tried.append(tests.spec.tuned(form, damping))
-        # Less damping costs margin, so it has to gain.
-        if not overshoots and _AS_GOOD * tests.figures(tried[-1]).lag > lag:
+        # Less damping costs margin, so it has to gain more than it adds in overshoot.
+        after = tests.figures(tried[-1])
+        price = _AS_GOOD + _OVERSHOOT_PRICE * max(after.overshoot - overshoot, 0)
+        if not overshoots and price * after.lag > lag:
             tried.pop()
             break
     return min(tried, key=lambda candidate: _cost(tests, candidate))

@@ -190,7 +190,9 @@ def margins(
         gain=gain,
         phase=phase,
         stable=stable,
-        stable_with=stable.reshape(n_models, -1)[1:].all(axis=1) if n_models > 1 else None,
+        stable_with=np.array(stable.reshape(n_models, -1)[1:].all(axis=1))
+        if n_models > 1
+        else None,
     )
 
 

@@ -1,6 +1,6 @@
 """The one call from a model to a controller: its options, and its outline."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, cast
@@ -55,7 +55,8 @@ def output_feedback(
 
     It is a certified H∞ design on a small velocity form, where that is good. Else it is tuned on
     the frozen loops of the data, has an infinite `bound`, and comes with a warning that says how
-    those loops do. If that is not good, a form along the model's own signals is tried too.
+    those loops do. Where no small form follows the model through the data, or the controller is
+    poor, it is designed on a form along the model's own signals.
 
     The weights are for the H∞ design, which is returned however it does if any of them is given.
     They are for signals over half their ranges in `data`. A weight that is a system must be
@@ -128,11 +129,13 @@ def output_feedback(
             report_progress("the observer")
             return observer or noise.observer(model, data)
 
+        specs = _by_promise(spec)
         tests = StepTests(
-            spec=spec, make_observer=make_observer, limits=bounds, rate_limits=rates,
+            spec=next(specs), make_observer=make_observer, limits=bounds, rate_limits=rates,
             disturbances=measured,
         )  # fmt: skip
-        found = choice.on_the_best_form(tests, n_scheduling, weights)
+        tests.spec.obstacles.refuse()
+        found = choice.on_the_best_form(tests, specs, n_scheduling, weights)
         controller = found.tests.controller(found.candidate)
         verdict.warn_or_refuse(found, controller)
         return controller
@@ -142,7 +145,7 @@ def _specification(
     model: Model, data: Dataset, sensed: tuple[str, ...], n_e: int, moved: Indices, limits: Array,
     bandwidths: Array, report_progress: Callable[[str], object],
 ) -> Specification:  # fmt: skip
-    """On the data, or on what takes its place where it is no good to design on."""
+    """On the data; on its part within the limits, if the rest has obstacles."""
     y_spread = validation.y_spread(validation.plausible(model, data))
     y_scale = y_spread[places("output", model.y_names, sensed)]
     source = Linearisations.on(model, sensed, data)
@@ -156,12 +159,25 @@ def _specification(
     )
     if spec.obstacles.are_notable:
         spec = replace(spec, source=source.within(limits) or source)
-    # In a fast motion the linearisations can be far from any at which a loop works.
-    if spec.least_error > POOR_FORM and (resting := spec.source.at_rest()):
-        other = replace(spec, source=resting)
-        spec = other if other.least_error < spec.least_error else spec
-    spec.obstacles.refuse()
     return spec
+
+
+def _by_promise(in_motion: Specification) -> Iterator[Specification]:
+    """The specification for each kind of form, the most promising first.
+
+    A form that follows the model through the data serves best, since it knows where the plant is
+    in a step. But in a fast motion the linearisations can be far from any at which a loop works.
+    """
+    source, is_poor = in_motion.source, in_motion.least_error > POOR_FORM
+    if not is_poor:
+        yield in_motion
+    for resting in (source.along_own_signals, source.at_rest) if source.model.n_scheduling else ():
+        if (found := resting()) is not None:
+            spec = replace(in_motion, source=found)
+            if not is_poor or spec.least_error < in_motion.least_error:
+                yield spec
+    if is_poor:
+        yield in_motion
 
 
 def _inputs(model: Model, disturbances: Chosen) -> tuple[Indices, Sequence[str]]:

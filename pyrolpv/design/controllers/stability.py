@@ -1,7 +1,6 @@
 """The one verdict on whether a frozen loop is stable, for the design and for its margins."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyrolpv.data.arrays import Array
 
@@ -17,12 +16,12 @@ def growth(closed: Array) -> Array:
     return np.log(np.abs(np.linalg.eigvals(closed)).max(axis=1).clip(1e-300))
 
 
-def is_stable(rates: Array, bandwidth: float) -> NDArray[np.bool_]:
+def is_stable(rates: Array, bandwidth: float) -> Array:
     """For rates of growth, and the lowest bandwidth, in the same unit of time."""
     return rates < _CREEP * bandwidth
 
 
-def creeps(rates: Array, bandwidth: float, dt: float) -> NDArray[np.bool_]:
+def creeps(rates: Array, bandwidth: float, dt: float) -> Array:
     """Whether each counts as stable though it grows."""
     return is_stable(rates, bandwidth) & (rates * dt > _ROUNDING)
 

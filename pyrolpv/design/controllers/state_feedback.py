@@ -13,10 +13,11 @@ from pyrolpv.analysis.points import farthest_points
 from pyrolpv.data.arrays import Array
 from pyrolpv.design.controllers.tracking import tracked
 from pyrolpv.errors import OptionError, one_of, positive_number
-from pyrolpv.model.affine import half_range
+from pyrolpv.model.affine import at, half_range
 from pyrolpv.model.model import Model
 from pyrolpv.model.signals import Chosen
-from pyrolpv.model.systems import one_sample
+from pyrolpv.model.structure import split
+from pyrolpv.model.systems import one_sample, with_constants_held
 
 _REGIONS = {"box": "the scheduling box", "data": "the convex hull of the training values of p"}
 # The LMIs start with this many points, and take in half as many again in each further round.
@@ -38,7 +39,7 @@ class StateFeedback:
         K: (n_p+1, n_u, n_z+n_u+n_e), with K(p) = K[0] + p_1 K[1] + ..., in the data's units.
         lyapunov: P > 0, a row for each entry of ξ, that proves the model's loop stable there.
         decay: The factor below 1 by which √(ξᵀPξ) shrinks each sample at least, without
-            references and offsets.
+            references and offsets, and with any constant state at zero.
     """
 
     model: Model
@@ -145,7 +146,7 @@ def state_feedback(
 def _augmented(model: Model, vertices: Array, rows: list[int]) -> tuple[Array, Array]:
     """ξ(k+1) = A ξ(k) + B (u(k+1) - u(k)). B is constant, which keeps the loop affine in p."""
     n_z, n = model.order, model.order + model.n_inputs
-    A, B, C, D = model.matrices(vertices)
+    A, B, C, D = split(with_constants_held(model, at(model.M, vertices)), n_z)
     whole = np.tile(np.eye(n + len(rows)), (len(vertices), 1, 1))
     whole[:, :n_z, :n] = np.concatenate([A, B], axis=2)
     whole[:, n:, :n] = -model.dt * np.concatenate([C, D], axis=2)[:, rows]

@@ -28,6 +28,9 @@ _RESERVE = 0.15
 #: Each step lasts for so many times 1 / bandwidth. A loop that needs more samples for that is so
 #: slow that its frozen loops tell enough.
 _DURATION, _MOST_SAMPLES = 8, 250
+#: At the bandwidth a step may ask for this share of half an input's range, or for so many times the
+#: move between its rest points. More would only show how the model does outside its data.
+_LEAST_DEMAND, _OVER_STATIC = 0.5, 2.0
 #: A rate limit may add so many samples to a step.
 _LONGEST_SLEW = 500
 
@@ -130,7 +133,7 @@ class StepTests:
         if len(rests) < _LEVELS:
             return points[:0]
         # A step overshoots most where it ends on a gain that few samples have.
-        gains = spec.gains_at(rests)
+        gains = np.linalg.norm(spec.gains_at(rests), axis=(1, 2)).clip(1e-300)
         rests = rests[farthest_points(np.c_[self._levels(rests), np.log(gains)], _LEVELS)]
         # The observer is made here, so that its own warnings are not lost among the steps'.
         self.make_observer()
@@ -149,21 +152,38 @@ class StepTests:
         places = [source.model.y_names.index(name) for name in source.y_names[:n_e]]
         return y[:, places] / self.spec.y_scale[:n_e]
 
+    @cached_property
+    def _steps(self) -> Array:
+        """(steps, n_e) from each rest point towards the next, as far as the inputs can follow."""
+        steps = np.diff(self._levels(self._rests), axis=0)
+        inverses = np.linalg.pinv(self.spec.gains_at(self._rests))
+        at_ends = np.array([inverses[:-1], inverses[1:]]) @ steps[:, :, None]
+        demands = np.abs(at_ends[..., 0]).min(axis=0).clip(1e-300)
+        moved, sizes = self.spec.moved, half_range(self.spec.source.model.u_range)
+        allowed = np.maximum(_LEAST_DEMAND, _OVER_STATIC * (self._moves / sizes)[:, moved])
+        return steps * np.minimum((allowed / demands).min(axis=1), 1)[:, None]
+
+    @property
+    def _moves(self) -> Array:
+        """(steps, n_u) how far the inputs are apart between each rest point and the next."""
+        model = self.spec.source.model
+        return np.abs(np.diff(self._rests[:, model.order : model.M.shape[2]], axis=0))
+
     def _stepped(self, controller: Controller) -> Figures:
-        model, levels = controller.form.model, self._levels(self._rests)
-        moves = np.abs(np.diff(self._rests[:, model.order : model.M.shape[2]], axis=0))
-        slew = (moves / np.abs(self.rate_limits).min(axis=1)).max() / model.dt
+        model, y_scale = controller.form.model, self.spec.y_scale[: self.spec.n_e]
+        slew = (self._moves / np.abs(self.rate_limits).min(axis=1)).max() / model.dt
         count = round(_DURATION / self._h.min() + min(2 * slew, _LONGEST_SLEW))
-        wanted = levels[1:].repeat(count, axis=0)
-        held = self._rests[0, model.order + simulation.measured_places(controller)]
-        references = iter(wanted * self.spec.y_scale[: self.spec.n_e])
-        y = [y for _, y in simulation.samples(controller, self._rests[0], references, repeat(held))]
-        if len(y) < len(wanted):
-            return Figures(np.inf, np.inf, 0.0)
-        steps = np.diff(levels, axis=0)[:, None]
-        sizes = np.linalg.norm(steps, axis=2, keepdims=True)
-        errors = (self._tracked(np.array(y)) - wanted).reshape(len(steps), count, -1) / sizes
-        lags = np.linalg.norm(self._h * errors, axis=2).sum(axis=1)
-        overshoot = (errors * steps / sizes).sum(axis=2).max(initial=0)
-        offset = lasting(np.linalg.norm(errors, axis=2).T).max()
-        return Figures(float(lags.max() + lags.mean()) / 2, float(overshoot), float(offset))
+        lags, overshoots, offsets = [], [0.0], []
+        for start, level, step in zip(
+            self._rests, self._levels(self._rests), self._steps, strict=False
+        ):
+            held = start[model.order + simulation.measured_places(controller)]
+            references = repeat((level + step) * y_scale, count)
+            y = [y for _, y in simulation.samples(controller, start, references, repeat(held))]
+            if len(y) < count:
+                return Figures(np.inf, np.inf, 0.0)
+            errors = (self._tracked(np.array(y)) - level - step) / np.linalg.norm(step)
+            lags.append(np.linalg.norm(self._h * errors, axis=1).sum())
+            overshoots.append((errors @ step).max() / np.linalg.norm(step))
+            offsets.append(float(lasting(np.linalg.norm(errors, axis=1))))
+        return Figures(float(max(lags) + np.mean(lags)) / 2, float(max(overshoots)), max(offsets))

@@ -36,7 +36,7 @@ _NOISE = 0.3
 _FLOOR = 0.15
 #: A loop that is not stable is discounted until it decays at this share of the bandwidth.
 _DECAY = 0.05
-_STEPS, _PROGRESS, _DOUBLINGS = 40, 1e-3, 3
+_STEPS, _PROGRESS, _PATIENCE, _DOUBLINGS = 40, 1e-3, 2, 3
 
 
 class _Costs(NamedTuple):
@@ -122,7 +122,13 @@ def _regulator_gain(centre: FrozenPlants, damping: float) -> Array:
     cost = centre.bandwidths * after[n:].T @ after[n:] + 1e-8 * z.T @ z / h
     cost += (damping / centre.speeds * output.T @ output + change.T @ costs.effort[0] @ change) / h
     Q, S, _, R = split(cost, n + n_e)
-    return _riccati_gain(after[:, : n + n_e], after[:, n + n_e :], Q, R, S)
+    A, B = np.hsplit(after, [n + n_e])
+    gain, slowest = _riccati_gain(A, B, Q, R, S), 1 - _DECAY * centre.bandwidths.min()
+    if stability.growth((A - B @ gain)[None]) < np.log(slowest):
+        return gain
+    # An output that no constant input holds, such as a rate of climb, is still worth following for
+    # a long time. Without the tuning's discount, the regulator gives it up from the start.
+    return _riccati_gain(slowest * A, slowest * B, Q, R, S)
 
 
 def entries(free: NDArray[np.bool_]) -> Array:
@@ -161,8 +167,12 @@ def tuned(
         return marquardt.Neighbourhood(gradient, hessian, lambda step: here.change(step @ basis))
 
     # These steps leave out how the loop's own motion changes, and are often too short.
-    limits: dict[str, Any] = {"steps": _STEPS, "progress": _PROGRESS, "doublings": _DOUBLINGS}
-    return gains_at(marquardt.minimise(around, np.zeros(len(basis)), floor=1e-12, **limits))
+    limits: dict[str, Any] = {"steps": _STEPS, "progress": _PROGRESS, "patience": _PATIENCE}
+    return gains_at(
+        marquardt.minimise(
+            around, np.zeros(len(basis)), floor=1e-12, doublings=_DOUBLINGS, **limits
+        )
+    )
 
 
 class _Neighbourhood:
