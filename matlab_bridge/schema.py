@@ -193,6 +193,8 @@ def _velocity_form(file: Struct, model: Fields) -> Fields:
         raise file.fault("u_names", "differs from model.u_names")
     points = file.array("points", None, n_z + n_u + len(model["parameter_names"]))
     errors, along = file.array("errors", None, finite=False), file.texts("along")
+    if along and (missing := [name for name in model["parameter_names"] if name not in along]):
+        raise file.fault("along", f"lacks the parameter {missing[0]}")
     if not len(points):
         raise file.fault("points", "is empty")
     if len(errors) <= n_p:
@@ -268,6 +270,8 @@ def _model(file: Struct) -> Fields:
         "training": _training(file.struct("training")),
         "selftest": _selftest(file.struct("selftest"), n_z, n_p, n_u, n_y, n_s),
     }
+    if set(fields["parameter_names"]) & set(fields["u_names"]):
+        raise file.fault("parameter_names", "must differ from u_names")
     test = fields["selftest"]
     test["parameters"] = _replayed_parameters(file.struct("selftest"), len(test["u"]), fields)
     return fields

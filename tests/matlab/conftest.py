@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import threading
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ import pytest
 from factories import random_model
 from scipy.io import loadmat, savemat
 
+import pyrolpv
 from matlab_bridge import matlab_path
 
 HERE = Path(__file__).parent
@@ -183,6 +185,46 @@ def saved(tmp_path_factory):
 def case(request, saved):
     """`saved`, for each kind in turn."""
     return saved(request.param)
+
+
+@pytest.fixture(scope="session")
+def with_parameters():
+    """Gives a function that makes a model's last inputs into parameters with the given names."""
+
+    def convert(model, *names):
+        n_u = model.n_inputs - len(names)
+        M, terms = np.split(model.M, [model.order + n_u], axis=2)
+        return replace(
+            model,
+            M=M,
+            u_names=tuple(model.u_names)[:n_u],
+            u_offset=model.u_offset[:n_u],
+            u_range=model.u_range[:n_u],
+            parameter_names=names,
+            parameter_terms=terms,
+            parameter_offset=model.u_offset[n_u:],
+            parameter_range=model.u_range[n_u:],
+        )
+
+    return convert
+
+
+@pytest.fixture(scope="session")
+def rig(tmp_path_factory):
+    """For a name, that released file of version 4 as Python reads it, and as it writes it now.
+
+    Fitting such forms anew would take seconds each. For speed they keep only some of their points.
+    """
+    folder = tmp_path_factory.mktemp("rig")
+
+    @cache
+    def read(name):
+        found = pyrolpv.load(HERE / "fixtures" / f"v4_{name}.mat")
+        if hasattr(found, "points"):
+            found = replace(found, points=found.points[::8], p_samples=found.p_samples[::8])
+        return found, found.save(folder / name)
+
+    return read
 
 
 @pytest.fixture

@@ -126,7 +126,7 @@ def assert_both_refuse(octave, file, message):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        ("m.format_version = 4; m = rmfield(m, 'M')", "it has format version 4"),
+        ("m.format_version = 5; m = rmfield(m, 'M')", "it has format version 5"),
         ("m.file_format = 'other'", "it is not a pyrolpv model"),
         ("m = struct('one', m, 'two', m)", "it holds several models (one, two)"),
         ("m = rmfield(m, 'W')", "W is missing"),

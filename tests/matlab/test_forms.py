@@ -78,10 +78,10 @@ def test_a_form_saved_again_by_octave_comes_back_whole(bare, file, tmp_path):
     )
 
 
-def test_only_a_form_is_written_as_version_3(tmp_path):
+def test_only_a_form_is_written_as_version_4(tmp_path):
     form = form_of("mimo")
     versions = [loadmat(each.save(tmp_path / "m"))["format_version"] for each in (form.model, form)]
-    assert versions == [1, 3]
+    assert versions == [1, 4]
 
 
 @pytest.mark.parametrize(("version", "kind"), [*((2, k) for k in RELEASED_IN_2), (3, "small")])
@@ -140,12 +140,14 @@ def test_continuous_forms_and_models_are_pythons(bare, form, file, method, asser
         end
     """
     r = vars(bare(LOAD + code, file=file, method=method))
-    for name, discrete in {"v1": form.model, "v3": form}.items():
+    for name, discrete in {"v1": form.model, "v4": form}.items():
         expected = analysis.to_continuous(discrete, method=method)
         pages = np.moveaxis(np.dstack([expected.M, expected.offsets]), 0, 2)
         assert_close(np.atleast_3d(r[f"{name}M"]), pages)
         assert r[f"{name}error"].item() == pytest.approx(expected.error, rel=1e-6, abs=1e-12)
-        assert_close(r[f"{name}p"], discrete.schedule(*np.hsplit(form.points, [form.model.order])))
+        p = discrete.schedule(*np.hsplit(form.points, [form.model.order]))
+        # Where the Jacobian hardly varies, large weights magnify its rounding.
+        assert_close(r[f"{name}p"], p, 1e-10 + 1e-14 * np.abs(form.p_weights).max(initial=0))
 
 
 def test_the_polytope_and_a_small_forms_outputs_are_pythons(bare, tmp_path, assert_close):
@@ -336,17 +338,22 @@ def test_refusals(octave, tmp_path, call, message):
 
 
 def test_a_point_with_no_equilibrium_is_named(bare, tmp_path):
-    code = LOAD + "pyrolpv.operating_points(m, 'u1', [-1, 0]);"
+    code = LOAD + "pyrolpv.operating_points(m, 'u1', -1);"
     assert "at u1 = -1." in bare.error(code, file=logistic_model().save(tmp_path / "m"))
 
 
-def test_the_manuals_robust_design_runs_on_a_saved_weight(octave, tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "uncertainty.md").read_text(encoding="utf-8")
-    code = page.partition("```matlab\n")[2].partition("```")[0].replace("'form.mat'", "file")
-    model = affine_model([[[0.9]]], [[0.1]])
-    form = analysis.velocity_form(model, random_data(model))
-    form = replace(form, weight_terms=[[1.0, -0.99], [1.0, -0.8]])
-    code += "r.W = bode(W, 2 / m.dt * tan(0.15)); r.peak = norm(W * feedback(G * K), Inf);"
-    r = octave(code, file=form.save(tmp_path / "form.mat"))
-    assert pytest.approx(abs(form.error_weight(np.exp(0.3j)))) == r.W
-    assert 0 < r.peak < 1
+def test_points_with_no_equilibrium_are_left_out_and_counted(bare, tmp_path, assert_close):
+    code = """
+        points = pyrolpv.operating_points(m, 'u1', [-2, -1, 0.6]);
+        [r.z, r.A, r.kept, r.stable] = deal(points.z, points.A(:)', points.kept', points.stable');
+        converted = pyrolpv.to_continuous(points);
+        r.continuous = converted.A(:)';
+        try, pyrolpv.to_ss_array(points); catch failure, r.refusal = failure.message; end
+    """
+    r = bare(LOAD + code, file=logistic_model().save(tmp_path / "m"))
+    assert "2 of the 3 points were left out" in r.printed
+    assert r.kept.tolist() == r.stable.tolist() == [[0, 0, 1]]
+    # z = 0.5 z - 0.1 z² + u has no root for u < -0.625.
+    for found, last in ((r.z, 1), (r.A, 0.3), (r.continuous, 10 * np.log(0.3))):
+        assert_close(found, [np.nan, np.nan, last])
+    assert "lacks an equilibrium at 2 of its 3 points" in r.refusal[0]

@@ -6,7 +6,7 @@ function x = decode(m, z)
     %
     %   See also pyrolpv.encode, pyrolpv.simulate.
     narginchk(2, 2);
-    pyrolpv.internal.check_model(m);
+    m = pyrolpv.internal.check_model(m);
     [z, was_column] = pyrolpv.internal.as_rows('z', z, m.n_z);
     x = pyrolpv.internal.lift(m, z');
     if ~was_column

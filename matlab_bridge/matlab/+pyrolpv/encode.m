@@ -4,11 +4,12 @@ function z = encode(m, x)
     %   a column.
     %
     %   With lags the rows are successive samples, at rest before the first. A model that was
-    %   fitted without x takes its extended state, [y(k-1), ..., y(k-lags), u(k-1), ..., u(k-lags)].
+    %   fitted without x takes its extended state, [y(k-1), ..., y(k-lags), u(k-1), ..., u(k-lags)],
+    %   in which each u has any operating parameters behind the inputs.
     %
     %   See also pyrolpv.decode, pyrolpv.simulate.
     narginchk(2, 2);
-    pyrolpv.internal.check_model(m);
+    m = pyrolpv.internal.check_model(m);
     n_s = size(m.Q, 1);
     if m.from_past
         [s, was_column] = pyrolpv.internal.as_rows('x', x, n_s);

@@ -1,29 +1,38 @@
-function [u, loop] = loop_step(c, loop, reference, y, disturbances)
+function [u, loop] = loop_step(c, loop, reference, y, varargin)
     % LOOP_STEP  One sample of a controller, which schedules itself through its observer.
     %   [u, loop] = pyrolpv.loop_step(c, loop, reference, y) takes a reference for each tracked
     %   output, which are the first of c.velocity.y_names, and all the model's outputs. Hold the
-    %   column u until the next sample. It is always finite and within c.limits: for a NaN or a wild
-    %   value in y, the estimate stands in.
+    %   column u until the next sample. It is always finite and within c.limits and c.rate_limits:
+    %   for a NaN or a wild value in y, the estimate stands in.
     %
     %   [u, loop] = pyrolpv.loop_step(c, loop, reference, y, disturbances) also takes the present
     %   values of c.disturbances. They come back in their places in u. For a NaN the last one holds.
     %
+    %   Options follow as names and values:
+    %     'parameters'  The present value of each operating parameter, as in struct('mass', 2.5).
+    %                   For a NaN the last one holds.
+    %     'applied'     The inputs that really acted since the last step, if an actuator or an
+    %                   operator may have departed from u. The loop goes on from them. A NaN means
+    %                   as given, and the entries of disturbances are ignored.
+    %
     %   See also pyrolpv.loop_start, pyrolpv.observe.
-    narginchk(4, 5);
-    pyrolpv.internal.check_kind(c, {'controller'});
+    narginchk(4, 9);
+    c = pyrolpv.internal.check_kind(c, {'controller'});
     if ~isfield(loop, 'tracked') || nargout < 2
         error('pyrolpv:argument', ...
               'Take loop from pyrolpv.loop_start, and keep it: [u, loop] = pyrolpv.loop_step(...).');
     end
-    if nargin < 5
-        disturbances = [];
-    end
-    c = pyrolpv.internal.upgraded(c);
+    [disturbances, options] = pyrolpv.internal.leading(varargin, {'parameters', 'applied'});
     n_e = numel(loop.tracked);
     reference = pyrolpv.internal.one_sample('reference', reference, n_e);
     y = sample_with_gaps('y', y, c.model.n_y);
+    w = parameters(c.model, loop, options);
+    if isfield(options, 'applied') && ~isempty(options.applied)
+        loop = told(c, loop, sample_with_gaps('applied', options.applied, c.model.n_u));
+    end
     u = inputs(c, loop, disturbances);
-    [loop, expected, y] = observed(c, loop, u, y);
+    loop.given = [u; w];
+    [loop, expected, y] = observed(c, loop, y);
 
     % A load can bias the estimate, so its last miss is added in a gap.
     lost = isnan(y);
@@ -35,21 +44,70 @@ function [u, loop] = loop_step(c, loop, reference, y, disturbances)
           pyrolpv.internal.affine(c.F, loop.p) * signals;
     n = numel(out) - numel(u);
     change = loop.change + c.smoothing * (out(n + 1:end) - loop.change);
-    loop.u = min(max(u + change, c.limits(:, 1)), c.limits(:, 2));
-    % The controller's state is an estimate of the plant's, so it is told what was cut off.
-    cut = loop.u - (u + change);
+    [loop.u, s, change, is_limited] = moved(c, u, out(1:n, 1), change);
     share = 1;
-    if any(cut)
+    if is_limited
         share = kept_share(c.K(1:n, n + 1:end, 1), loop.reference - y(1:n_e), errors);
     end
     loop.reference = reference;
-    loop.change = share * (change + cut);
-    loop.state = [share * (out(1:n) + c.correction * cut); errors];
+    loop.change = share * change;
+    loop.state = [share * s; errors];
     if all(isfinite([loop.state; loop.change; y]))
         loop.seen = y;
     else
         [loop.u, loop.change, loop.state] = deal(u, zeros(size(u)), zeros(size(loop.state)));
         loop.surprise(:) = 0;
+    end
+end
+
+function [next, s, change, is_limited] = moved(c, u, s, change)
+    % The input that follows u, and the state and the change after the limits.
+    slewed = u + pyrolpv.internal.clipped(change, c.model.dt * c.rate_limits);
+    next = pyrolpv.internal.clipped(slewed, c.limits);
+    % The controller's state is an estimate of the plant's, so it is told what was cut off.
+    cut = next - (u + change);
+    [s, change, is_limited] = deal(s + c.correction * cut, change + cut, any(cut));
+end
+
+function loop = told(c, loop, applied)
+    % Amend the last step and the observer's prediction for the inputs that really acted.
+    [m, n, n_u] = deal(c.model, size(c.correction, 1), c.model.n_u);
+    miss = applied - loop.given(1:n_u);
+    miss(isnan(miss)) = 0;
+    miss(loop.disturbed) = 0;
+    if ~any(miss)
+        return
+    end
+    last = with_loads(loop.given, loop.tracker.load);
+    [~, before] = pyrolpv.internal.jacobian(m, loop.tracker.z, last);
+    [~, after] = pyrolpv.internal.jacobian(m, loop.tracker.z, with_loads(last, miss));
+    more = pyrolpv.internal.affine(c.K(:, 1:n, :), loop.p) * c.correction * miss + ...
+           pyrolpv.internal.affine(c.F(:, end - n_u + 1:end, :), loop.p) * miss;
+    change = loop.change + miss + c.smoothing * (more(n + 1:end) - miss);
+    if all(isfinite([after; more]))
+        loop.tracker.z = loop.tracker.z + (after(1:m.n_z) - before(1:m.n_z));
+        [loop.u, loop.state(1:n, 1), loop.change] = ...
+            moved(c, loop.given(1:n_u) + miss, loop.state(1:n, 1) + more(1:n, 1), change);
+    end
+end
+
+function given = with_loads(given, loads)
+    given(1:numel(loads)) = given(1:numel(loads)) + loads;
+end
+
+function w = parameters(m, loop, options)
+    last = loop.given(m.n_u + 1:end, 1);
+    if ~isfield(options, 'parameters')
+        options.parameters = [];
+    end
+    w = pyrolpv.internal.by_name('parameter', options.parameters, m.parameter_names, 1, ...
+                                 @pyrolpv.internal.with_gaps)';
+    if ~isempty(w)
+        w(isnan(w)) = last(isnan(w));
+        % Only the sample at which a parameter leaves the data warns, and not each one after it.
+        news = w';
+        news(pyrolpv.internal.outside(m.parameter_range, last')) = NaN;
+        pyrolpv.internal.warn_if_outside(m, news);
     end
 end
 
@@ -73,21 +131,29 @@ function u = inputs(c, loop, disturbances)
     end
 end
 
-function [loop, expected, y] = observed(c, loop, u, y)
+function [loop, expected, y] = observed(c, loop, y)
     % Move the observer and p, and give the form's outputs as expected and as believed.
     [m, form] = deal(c.model, c.velocity);
-    [z, tracker, expected, J, wild] = pyrolpv.internal.filtered(c, loop.tracker, u, y);
+    [z, tracker, expected, J, wild] = pyrolpv.internal.filtered(c, loop.tracker, loop.given, y);
     pyrolpv.internal.warn_if_wild(m, wild);
     pyrolpv.internal.warn_if_astray(m, z);
+    given = with_loads(loop.given, tracker.load);
     if c.looks_ahead
-        J = pyrolpv.internal.jacobian(m, tracker.z, u + tracker.load);
+        z = tracker.z;
     end
-    J = J([(1:m.n_z)'; m.n_z + loop.sensed], :);
-    p = reshape(form.p_weights, numel(J), form.n_p)' * J(:) + form.p_offset;
+    if ~isempty(loop.along)
+        p = pyrolpv.internal.p_along(form, pyrolpv.internal.signal_values(m, loop.along, z, given));
+    else
+        if c.looks_ahead
+            J = pyrolpv.internal.jacobian(m, z, given);
+        end
+        J = J([(1:m.n_z)'; m.n_z + loop.sensed], :);
+        p = reshape(form.p_weights, numel(J), form.n_p)' * J(:) + form.p_offset;
+    end
     if ~all(isfinite([tracker.z; tracker.load; tracker.covariance(:); tracker.usual]))
         tracker = pyrolpv.internal.new_tracker(c);
     elseif all(isfinite(p))
-        loop.p = min(max(p, form.p_range(:, 1)), form.p_range(:, 2));
+        loop.p = pyrolpv.internal.clipped(p, form.p_range);
     end
     y(wild) = NaN;
     [loop.tracker, expected, y] = deal(tracker, expected(loop.sensed), y(loop.sensed));

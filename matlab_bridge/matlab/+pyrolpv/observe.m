@@ -1,4 +1,4 @@
-function [z, tracker, loads] = observe(o, u, y, tracker)
+function [z, tracker, loads] = observe(o, u, y, varargin)
     % OBSERVE  Estimate the reduced state from inputs and measured outputs.
     %   z = pyrolpv.observe(o, u, y) runs the extended Kalman filter o, which is a saved observer
     %   or controller. u, y and z have a row a sample, and one sample as a column gives a column.
@@ -8,11 +8,13 @@ function [z, tracker, loads] = observe(o, u, y, tracker)
     %   loop; start with []. tracker has z and its covariance, as predicted for the next sample.
     %   [z, tracker, loads] = pyrolpv.observe(...) also gives what it finds to add to each input,
     %   if it estimates loads.
+    %   pyrolpv.observe(..., 'parameters', struct('mass', 2.5)) gives each operating parameter
+    %   a value, or one for each sample.
     %
     %   See also pyrolpv.decode, pyrolpv.schedule, pyrolpv.loop_step.
-    narginchk(3, 4);
-    pyrolpv.internal.check_kind(o, {'observer', 'controller'});
-    o = pyrolpv.internal.upgraded(o);
+    narginchk(3, 6);
+    o = pyrolpv.internal.check_kind(o, {'observer', 'controller'});
+    [tracker, given] = pyrolpv.internal.leading(varargin, {'parameters'});
     m = o.model;
     [y, was_column] = pyrolpv.internal.with_gaps('y', y, m.n_y);
     if m.n_u == 0 && isempty(u)
@@ -24,8 +26,9 @@ function [z, tracker, loads] = observe(o, u, y, tracker)
               'u has %d rows and y has %d: they need the same number, at least one.', ...
               size(u, 1), size(y, 1));
     end
+    exogenous = [u, pyrolpv.internal.parameters(m, given, size(u, 1))];
     fresh = pyrolpv.internal.new_tracker(o);
-    if nargin < 4 || isempty(tracker)
+    if isempty(tracker)
         tracker = fresh;
     elseif ~isfield(tracker, 'covariance') || ~isequal(size(tracker.z), [m.n_z, 1])
         error('pyrolpv:argument', 'tracker must be [], or the second result of an earlier call.');
@@ -37,7 +40,7 @@ function [z, tracker, loads] = observe(o, u, y, tracker)
     [z, loads, wild] = deal(zeros(m.n_z, size(y, 1)), zeros(size(u')), false(size(y')));
     for k = 1:size(y, 1)
         [z(:, k), tracker, ~, ~, wild(:, k)] = ...
-            pyrolpv.internal.filtered(o, tracker, u(k, :)', y(k, :)');
+            pyrolpv.internal.filtered(o, tracker, exogenous(k, :)', y(k, :)');
         loads(:, k) = tracker.load;
     end
     pyrolpv.internal.warn_if_wild(m, wild);

@@ -13,31 +13,36 @@ function [y, z, p, x] = simulate(m, u, varargin)
     %   without x, right after at least m.lags past samples.
     %   pyrolpv.simulate(m, [], x0, 'steps', N) runs a model that has no inputs.
     %
+    %   pyrolpv.simulate(..., 'parameters', struct('mass', 2.5)) gives each of m.parameter_names
+    %   a value, or a signal of N values. A cell such as {'air speed', v} takes any names. With
+    %   'past', a signal may cover the past too; else it had its first value there.
+    %
     %   A run that diverges warns (pyrolpv:diverged) and holds NaN from that step on. One
     %   whose state gets five times as far out as in training warns too (pyrolpv:beyondData).
     %
     %   See also pyrolpv.step, pyrolpv.encode, pyrolpv.decode.
     narginchk(2, Inf);
-    pyrolpv.internal.check_model(m);
+    m = pyrolpv.internal.check_model(m);
     if ~isempty(varargin) && ~ischar(varargin{1}) && ~isstring(varargin{1})
         varargin = [{'x0'}, varargin];
     end
-    given = pyrolpv.internal.options(varargin, {'x0', 'past', 'z0', 'steps'});
+    given = pyrolpv.internal.options(varargin, {'x0', 'past', 'z0', 'steps', 'parameters'});
     if isfield(given, 'x0') && isequal(given.x0, [])
         given = rmfield(given, 'x0');
     end
-    [state, warned] = pyrolpv.internal.initial_state(m, given);
     u = inputs(m, u, given);
-
     N = size(u, 1);
+    [state, warned, w] = pyrolpv.internal.initial_state(m, given, N);
+    u = [u, w];
+
     y = NaN(N, m.n_y);
     z = NaN(N + 1, m.n_z);
     p = NaN(N, m.n_p);
     z(1, :) = state';
     limit = 1e6 * max(abs([m.z_range(:); state]));
-    parameters = pyrolpv.step_parameters(m);
+    s = pyrolpv.step_parameters(m);
     for k = 1:N
-        [state, output, scheduling] = pyrolpv.internal.advance(parameters, state, u(k, :)');
+        [state, output, scheduling] = pyrolpv.internal.advance(s, state, u(k, :)');
         y(k, :) = output';
         p(k, :) = scheduling';
         if ~all(abs(state) <= limit)

@@ -6,15 +6,15 @@ function s = step_parameters(m)
     %
     %   See also pyrolpv.step.
     narginchk(1, 1);
-    pyrolpv.internal.check_model(m);
+    m = pyrolpv.internal.check_model(m);
     net = m.scheduling_map;
     layers = numel(net.weights);
-    width = max([m.n_z + m.n_u; cellfun(@numel, net.biases(:))]);
+    width = max([numel(net.input_offset); cellfun(@numel, net.biases(:))]);
 
     s.n_z = m.n_z;
     s.n_u = m.n_u;
-    s.M = m.M;
-    s.origin = [zeros(m.n_z, 1); m.u_offset];
+    s.M = cat(2, m.M, m.parameter_terms);
+    s.origin = [zeros(m.n_z, 1); m.u_offset; m.parameter_offset];
     s.offset = [m.z_offset; m.y_offset];
     s.input_offset = net.input_offset;
     s.input_scale = net.input_scale;

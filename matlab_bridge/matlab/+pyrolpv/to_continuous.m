@@ -8,6 +8,8 @@ function c = to_continuous(m, varargin)
     %   that is nearest to the converted frozen models at m.p_samples. c.error is the largest gap
     %   there, as a share of the frequency response's peak. c has A, B, C, D (a term a page) and
     %   p_range, and p_rate per second. frozen, schedule, vertices, to_lpvss and to_lpvcore take it.
+    %   Operating parameters w add parameter_terms(p) (w - parameter_offset). A form along signals
+    %   keeps them, and its trims.
     %
     %   pyrolpv.to_continuous(..., 'method', 'tustin') uses the bilinear transform, whose state
     %   equals z only at rest. The default, 'zoh', inverts sampling under a held input, which
@@ -26,8 +28,7 @@ function c = to_continuous(m, varargin)
     elseif pyrolpv.internal.is_grid(m)
         c = of_grid(m, method);
     elseif pyrolpv.internal.is_model(m)
-        pyrolpv.internal.check_lpv(m);
-        c = of_model(m, method);
+        c = of_model(pyrolpv.internal.check_lpv(m), method);
     else
         error('pyrolpv:argument', 'Give an ss, a model, a velocity form or operating points.');
     end
@@ -50,7 +51,7 @@ end
 
 function points = of_grid(points, method)
     n_z = size(points.A, 1);
-    for i = 1:numel(points.stable)
+    for i = find(~isnan(points.z(1, :)))
         M = [points.A(:, :, i), points.B(:, :, i); points.C(:, :, i), points.D(:, :, i)];
         [points.A(:, :, i), points.B(:, :, i), points.C(:, :, i), points.D(:, :, i)] = ...
             pyrolpv.internal.split(converted(M, n_z, points.dt, method), n_z);
@@ -62,10 +63,10 @@ function c = of_model(m, method)
     [~, is_velocity, fitted] = pyrolpv.internal.kind(m);
     plant = pyrolpv.internal.with_offsets(m);
     [n_z, n_v] = deal(m.n_z, m.n_z + m.n_u);
-    % The offsets are converted as the response to one more input.
-    pages = cat(2, plant.M(:, 1:n_v, :), plant.offsets);
+    % The offsets and the parameters' terms are converted as the responses to more inputs.
+    pages = cat(2, plant.M(:, 1:n_v, :), plant.offsets, plant.parameter_terms);
     p = samples(m);
-    [discrete, exact] = deal(zeros(size(pages, 1), n_v + 1, size(p, 1)));
+    [discrete, exact] = deal(zeros(size(pages, 1), size(pages, 2), size(p, 1)));
     for k = 1:size(p, 1)
         discrete(:, :, k) = pyrolpv.internal.affine(pages, p(k, :));
         exact(:, :, k) = converted(discrete(:, :, k), n_z, m.dt, method);
@@ -74,15 +75,20 @@ function c = of_model(m, method)
     terms = reshape(changes * pinv([ones(size(p, 1), 1), p])', size(pages));
     terms(:, :, 1) = terms(:, :, 1) + exact(:, :, 1);
 
-    c = struct('file_format', 'pyrolpv', 'format_version', 2, 'form', 'continuous', ...
+    c = struct('file_format', 'pyrolpv', 'format_version', 4, 'form', 'continuous', ...
                'method', method, 'dt', 0, 'model', fitted, 'y_names', {plant.outputs}, ...
-               'n_y', numel(plant.outputs), 'M', terms(:, 1:n_v, :), 'offsets', terms(:, end, :), ...
+               'n_y', numel(plant.outputs), 'M', terms(:, 1:n_v, :), ...
+               'offsets', terms(:, n_v + 1, :), 'parameter_terms', terms(:, n_v + 2:end, :), ...
+               'parameter_names', {plant.parameter_names}, ...
+               'parameter_range', plant.parameter_range, ...
+               'parameter_offset', plant.parameter_offset, ...
                'u_offset', plant.u_offset(1:m.n_u, 1), 'p_rate', m.p_rate / m.dt, 'error', 0);
     [c.A, c.B, c.C, c.D] = pyrolpv.internal.split(c.M, n_z);
     shared = {'n_z', 'n_p', 'n_u', 'u_names', 'p_range', 'p_samples', 'z_range', 'u_range', ...
               'selftest'};
     if is_velocity
-        shared = [shared, {'p_weights', 'p_offset'}];
+        shared = [shared, {'p_weights', 'p_offset', 'points', 'along', 'along_range', ...
+                           'along_map', 'trim_map'}];
     end
     if isfield(m, 'p_vertices')
         shared = [shared, {'p_vertices'}];

@@ -1,4 +1,4 @@
-function sys = to_lpvcore(m, varargin)
+function [sys, map] = to_lpvcore(m, varargin)
     % TO_LPVCORE  The model as an affine lpvss of the LPVcore toolbox.
     %   sys = pyrolpv.to_lpvcore(m) has the state z, the model's names, and scheduling variables
     %   with the ranges m.p_range. They are p1, p2, ..., or p01, p02, ... from ten on, so that
@@ -12,6 +12,12 @@ function sys = to_lpvcore(m, varargin)
     %     'omit'   They are left out, as for synthesis, in which they are a disturbance. The
     %              input is then u - m.u_offset.
     %   Without the option, a model with offsets gets the extra input and a warning.
+    %   Operating parameters move p, and the offsets. With 'input', each is an input of its own name
+    %   ahead of 'offset', and with 'omit' they act through p alone.
+    %
+    %   [sys, map] = pyrolpv.to_lpvcore(form) takes a form along signals. sys is of the deviations
+    %   from the trims, and p = map(signals) is N x n_p. The signals are given by name, as in
+    %   struct('speed', v, 'mass', 2.5), or as N rows in the order of form.along.
     %
     %   'rate_bounds' also passes on m.p_rate: use 'sample' in discrete time, and 'second' in
     %   continuous time. 'second' in discrete time warns, since lpvsyn would take it per sample.
@@ -23,9 +29,12 @@ function sys = to_lpvcore(m, varargin)
     %
     %   See also pyrolpv.to_lpvss, pyrolpv.selftest.
     narginchk(1, Inf);
-    pyrolpv.internal.check_lpv(m);
+    m = pyrolpv.internal.check_lpv(m);
     given = pyrolpv.internal.options(varargin, {'offsets', 'rate_bounds'});
     rates = rate_bounds(m, given);
+    if nargout > 1
+        map = signal_map(m);
+    end
     [found, constructor] = pyrolpv.internal.installed('LPVcore');
     if ~found
         error('pyrolpv:missingToolbox', ...
@@ -33,9 +42,10 @@ function sys = to_lpvcore(m, varargin)
                'an old release of it ahead of the Control System Toolbox.']);
     end
     plant = pyrolpv.internal.with_offsets(m);
-    if carries_offsets(plant, given)
+    if carries_offsets(m, plant, given)
+        unused = ones(double(m.n_u == 0), 2);
         plant = with_offset_input(plant);
-        warn_of_rounding(m, plant.M, m.u_range);
+        warn_of_rounding(m, plant.M, [m.u_range; unused; plant.parameter_range]);
     else
         warn_of_rounding(m, plant.M, m.u_range - plant.u_offset(1:m.n_u, 1));
     end
@@ -64,27 +74,51 @@ function sys = to_lpvcore(m, varargin)
     end
 end
 
-function answer = carries_offsets(plant, given)
+function map = signal_map(m)
+    if ~pyrolpv.internal.is_along(m)
+        error('pyrolpv:argument', ...
+              'Only a form along signals has a map from them to p. Take p from pyrolpv.schedule.');
+    end
+    % The handle holds only these, and not a basis that may be large.
+    form = struct('p_weights', [], 'along', {m.along}, 'along_range', m.along_range, ...
+                  'along_map', m.along_map);
+    map = @(signals) pyrolpv.internal.p_along(form, ...
+                                              pyrolpv.internal.given_signals(form, signals, []))';
+end
+
+function answer = carries_offsets(m, plant, given)
     if isfield(given, 'offsets')
         choice = pyrolpv.internal.one_of('offsets', given.offsets, {'input', 'omit'});
         answer = strcmp(choice, 'input');
+        if answer && pyrolpv.internal.is_along(m)
+            error('pyrolpv:argument', ...
+                  ['The trims of a form along signals are not affine in p, so no input can ', ...
+                   'carry them. pyrolpv.initial_state gives them, and pyrolpv.to_lpvss has them.']);
+        end
         return
     end
-    answer = any([plant.offsets(:); plant.u_offset]);
+    answer = any([plant.offsets(:); plant.u_offset]) || ~isempty(plant.parameter_names);
     if answer
+        more = '';
+        if ~isempty(plant.parameter_names)
+            more = [', and its parameters through inputs ahead of that (', ...
+                    strjoin(plant.parameter_names', ', '), ')'];
+        end
         warning('pyrolpv:offsetInput', ...
                 ['The model''s offsets enter through an extra last input, which must be held ', ...
-                 'at 1. Pass ''offsets'', ''input'' to confirm that, or ''offsets'', ''omit'' ', ...
-                 'to leave them out, as for synthesis.']);
+                 'at 1%s. Pass ''offsets'', ''input'' to confirm that, or ''offsets'', ''omit'' ', ...
+                 'to leave them out, as for synthesis.'], more);
     end
 end
 
 function plant = with_offset_input(plant)
     % [B(p); D(p)] (u - u_offset) gives each term a share of the new column.
     n_z = numel(plant.states);
-    column = plant.offsets;
+    plant.M = cat(2, plant.M, plant.parameter_terms);
+    plant.inputs = [plant.inputs; plant.parameter_names];
+    [column, origin] = deal(plant.offsets, [plant.u_offset; plant.parameter_offset]);
     for i = 1:size(plant.M, 3)
-        column(:, 1, i) = column(:, 1, i) - plant.M(:, n_z + 1:end, i) * plant.u_offset;
+        column(:, 1, i) = column(:, 1, i) - plant.M(:, n_z + 1:end, i) * origin;
     end
     plant.M = cat(2, plant.M, column);
     name = 'offset';
@@ -98,7 +132,7 @@ function warn_of_rounding(m, M, u_range)
     % LPVcore stores each coefficient as its SVD, in which small entries take on the rounding of
     % large ones. This repeats that, and bounds the effect on one step over the training range.
     bounds = ones(size(M, 2), 2);
-    bounds(1:m.n_z + m.n_u, :) = [m.z_range; u_range];
+    bounds(1:m.n_z + size(u_range, 1), :) = [m.z_range; u_range];
     [~, is_velocity, fitted] = pyrolpv.internal.kind(m);
     if is_velocity
         bounds = bounds - mean(bounds, 2);

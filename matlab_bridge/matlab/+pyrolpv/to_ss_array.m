@@ -6,12 +6,18 @@ function [G, offsets] = to_ss_array(points)
     %       sys = ssInterpolant(G, offsets);
     %
     %   The fields of G.SamplingGrid are points.names, made into valid names. It needs MathWorks'
-    %   Control System Toolbox: Octave has no arrays of systems.
+    %   Control System Toolbox: Octave has no arrays of systems. A grid with a point that was left
+    %   out is refused.
     %
     %   See also pyrolpv.operating_points, pyrolpv.to_continuous.
     narginchk(1, 1);
     if ~pyrolpv.internal.is_grid(points)
         error('pyrolpv:argument', 'Give a result of pyrolpv.operating_points.');
+    elseif any(isnan(points.z(:)))
+        error('pyrolpv:equilibrium', ...
+              ['The grid lacks an equilibrium at %d of its %d points, and an array of ss can ', ...
+               'have no gaps. points.kept shows where: choose axes without them.'], ...
+              nnz(isnan(points.z(1, :))), numel(points.stable));
     elseif ~pyrolpv.internal.installed('ss') || ~isprop(ss(), 'SamplingGrid')
         error('pyrolpv:missingToolbox', ...
               ['pyrolpv.to_ss_array needs MathWorks'' Control System Toolbox. Without it, use ', ...
@@ -23,8 +29,7 @@ function [G, offsets] = to_ss_array(points)
     if ~isempty(points.axes)
         values = cell(size(points.axes));
         [values{:}] = ndgrid(points.axes{:}, 0);
-        % A field called Time would make ssInterpolant build a time-varying model.
-        names = matlab.lang.makeUniqueStrings(matlab.lang.makeValidName(points.names), {'Time'});
+        names = pyrolpv.internal.valid_names(points.names);
         G.SamplingGrid = cell2struct(values(:), names(:), 1);
     end
     % In discrete time dx is the next state, and in continuous time its derivative.

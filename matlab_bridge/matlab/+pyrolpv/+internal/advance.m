@@ -1,5 +1,6 @@
 function [z_next, y, p] = advance(s, z, u) %#codegen
     % ADVANCE  The model's equations for columns Z and U, with S from step_parameters.
+    %   U has the parameters below the inputs.
     %   Every size follows from those of the arguments, as generated code needs.
     point = [z; u];
     h = zeros(size(s.biases, 1), 1);

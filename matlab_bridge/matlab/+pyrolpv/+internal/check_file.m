@@ -1,10 +1,10 @@
 function m = check_file(m)
     % CHECK_FILE  Check a model's fields, as schema.py does, and give empty ones their shapes.
-    newest = 3;
+    newest = 4;
     if whole(m, 'format_version', 1) > newest
         refuse(['it has format version %d, and this +pyrolpv folder reads up to version %d. ', ...
                 'Use the folder of the pyrolpv that wrote it'], m.format_version, newest);
-    elseif m.format_version == 1
+    elseif m.format_version == 1 || (m.format_version > 3 && ~isfield(m, 'form'))
         m = fitted_model(m);
     else
         m = with_model_inside(m);
@@ -50,6 +50,7 @@ function m = with_model_inside(m)
     prefix = 'selftest.';
     N = size(field(field(m, '', 'selftest'), prefix, 'y'), 1);
     m.selftest = arrays(m.selftest, prefix, {'u', [N, n_u]; 'y', [N, n_y]}, false);
+    m.selftest = stored_parameters(m.selftest, m.model);
     if strcmp(form, 'observer')
         m.selftest = arrays(m.selftest, prefix, {'z', [N, n_z]}, false);
     else
@@ -61,6 +62,7 @@ function part = inner(m, name, check)
     part = field(m, '', name);
     field(part, [name, '.'], 'format_version');
     try
+        whole(part, 'format_version', 1);
         part = check(part);
     catch failure
         refuse('%s.%s', name, failure.message);
@@ -76,12 +78,16 @@ function m = controller(m)
     if ~all(ismember(m.velocity.y_names, m.model.y_names))
         refuse('velocity.y_names must be outputs of the model');
     end
-    m = arrays(m, '', {'bandwidth', [1, 1]
+    count = numel(field(m, '', 'bandwidth'));
+    if count ~= 1 && count ~= n_e
+        refuse('bandwidth must have one entry, or %d', n_e);
+    end
+    m = arrays(m, '', {'bandwidth', [count, 1]
                        'smoothing', [1, 1]
                        'correction', [n, n_u]
                        'K', [n + n_u, n + n_e, m.velocity.n_p + 1]
                        'F', [n + n_u, n_e + n_f + n_u, m.velocity.n_p + 1]}, true);
-    m = arrays(m, '', {'limits', [n_u, 2]; 'bound', [1, 1]}, false);
+    m = arrays(m, '', {'limits', [n_u, 2]; 'rate_limits', [n_u, 2]; 'bound', [1, 1]}, false);
     m.disturbances = cells(m, '', 'disturbances', numel(field(m, '', 'disturbances')));
     if whole(m, 'looks_ahead', 0) > 1
         refuse('looks_ahead must be 0 or 1');
@@ -94,6 +100,10 @@ function m = controller(m)
         refuse('limits holds NaN');
     elseif any(m.limits(:, 1) > m.limits(:, 2))
         refuse('limits has a lower bound above its upper bound');
+    end
+    check_bounds(m, {'rate_limits'});
+    if ~all(m.rate_limits(:, 1) < 0 & m.rate_limits(:, 2) > 0)
+        refuse('rate_limits must have a negative and a positive bound for each input');
     end
     m.selftest = arrays(m.selftest, 'selftest.', {'u0', [n_u, 1]
                                                   'y0', [m.model.n_y, 1]
@@ -119,7 +129,7 @@ function m = velocity_form(m, fitted)
     [m.n_p, m.n_y] = deal(whole(m, 'n_p', 0), whole(m, 'n_y', 0));
     m = affine_part(m);
     count = size(field(m, '', 'points'), 1);
-    m = arrays(m, '', {'points', [max(count, 1), fitted.n_z + m.n_u]
+    m = arrays(m, '', {'points', [max(count, 1), fitted.n_z + m.n_u + numel(fitted.parameter_names)]
                        'p_samples', [count, m.n_p]
                        'p_weights', [fitted.n_z + m.n_y, fitted.n_z + m.n_u, m.n_p]
                        'p_offset', [m.n_p, 1]}, true);
@@ -144,6 +154,42 @@ function m = velocity_form(m, fitted)
     elseif m.model.n_y > 0
         refuse('n_y is 0, but the model has outputs');
     end
+    if ~isempty(field(m, '', 'bode_error'))
+        m = arrays(m, '', {'bode_error', [1, 1]}, true);
+    end
+    m = named_signals(m);
+end
+
+function m = named_signals(m)
+    count = numel(field(m, '', 'along'));
+    m.along = cells(m, '', 'along', count);
+    if ~iscellstr(m.along)
+        refuse('along must hold rows of characters');
+    end
+    m = arrays(m, '', {'along_range', [count, 2]}, true);
+    check_bounds(m, {'along_range'});
+    if count == 0
+        return
+    end
+    m.along_map = network(m, 'along_map', count, m.n_p);
+    m.trim_map = network(m, 'trim_map', count, m.n_z + m.n_u + m.n_y);
+    missing = setdiff(m.model.parameter_names, m.along);
+    if ~isempty(missing)
+        refuse('along lacks the parameter %s', missing{1});
+    end
+    try
+        pyrolpv.internal.located(m.model, m.along);
+    catch failure
+        refuse('along is not of the model. %s', regexprep(failure.message, '\.$', ''));
+    end
+end
+
+function check_bounds(m, fields)
+    for name = fields
+        if any(diff(m.(name{1}), 1, 2) < 0)
+            refuse('%s has a lower bound above its upper bound', name{1});
+        end
+    end
 end
 
 function m = affine_part(m)
@@ -163,12 +209,8 @@ function m = affine_part(m)
     if m.dt <= 0
         refuse('dt must be positive');
     end
-    for name = {'p_range', 'p_rate', 'z_range', 'u_range'}
-        if any(diff(m.(name{1}), 1, 2) < 0)
-            refuse('%s has a lower bound above its upper bound', name{1});
-        end
-    end
-    pyrolpv.internal.check_lpv(m);
+    check_bounds(m, {'p_range', 'p_rate', 'z_range', 'u_range'});
+    m = pyrolpv.internal.check_lpv(m);
     m.u_names = names(m, 'u_names', n_u);
     m.y_names = names(m, 'y_names', n_y);
     field(m, '', 'written_by');
@@ -183,18 +225,28 @@ function m = fitted_model(m)
         m.(name{1}) = whole(m, name{1}, 0);
     end
     [n_z, n_p, n_u, n_y, n_x] = deal(m.n_z, m.n_p, m.n_u, m.n_y, m.n_x);
-    n_s = m.lags * (n_x + (n_x == 0) * (n_y + n_u));
     if m.from_past ~= (n_x == 0)
         refuse('from_past must be 1 if n_x is 0, and else 0');
     end
-    m = arrays(affine_part(m), '', {'z_offset', [n_z, 1]
-                                    'y_offset', [n_y, 1]
-                                    'u_offset', [n_u, 1]
-                                    'Q', [n_s, n_z]
-                                    'W', [n_s, n_z]
-                                    'x_offset', [n_s, 1]}, true);
+    m = affine_part(m);
+    n_w = numel(field(m, '', 'parameter_names'));
+    m.parameter_names = names(m, 'parameter_names', n_w);
+    if any(ismember(m.parameter_names, m.u_names))
+        refuse('parameter_names must differ from u_names');
+    end
+    n_s = m.lags * (n_x + (n_x == 0) * (n_y + n_u + n_w));
+    m = arrays(m, '', {'z_offset', [n_z, 1]
+                       'y_offset', [n_y, 1]
+                       'u_offset', [n_u, 1]
+                       'parameter_offset', [n_w, 1]
+                       'parameter_range', [n_w, 2]
+                       'parameter_terms', [n_z + n_y, n_w, n_p + 1]
+                       'Q', [n_s, n_z]
+                       'W', [n_s, n_z]
+                       'x_offset', [n_s, 1]}, true);
+    check_bounds(m, {'parameter_range'});
     m.x_names = names(m, 'x_names', n_x * ~isempty(field(m, '', 'x_names')));
-    m.scheduling_map = network(m, 'scheduling_map', n_z + n_u, n_p);
+    m.scheduling_map = network(m, 'scheduling_map', n_z + n_u + n_w, n_p);
     if ~isempty(field(m, '', 'encoder'))
         m.encoder = network(m, 'encoder', n_s, n_z);
     end
@@ -207,7 +259,7 @@ function m = fitted_model(m)
     for name = {'singular_values', 'structure', 'training'}
         field(m, '', name{1});
     end
-    m.selftest = stored_projection(m.selftest, n_z, n_s);
+    m.selftest = stored_parameters(stored_projection(m.selftest, n_z, n_s), m);
 end
 
 function refuse(varargin)
@@ -305,6 +357,13 @@ function test = stored_run(test, n_z, n_p, n_u, n_y)
     N = max(size(field(test, prefix, 'z'), 1) - 1, 1);
     test = arrays(test, prefix, {'y', [N, n_y]; 'z', [N + 1, n_z]; 'p', [N, n_p]}, false);
     test = arrays(test, prefix, {'u', [N, n_u]}, true);
+end
+
+function test = stored_parameters(test, fitted)
+    n_w = numel(fitted.parameter_names);
+    if n_w > 0
+        test = arrays(test, 'selftest.', {'parameters', [size(test.u, 1), n_w]}, true);
+    end
 end
 
 function test = stored_projection(test, n_z, n_s)

@@ -1,5 +1,6 @@
-function check_lpv(m)
+function m = check_lpv(m)
     % CHECK_LPV  Refuse all but a model or a form of it, whose two copies of M agree.
+    %   It comes back upgraded.
     if ~pyrolpv.internal.is_model(m)
         error('pyrolpv:argument', 'The first argument must be a model from pyrolpv.load_model.');
     elseif ~isfield(m, 'M') && isfield(m, 'form')
@@ -17,4 +18,5 @@ function check_lpv(m)
                   '%s differs from its block of M. Edit both, so that M = [A, B; C, D]', names(i));
         end
     end
+    m = pyrolpv.internal.upgraded(m);
 end

@@ -1,11 +1,13 @@
 function [z, tracker, expected, J, wild] = filtered(o, tracker, u, y)
     % FILTERED  One step of the extended Kalman filter, for columns U and Y.
+    %   U has the parameters below the inputs.
     %   It also gives the outputs that it expected, the model's Jacobian at z, and which outputs it
     %   skipped as wild. design/observers/kernels.py is the twin of this.
     n = o.model.n_z;
     loaded = reshape(find(o.load_noise), [], 1);
     places = [(1:n)'; n + loaded];
-    [J, after] = pyrolpv.internal.jacobian(o.model, tracker.z, u + tracker.load);
+    unloaded = zeros(numel(o.model.parameter_names), 1);
+    [J, after] = pyrolpv.internal.jacobian(o.model, tracker.z, u + [tracker.load; unloaded]);
     [slopes, expected] = deal(J(n + 1:end, places), after(n + 1:end));
     [before, P] = whole(tracker, loaded);
     variances = sum((slopes * P) .* slopes, 2) + o.sensor_noise;
@@ -37,7 +39,7 @@ function [z, tracker, expected, J, wild] = filtered(o, tracker, u, y)
     end
     z = state(1:n);
     tracker.load(loaded) = state(n + 1:end);
-    [J, after] = pyrolpv.internal.jacobian(o.model, z, u + tracker.load);
+    [J, after] = pyrolpv.internal.jacobian(o.model, z, u + [tracker.load; unloaded]);
     [A, noise] = deal(full(eye(numel(state))), full(diag([0 * z; o.load_noise(loaded)])));
     [A(1:n, :), noise(1:n, 1:n)] = deal(J(1:n, places), o.process_noise);
     P = A * P * A' + noise;

@@ -1,12 +1,20 @@
-function [z, warned] = initial_state(m, given)
+function [z, warned, w] = initial_state(m, given, N)
     % INITIAL_STATE  z(0) as a column, from whichever of x0, past and z0 is a field of GIVEN.
-    warned = false;
+    %   W has the parameters for a run of N samples, which may be 0.
+    [warned, w] = deal(false, []);
     if sum(isfield(given, {'x0', 'past', 'z0'})) > 1
         error('pyrolpv:argument', 'Give only one of x0, past and z0.');
-    elseif isfield(given, 'z0')
+    elseif ~isfield(given, 'past') && (N > 0 || isfield(given, 'parameters'))
+        w = pyrolpv.internal.parameters(m, given, N(N > 0));
+    end
+    if isfield(given, 'z0')
         z = pyrolpv.internal.one_sample('z0', given.z0, m.n_z);
     elseif isfield(given, 'past')
-        z = pyrolpv.internal.project(m, past_state(m, given.past));
+        [u, y] = checked_past(m, given.past);
+        w = pyrolpv.internal.parameters(m, given, [size(y, 1) + N, N(N > 0)]);
+        u = [u, w(1:size(y, 1), :)];
+        w = w(size(y, 1) + 1:end, :);
+        z = pyrolpv.internal.project(m, [newest_first(y, m.lags); newest_first(u, m.lags)]);
     elseif isfield(given, 'x0')
         z = pyrolpv.internal.project(m, full_state(m, given.x0));
     else
@@ -46,7 +54,7 @@ function s = full_state(m, x0)
     s = newest_first(rows, m.lags);
 end
 
-function s = past_state(m, past)
+function [u, y] = checked_past(m, past)
     if ~m.from_past
         error('pyrolpv:argument', 'This model was fitted with x: start it with x0, not with past.');
     elseif ~iscell(past) || numel(past) ~= 2
@@ -62,7 +70,6 @@ function s = past_state(m, past)
               ['u_past has %d rows and y_past has %d, but they need the same number, ', ...
                'at least %d.'], size(u, 1), size(y, 1), m.lags);
     end
-    s = [newest_first(y, m.lags); newest_first(u, m.lags)];
 end
 
 function s = newest_first(rows, lags)

@@ -1,6 +1,6 @@
-function chosen = signals(m, names)
+function chosen = signals(m, names, more)
     % SIGNALS  For each of NAMES its kind, which is 1 for an output of m, 2 for a state and 3 for
-    %   an entry of z, and its place among those.
+    %   an entry of z, and its place among those. An error lists MORE names as choices too.
     if ~(ischar(names) || isstring(names) || iscellstr(names)) || isempty(names)
         error('pyrolpv:argument', 'outputs must be a name, or a cell array of names.');
     end
@@ -17,8 +17,13 @@ function chosen = signals(m, names)
         end
         first = find(~cellfun(@isempty, found), 1);
         if isempty(first)
+            listed = '';
+            if nargin > 2 && ~isempty(more)
+                listed = sprintf('%s, ', more{:});
+            end
             error('pyrolpv:argument', ...
-                  'Unknown signal ''%s'': name one of y_names or x_names, or z1, z2, ...', names{i});
+                  'Unknown signal ''%s'': name %sone of y_names or x_names, or z1, z2, ...', ...
+                  names{i}, listed);
         end
         [kinds(i), places(i)] = deal(first, found{first});
     end

@@ -1,28 +1,54 @@
 function v = steady(m, u, chosen, targets, guess)
     % STEADY  The column [z; u] of an equilibrium, within the training range if possible, or [].
-    %   Where U is NaN the input is free, and the signals CHOSEN, if any, have their TARGETS. It
-    %   tries GUESS first, unless that is empty. analysis/trim.py is the twin of this.
-    bounds = [m.z_range; m.u_range];
-    scale = pyrolpv.internal.spread(bounds);
+    %   U has the parameters below the inputs. Where it is NaN the input is free, and the signals
+    %   CHOSEN, if any, have their TARGETS. It tries GUESS first, unless that is empty. A constant
+    %   state stays as it starts, unless it is chosen. analysis/trim.py is the twin of this.
+    bounds = [m.z_range; m.u_range; m.parameter_range];
+    [scale, middle] = deal(pyrolpv.internal.spread(bounds), mean(bounds, 2));
     free = [true(m.n_z, 1); isnan(u)];
+    [rows, constant] = pyrolpv.internal.conserved(m);
+    basis = scale .* directions(rows .* scale(1:m.n_z)', free);
     % The middle of the range, and ten points that are spread evenly around it.
-    shares = [0.5 + zeros(size(scale)), mod(sqrt(1 + (1:numel(scale))' * pi) * (1:10), 1)];
-    starts = [guess, bounds(:, 1) + diff(bounds, 1, 2) .* shares(:, [1, 1:end])];
+    shares = 2 * mod(sqrt(1 + (1:size(basis, 2))' * pi) * (1:10), 1) - 1;
+    starts = [guess, middle, middle, middle + basis * shares];
     starts(~free, :) = repmat(reshape(u(~isnan(u)), [], 1), 1, size(starts, 2));
+    if ~isempty(chosen) && ~isempty(constant)
+        starts(1:m.n_z, :) = with_constants(m, constant, chosen, targets, starts(1:m.n_z, :));
+    end
     v = [];
     for i = 1:size(starts, 2)
         start = starts(:, i);
         if i == 1 + size(guess, 2)
             start = settled(m, start);
         end
-        found = newton(@(point) equations(m, chosen, targets, point), start, m.n_z, free, scale);
-        if ~isempty(found) && all(abs(found - mean(bounds, 2)) <= 1.1 * scale | ~free)
+        found = searched(@(point) equations(m, chosen, targets, point), start, basis, scale, m.n_z);
+        if ~isempty(found) && all(abs(found - middle) <= 1.1 * scale | ~free)
             v = found;
             return
         elseif isempty(v)
             v = found;
         end
     end
+end
+
+function basis = directions(rows, free)
+    % A column for each way in which the point may move, without changing ROWS times z.
+    basis = full(eye(numel(free)));
+    basis = basis(:, free);
+    if ~isempty(rows)
+        n = size(rows, 2);
+        basis = [basis(:, 1:n) * null(rows), basis(:, n + 1:end)];
+    end
+end
+
+function z = with_constants(m, constant, chosen, targets, z)
+    [Q, scale] = deal(m.Q(constant, :), pyrolpv.internal.spread(m.z_range));
+    changes = zeros(numel(constant), size(z, 2));
+    for i = find(chosen.kinds == 2 & ismember(chosen.places, constant))'
+        place = chosen.places(i);
+        changes(constant == place, :) = targets(i) - m.x_offset(place) - m.Q(place, :) * z;
+    end
+    z = z + scale .* (pinv(Q .* scale') * changes);
 end
 
 function v = settled(m, v)
@@ -51,35 +77,24 @@ function [misses, J, terms] = equations(m, chosen, targets, v)
     else
         [J, values] = pyrolpv.internal.with_outputs(m, chosen, J, v(1:n), after(n + 1:end, 1));
     end
+    J = [J, zeros(size(J, 1), numel(m.parameter_names))];
     misses = [after(1:n) - v(1:n); values - targets];
     terms = abs(J) * abs(v) + [abs(v(1:n)) + abs(m.z_offset); abs(targets)];
     J(1:n, 1:n) = J(1:n, 1:n) - eye(n);
 end
 
-function v = newton(evaluate, v, n, free, scale)
-    tolerance = 1e-13;
-    [misses, J, terms] = evaluate(v);
+function v = searched(evaluate, start, basis, scale, n)
+    [~, J] = evaluate(start);
     units = [scale(1:n); abs(J(n + 1:end, :)) * scale + realmin];
-    for iteration = 1:60
-        if all(abs(misses) <= tolerance * (units + terms))
-            return
-        end
-        J = J(:, free) .* scale(free)' ./ units;
-        % An integrator's direction is left alone: dividing by rounding would throw z far away.
-        step = zeros(size(v));
-        step(free) = pinv(J, 10 * tolerance * max(1, norm(J))) * (misses ./ units);
-        before = norm(misses ./ units);
-        for share = 0.5.^(0:24)
-            trial = v - share * scale .* step;
-            [misses, J, terms] = evaluate(trial);
-            if norm(misses ./ units) < before
-                break
-            end
-        end
-        if ~(norm(misses ./ units) < before)
-            break
-        end
-        v = trial;
-    end
+    in_units = @(moves) scaled(evaluate, start, basis, units, moves);
+    [moves, solved] = pyrolpv.internal.newton(in_units, zeros(size(basis, 2), 1));
     v = [];
+    if solved
+        v = start + basis * moves;
+    end
+end
+
+function [misses, J, allowed] = scaled(evaluate, start, basis, units, moves)
+    [misses, J, terms] = evaluate(start + basis * moves);
+    [misses, J, allowed] = deal(misses ./ units, J * basis ./ units, 1e-13 * (1 + terms ./ units));
 end
