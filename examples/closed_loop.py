@@ -26,7 +26,10 @@ controller = pyrolpv.design.output_feedback(
     model, data, bandwidth=0.7, limits=(-0.5, 2.5), observer=observer
 )
 print(controller, controller.margins(), sep="\n")
-controller.form.save("output/chain_form.mat")  # for matlab/gain_scheduling.m
+
+# matlab/gain_scheduling.m makes a design of its own, on a small form along the position.
+form = pyrolpv.analysis.velocity_form(model, data, 2, along=model.y_names, order=3)
+form.save("output/chain_form.mat")
 
 rng, x, log = np.random.default_rng(0), np.zeros(200), []
 loop = controller.start(u=0, y=0)

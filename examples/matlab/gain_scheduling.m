@@ -1,8 +1,8 @@
 function [y, reference, u] = gain_scheduling(file, bandwidth)
-    % GAIN_SCHEDULING  H-infinity designs on a small velocity form, scheduled, on the true chain.
-    %   gain_scheduling('output/chain_form.mat') takes the form that examples/closed_loop.py makes
-    %   of a model of order 12, and plots steps of the first mass's position. The chain gets five
-    %   times as stiff over that range.
+    % GAIN_SCHEDULING  H-infinity designs on a form along a signal, scheduled, on the true chain.
+    %   gain_scheduling('output/chain_form.mat') takes the small form along the first mass's
+    %   position that examples/closed_loop.py makes of a model of order 12, and plots steps of that
+    %   position. The chain gets five times as stiff over their range.
     %   gain_scheduling(file, bandwidth) aims at that bandwidth in rad/s; the default is 0.5.
     %
     %   It needs the Robust Control Toolbox, or in Octave: pkg load control.
@@ -13,10 +13,14 @@ function [y, reference, u] = gain_scheduling(file, bandwidth)
     fprintf('A form of order %d, of a model of order %d.\n', m.n_z, m.model.n_z);
     continuous = pyrolpv.to_continuous(m, 'method', 'tustin');
 
-    % The form is scheduled from the model's own state, here at rest at each position.
     positions = 0.1:0.15:1;
-    points = pyrolpv.operating_points(m.model, m.y_names{1}, positions);
-    p = pyrolpv.schedule(m, points.z', points.u');
+    if isequal(m.along, m.y_names)
+        p = pyrolpv.schedule(m, {m.along{1}, positions});
+    else
+        % Any other form is scheduled from the model's own state, here at rest at each position.
+        points = pyrolpv.operating_points(m.model, m.y_names{1}, positions);
+        p = pyrolpv.schedule(m, points.z', points.u');
+    end
 
     % The error's weight is large at rest, and the force's grows above ten times the bandwidth.
     on_error = tf([0.5, bandwidth], [1, 1e-4 * bandwidth]);
@@ -25,6 +29,10 @@ function [y, reference, u] = gain_scheduling(file, bandwidth)
     for i = 1:numel(positions)
         G = pyrolpv.frozen(continuous, p(i, :));
         K = c2d(mixsyn(G, on_error, on_force, []), m.dt, 'tustin');
+        if ~isstable(K)
+            error(['The controller for %g m is unstable by itself, so it cannot be blended. ', ...
+                   'Look for a spare unstable pole in the form.'], positions(i));
+        end
         [A, B, C, D] = ssdata(K);
         controllers{i} = struct('M', [A, B; C, D], 'state', zeros(size(A, 1), 1));
     end

@@ -83,13 +83,24 @@ def test_scheduled_mixsyn_designs_track_steps_on_the_true_chain(octave, tmp_path
     plant, effort = pyrolpv.plants.Chain(), pyrolpv.Search(effort=0.5)
     data = plant.training_data()
     model = pyrolpv.fit(data, order=12, n_scheduling=3, optimizer=effort, progress=False)
-    form = pyrolpv.analysis.velocity_form(model, data, 2, order=3, bandwidth=0.5)
+    form = pyrolpv.analysis.velocity_form(model, data, 2, along="position1", order=3)
     code = "[r.y, r.reference, r.u] = gain_scheduling(file); close('all');"
     r = octave(code, file=form.save(tmp_path / "chain"))
     assert "A form of order 3, of a model of order 12." in r.printed
     np.testing.assert_allclose(r.y, plant.simulate(r.u).y, atol=1e-3)
-    errors, levels = (r.y - r.reference).reshape(5, -1), r.reference.reshape(5, -1)[:, 0]
+    levels = r.reference.reshape(5, -1)[:, :1]
     assert (levels.min(), levels.max()) == (0.1, 1)
-    assert np.abs(errors[:, -20:]).max() < 0.005
-    steps = np.diff(levels, prepend=0)[:, None]
-    assert (errors / steps).max() < 0.15
+
+    def shares_left(y):
+        return (levels - y.reshape(5, -1)) / np.diff(levels, axis=0, prepend=0)
+
+    left = shares_left(r.y)
+    assert np.abs(left[:, -20:]).max() < 0.005
+    assert left.min() > -0.03
+    lags = left.sum(axis=1) * plant.dt
+    assert lags.max() < min(1 / 0.5, 1.3 * lags.min())
+
+    # Without its signals the form has p = 0 throughout, so all the controllers are the same.
+    fixed = replace(form, along=(), along_range=np.empty((0, 2)), along_map=None, trim_map=None)
+    lags = shares_left(octave(code, file=fixed.save(tmp_path / "chain")).y).sum(axis=1)
+    assert lags.max() > 2 * lags.min() > 0
