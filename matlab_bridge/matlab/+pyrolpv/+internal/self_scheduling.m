@@ -35,8 +35,10 @@ end
 
 function check_gain(m, source)
     gain = pyrolpv.internal.scheduling_gain(m, source);
-    advice = 'Make it with a higher order, without a bandwidth, or along its inputs';
-    if any(source.is_hidden)
+    advice = 'Make it with more variables, or with z1, z2, ... among its outputs too';
+    if m.n_z < m.model.n_z
+        advice = 'Make it with a higher order or more variables, and without a bandwidth';
+    elseif any(source.is_hidden)
         advice = ['Name ', strjoin(reshape(m.along(source.is_hidden), 1, []), ', '), ...
                   ' in velocity_form(..., outputs=) too'];
     end
