@@ -83,11 +83,14 @@ function loop = told(c, loop, applied)
     [~, after] = pyrolpv.internal.jacobian(m, loop.tracker.z, with_loads(last, miss));
     more = pyrolpv.internal.affine(c.K(:, 1:n, :), loop.p) * c.correction * miss + ...
            pyrolpv.internal.affine(c.F(:, end - n_u + 1:end, :), loop.p) * miss;
-    change = loop.change + miss + c.smoothing * (more(n + 1:end) - miss);
+    % The remembered change may be only a share of the planned one: see kept_share.
+    planned = loop.u - loop.given(1:n_u);
+    change = planned + miss + c.smoothing * (more(n + 1:end) - miss);
     if all(isfinite([after; more]))
         loop.tracker.z = loop.tracker.z + (after(1:m.n_z) - before(1:m.n_z));
-        [loop.u, loop.state(1:n, 1), loop.change] = ...
+        [loop.u, loop.state(1:n, 1), change] = ...
             moved(c, loop.given(1:n_u) + miss, loop.state(1:n, 1) + more(1:n, 1), change);
+        loop.change = loop.change + (change - planned);
     end
 end
 

@@ -152,7 +152,7 @@ static int move(${name}_loop *loop, real *out)
 
 void ${name}_applied(${name}_loop *loop, const real *applied)
 {
-    real acted[N_U + N_W], before[N_Z + N_Y], after[N_Z + N_Y];
+    real acted[N_U + N_W], before[N_Z + N_Y], after[N_Z + N_Y], forgotten[N_U];
     real state[N_K + N_E] = {0}, signals[N_E + N_F + N_U] = {0}, out[N_K + N_U] = {0};
     real *const misses = signals + N_E + N_F;
     int has_missed = 0;
@@ -187,13 +187,19 @@ void ${name}_applied(${name}_loop *loop, const real *applied)
         loop->tracker.z[i] += after[i] - before[i];
     }
     for (int i = 0; i < N_U; i++) {
-        /* So that `move` makes it change + miss + SMOOTHING (out - miss). */
-        out[N_K + i] += loop->change[i];
-        loop->change[i] += misses[i];
+        /* The remembered change may be only a share of the planned one: see `kept_share`. */
+        const real planned = (loop->u[i] - loop->given[i]) + (loop->lost_u[i] - loop->lost_given[i]);
+        forgotten[i] = planned - loop->change[i];
+        /* So that `move` makes it planned + miss + SMOOTHING (out - miss). */
+        out[N_K + i] += planned;
+        loop->change[i] = planned + misses[i];
         loop->u[i] = loop->given[i] = acted[i];
         loop->lost_u[i] = loop->lost_given[i] = misses[i] != 0 ? 0 : loop->lost_given[i];
     }
     move(loop, out);
+    for (int i = 0; i < N_U; i++) {
+        loop->change[i] -= forgotten[i];
+    }
 }
 
 void ${name}_step(${name}_loop *loop, const real *reference, const real *y,

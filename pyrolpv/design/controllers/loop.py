@@ -190,11 +190,13 @@ class Loop:
             before, after = systems.advance(model, np.tile(self.tracker.z, (2, 1)), both)
             more = at(design.K, self.p)[:, :n] @ design.correction @ miss
             more += at(design.F, self.p)[:, -n_u:] @ miss
-            change = memory.change + miss + design.smoothing * (more[n:] - miss)
+            # The remembered change may be only a share of the planned one: see `_kept_share`.
+            planned = self.u - memory.given[:n_u]
+            change = planned + miss + design.smoothing * (more[n:] - miss)
         if np.isfinite(np.concatenate([after, more])).all():
             self.tracker.z = self.tracker.z + (after - before)[: model.order]
             s, change, _ = self._moved(memory.given[:n_u] + miss, memory.s + more[:n], change)
-            self._memory = memory._replace(s=s, change=change)
+            self._memory = memory._replace(s=s, change=memory.change + (change - planned))
 
     def _parameters(self, parameters: Named) -> Array:
         model = self.controller.form.model

@@ -12,6 +12,7 @@ controller of the central plant.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,12 +124,17 @@ def _regulator_gain(centre: FrozenPlants, damping: float) -> Array:
     cost += (damping / centre.speeds * output.T @ output + change.T @ costs.effort[0] @ change) / h
     Q, S, _, R = split(cost, n + n_e)
     A, B = np.hsplit(after, [n + n_e])
-    gain, slowest = _riccati_gain(A, B, Q, R, S), 1 - _DECAY * centre.bandwidths.min()
-    if stability.growth((A - B @ gain)[None]) < np.log(slowest):
-        return gain
+    bandwidth, gain = centre.bandwidths.min(), None
+    slowest = 1 - _DECAY * bandwidth
+    with suppress(ValueError, np.linalg.LinAlgError):
+        gain = _riccati_gain(A, B, Q, R, S)
+        if stability.growth((A - B @ gain)[None]) < np.log(slowest):
+            return gain
     # An output that no constant input holds, such as a rate of climb, is still worth following for
     # a long time. Without the tuning's discount, the regulator gives it up from the start.
-    return _riccati_gain(slowest * A, slowest * B, Q, R, S)
+    discounted = _riccati_gain(slowest * A, slowest * B, Q, R, S)
+    holds = stability.is_stable(stability.growth((A - B @ discounted)[None]), bandwidth)
+    return discounted if gain is None or holds else gain
 
 
 def entries(free: NDArray[np.bool_]) -> Array:
