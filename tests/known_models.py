@@ -1,10 +1,12 @@
 """Models whose answers are known by hand, and the same model in other units."""
 
 from dataclasses import replace
+from functools import cache
 
 import control
 import numpy as np
 from factories import random_model
+from scipy.optimize import linprog
 
 from pyrolpv import Dataset, Projection
 from pyrolpv.model.network import Network
@@ -74,6 +76,43 @@ def cart_and_pole():
     model = affine_model([plant.A], plant.B, plant.C, y_names=("cart", "pole"), **ranges)
     y = x[:-1, ::2] + 1e-3 * rng.normal(size=(300, 2))
     return model, Dataset(x=model.decode(x), u=u, y=y, dt=0.1, y_names=model.y_names)
+
+
+@cache
+def rod():
+    """Eight cells that conduct heat, of which the first radiates: z1 loses 0.1 z1²."""
+    A = np.array([0.7 * np.eye(8) + 0.14 * (np.eye(8, k=1) + np.eye(8, k=-1)), np.zeros((8, 8))])
+    A[1, 0, 0] = -0.1
+    mu = Network.plain((np.eye(1, 9),), (np.zeros(1),), ("linear",))
+    model = affine_model(A, 0.2 * np.eye(8, 1), np.eye(8)[[0, 2]], scheduling_map=mu)
+    run = model.simulate(np.random.default_rng(0).uniform(0, 1, 20).repeat(15), z0=np.zeros(8))
+    return model, Dataset(x=run.x, u=run.u, y=run.y, dt=0.1), run
+
+
+def holds(vertices, point):
+    equations = np.vstack([vertices.T, np.ones(len(vertices))])
+    return linprog(np.zeros(len(vertices)), A_eq=equations, b_eq=np.r_[point, 1]).success
+
+
+def with_parameters(model, *names):
+    """The same equations, with operating parameters of these names in place of the last inputs."""
+    n_u = model.n_inputs - len(names)
+    M, terms = np.split(model.M, [model.order + n_u], axis=2)
+    kept = {key: getattr(model, key)[:n_u] for key in ("u_names", "u_range", "u_offset")}
+    own = {"parameter_range": model.u_range[n_u:], "parameter_offset": model.u_offset[n_u:]}
+    return replace(model, M=M, parameter_terms=terms, parameter_names=names, **kept, **own)
+
+
+def loaded_lag():
+    """z(k+1) = (0.9 - 0.04 z - 0.05 load) z + 0.2 u + 0.05 load with y = z, and records of it."""
+    mu = Network.plain((np.array([[-0.04, 0, -0.05]]),), (np.zeros(1),), ("linear",))
+    ranges = {"z_range": [[0.0, 1.8]], "u_range": [[0.0, 1.0], [0.0, 1.0]]}
+    whole = affine_model([[[0.9]], [[1.0]]], [[0.2, 0.05]], scheduling_map=mu, **ranges)
+    model, loads = with_parameters(whole, "load"), np.linspace(0, 1, 5)
+    u = np.random.default_rng(0).permuted(np.tile(np.linspace(0, 1, 4), (5, 1)), axis=1)
+    runs = model.simulate_batch(list(u.repeat(30, axis=1)), z0=[1] * 5, parameters={"load": loads})
+    signals = {key: [getattr(run, key) for run in runs] for key in "xuy"}
+    return model, Dataset(**signals, dt=0.1, parameters={"load": loads})
 
 
 def in_units(model, z=1.0, u=1.0, y=1.0, u_zero=0.0):

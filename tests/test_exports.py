@@ -13,7 +13,7 @@ from designs import KINDS, TUNED, closed, controller_of, with_noise, without_cvx
 from factories import random_data, random_model, random_network, slowed
 from hypothesis import given
 from hypothesis import strategies as st
-from known_models import affine_model, in_units
+from known_models import affine_model, in_units, with_parameters
 from numpy.testing import assert_allclose
 
 from pyrolpv import Dataset, OptionError, analysis, design
@@ -112,15 +112,6 @@ def test_the_controller_and_its_observer_in_c_are_pythons(kind, tmp_path):
     for k, y in enumerate(seen):
         call("step", loop, references[k] * (np.nan if k % 5 == 2 else 1), y, *given[k], u[k])
     assert_allclose(u, expected, rtol=0, atol=1e-10)
-
-
-def with_parameters(model, *names):
-    """The same equations, with parameters in place of the last inputs."""
-    n_u = model.n_inputs - len(names)
-    M, terms = np.split(model.M, [model.order + n_u], axis=2)
-    kept = {key: getattr(model, key)[:n_u] for key in ("u_names", "u_range", "u_offset")}
-    own = {"parameter_range": model.u_range[n_u:], "parameter_offset": model.u_offset[n_u:]}
-    return replace(model, M=M, parameter_terms=terms, parameter_names=names, **kept, **own)
 
 
 def scheduled_along(names, *, looks_ahead=False, **sizes):

@@ -363,3 +363,18 @@ def test_the_gain_margin_at_a_sharp_resonance_is_where_a_pole_leaves(angle):
     found = integral.margins(count=1, uncertainty=trust).gain[-1, 0]
     loops = (control.feedback(factor * found * G * K) for factor in (0.995, 1.005))
     assert [np.abs(loop.poles()).max() < 1 for loop in loops] == [True, False]
+
+
+@pytest.mark.parametrize("share", [0, 2])
+def test_an_input_that_never_moved_on_its_own_has_no_band(share):
+    own = record(200)
+    result = trusted(Dataset(x=own.x, u=np.c_[own.u, share * own.u], y=own.y, dt=1))
+    u = np.c_[own.u, share * own.u][:20]
+    assert np.isfinite(result.simulate(u, 0).y_high).all()
+    u[10:, 1] += 0.5
+    with pytest.warns(pyrolpv.DataWarning, match="never moves .*u2 on its own"):
+        high, radius = result.simulate(u, 0).y_high, result.bode().radius
+    assert np.isinf(high[:, 0]).tolist() == [False] * 10 + [True] * 10
+    assert np.isinf(radius).all(axis=(0, 1, 3)).tolist() == [bool(share), True]
+    with pytest.raises(DataError, match="No weight covers"):
+        result.cover(analysis.velocity_form(result.model, random_data(result.model)))

@@ -60,6 +60,15 @@ class Band:
             beside[:] = np.maximum(beside, inside[:, [inside.shape[1] // 2]]) / _BESIDE_WEIGHT
             weights = 1 / sizes[:, :, None, None]
         self.weights = np.broadcast_to(weights, self.exact.G.shape)
+        self._usual_angle = np.median(grid)
+
+    def instabilities(self, poles: Array) -> Array:
+        """(samples,) how much faster the systems with these poles grow than the exact ones do.
+
+        It is 1 for a rate that equals the band's usual frequency. The responses do not show it.
+        """
+        own, exact = (np.abs(each).max(axis=1, initial=1) for each in (poles, self.exact.poles))
+        return np.log(own / exact).clip(0) / self._usual_angle
 
     def gramians(self) -> tuple[Array, Array]:
         """How strongly each row of a system shows in the outputs, and each column is driven.

@@ -123,14 +123,14 @@ class Envelope:
 
     def natural(self) -> list[str]:
         """The signals for a grid: the inputs, unless outputs fill their box far better."""
-        choices = [self.choice(names) for names in (self.model.u_names, self.model.y_names)]
-        if choices[0] == choices[1]:
-            return choices[0]
+        choices = self._sound_choices(self.model.u_names, self.model.y_names)
+        if len(choices) < 2:
+            return choices[0] if choices else self.choice(self.model.u_names)
         inputs, outputs = (len(self.filled(Along.of(self.model, c), _PROBES)[0]) for c in choices)
         return choices[inputs < _FULL * outputs]
 
     def filled(self, along: Along, count: int) -> tuple[Array, Array]:
-        """Of `count` points spread over the signals' box, those at rest within the data; anchors."""
+        """Of `count` points spread over the signals' box, the rests in the data; anchors."""
         anchors = self.anchors(along)
         low, high = bounds_of(along.values(anchors)).T
         shares = qmc.Halton(len(low), scramble=False).random(count)
@@ -155,10 +155,18 @@ class Envelope:
             raise OptionError(_NO_RESTS)
         elif not (fault := self._fault(along.movable)):
             return along
-        choice = self.choice(along.names)
-        if len(choice) == len(along.names) and set(choice) == set(along.names):
-            raise OptionError(f"{fault} No other signals do better: give data from one branch.")
-        raise OptionError(f"{fault} Try along={choice}.")
+        if choices := self._sound_choices(along.names, model.u_names, model.y_names):
+            raise OptionError(f"{fault} Try along={choices[0]}.")
+        raise OptionError(f"{fault} No other signals do better: give data from one branch.")
+
+    def _sound_choices(self, *preferences: Sequence[str]) -> list[list[str]]:
+        """The `choice` for each of them, or else the inputs; but none that has a fault."""
+        model = self.model
+        for choices in (map(self.choice, preferences), [[*model.u_names, *held_names(model)]]):
+            distinct = map(list, dict.fromkeys(map(tuple, choices)))
+            if sound := [c for c in distinct if not self._fault(Along.of(model, c).movable)]:
+                break
+        return sound
 
     def _fault(self, names: Sequence[str]) -> str:
         if not names:

@@ -11,25 +11,30 @@ from pyrolpv.model.model import Model
 from pyrolpv.model.network import Network
 from pyrolpv.model.velocity import weighted_jacobians
 
-#: p is a mixture of at most so many principal components of the Jacobian.
-_COMPONENTS = 24
+#: p is a mixture of at most so many principal components of the Jacobian, unless it is longer.
+_COMPONENTS, _FEW = 24, 8
 #: A direction this much smaller than the Jacobian itself is rounding.
 _ROUNDING = 1e-11
 #: Of the signals there are so many neurons each, whose slopes are tried at these sizes.
 _NEURONS, _SLOPES = 20, (0.5, 1.0, 2.0, 4.0, 8.0)
-#: A mixture of neurons this much weaker than the strongest would need weights that swamp a float.
+#: A mixture this much weaker than the strongest would need weights that swamp a float.
 _WEAKEST = 1e-4
 
 
 class OfJacobian:
-    """The principal components of L J R, where J (samples, ...) are the model's Jacobians."""
+    """The principal components of L J R, of the `roots` L, R and the Jacobians J (samples, ...)."""
 
     def __init__(
-        self, model: Model, y_names: tuple[str, ...], J: Array, L: Array, R: Array
+        self, model: Model, y_names: tuple[str, ...], J: Array, roots: tuple[Array, Array], n_p: int
     ) -> None:
+        L, R = roots
         weighted = (L @ J @ R).reshape(len(J), -1)
         _, values, axes = np.linalg.svd(weighted - weighted.mean(axis=0), full_matrices=False)
-        live = np.flatnonzero(values > _ROUNDING * np.linalg.norm(weighted))[:_COMPONENTS]
+        live = np.flatnonzero(values > _ROUNDING * np.linalg.norm(weighted))[
+            : max(_COMPONENTS, n_p)
+        ]
+        # Beyond the first few, a faint one would only let p magnify rounding.
+        live = live[(live < max(_FEW, n_p)) | (values[live] > _WEAKEST * values[0])]
         components = (axes[live] / values[live, None]).reshape(-1, len(L), R.shape[1])
         self.model, self.y_names, self.weights = model, y_names, L.T @ components @ R.T
 

@@ -9,7 +9,7 @@ from pyrolpv.analysis import band_error, peak_error, transfer
 from pyrolpv.analysis.band_error import Band, RelativeGaps
 from pyrolpv.analysis.features import OfJacobian, OfSignals
 from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES, Linearisations
-from pyrolpv.analysis.response_fit import Entries, Match, matched
+from pyrolpv.analysis.response_fit import Entries, Match, Problem, matched
 from pyrolpv.data.arrays import Array
 from pyrolpv.model import box, polytope, systems
 from pyrolpv.model.affine import at, bounds_of, half_range, nearest_terms, scaled
@@ -19,23 +19,28 @@ from pyrolpv.model.velocity import VelocityForm, jacobians
 
 #: How many samples are fitted, and how many of those are at rest. How many measure an error.
 _FITTED, _AT_REST, _MEASURED = 240, 100, 200
-#: Of a larger term, only so many entries are fitted: a fit's cost grows with their square.
-_MOST_ENTRIES = 150
-#: The steps of a fit, and of one that is only to show what other sizes would give.
-_STEPS, _ROUGH_STEPS = 30, 3
+#: Only so many entries are fitted, of each term and in all: a fit's cost grows with their square.
+_MOST_ENTRIES, _MOST_IN_ALL = 150, 1200
+#: The steps of a fit: to show what a size gives, to choose among sizes, and for the one chosen.
+ROUGH, FAIR, FULL = 3, 9, 30
+#: A change in the states' motion by its own size costs like a miss of about 10% in the responses.
+_STRAY = 0.3
+#: Where a steady gain is taken, so that an integrator's is finite.
+_STEADY = np.array([1 + 1e-5])
 #: An entry that varies by less than this share of the largest is constant.
 _ROUNDING = 1e-12
 
 
 class Errors(NamedTuple):
-    """`VelocityForm.error` and `bode_error`."""
+    """`VelocityForm.error` and `bode_error`, and up to 1 for poles that grow beyond the model's."""
 
     error: float
     bode_error: float | None
+    instability: float
 
     @property
     def worst(self) -> float:
-        return max(self.error, self.bode_error or 0)
+        return max(self.error, self.bode_error or 0, self.instability)
 
 
 class Forms:
@@ -43,15 +48,16 @@ class Forms:
 
     Args:
         bandwidths: The lowest and the highest that the forms are for, in rad/s; None for all.
+        n_p: The most variables that will be asked for, if those are many.
     """
 
-    def __init__(self, source: Linearisations, bandwidths: tuple[float, float] | None) -> None:
+    def __init__(
+        self, source: Linearisations, bandwidths: tuple[float, float] | None, n_p: int = 0
+    ) -> None:
         model, n_z = source.model, source.model.order
-        self.source, self.bandwidths, self._found = (
-            source,
-            bandwidths,
-            dict[tuple[int, int], tuple[Match, Errors]](),
-        )
+        self.source, self.bandwidths = source, bandwidths
+        self._found: dict[tuple[int, int], tuple[Match, Errors]] = {}
+        self._steps: dict[tuple[int, int], int] = {}
         angles = bandwidths and (bandwidths[0] * model.dt, bandwidths[1] * model.dt)
         resting = source.resting[: _FITTED if source.rests is not None else _AT_REST]
         moving = source.some[: _FITTED - len(resting) if source.rests is None else 0]
@@ -61,7 +67,7 @@ class Forms:
         self._systems = self._normalised(self._points)
         self._band = Band(self._systems, n_z, angles, np.arange(len(sample)) < len(resting))
         self._gramians = self._band.gramians()
-        self._features = self._chosen_features()
+        self._features = self._chosen_features(n_p)
         self._mean = self._features(self._points).mean(axis=0)
         self._fitted = self.features(self._points)
 
@@ -91,15 +97,18 @@ class Forms:
             return self.features(points)
         return along.values(points) / half_range(bounds_of(along.values(self._points)))
 
-    def errors(self, order: int, n_p: int, *, roughly: bool = False) -> Errors:
-        """At these sizes. A rough fit is quick, and its errors may be too large."""
-        if (order, n_p) not in self._found:
-            match = self._match(order, n_p, _ROUGH_STEPS if roughly else _STEPS)
+    def errors(self, order: int, n_p: int, steps: int = FULL) -> Errors:
+        """At these sizes, after at least so many steps. After few, they may be too large."""
+        if self._steps.get((order, n_p), 0) < steps:
+            match, self._steps[order, n_p] = self._match(order, n_p, steps), steps
             found = [
                 float(np.quantile(gaps(at(match.M, rows @ match.mixing), order), SHARE_OF_SAMPLES))
                 for gaps, rows in self._measures
             ]
-            self._found[order, n_p] = match, Errors(found[0], found[1] if found[1:] else None)
+            poles = np.linalg.eigvals(at(match.M, self._fitted @ match.mixing)[:, :order, :order])
+            growth = min(float(np.quantile(self._band.instabilities(poles), SHARE_OF_SAMPLES)), 1)
+            errors = Errors(found[0], found[1] if found[1:] else None, growth)
+            self._found[order, n_p] = match, errors
         return self._found[order, n_p][1]
 
     def form(self, order: int, n_p: int) -> VelocityForm:
@@ -148,14 +157,14 @@ class Forms:
         found = peak_error.normalised(model, self.source.systems(points))
         return found / np.r_[np.ones(model.order), self._y_scale][:, None]
 
-    def _chosen_features(self) -> OfJacobian | OfSignals:
+    def _chosen_features(self, n_p: int) -> OfJacobian | OfSignals:
         source, model, (L, R) = self.source, self.source.model, map(_root, self._gramians)
         J = jacobians(model, source.y_names, self._points)
         if source.along is None:
             rows = np.r_[half_range(model.z_range), self._y_scale][: J.shape[1]]
             columns = half_range(model._point_range)[: J.shape[2], None]
             left, right = L[:, : J.shape[1]] / rows, columns * R[: J.shape[2]]
-            return OfJacobian(model, source.y_names, J, left, right)
+            return OfJacobian(model, source.y_names, J, (left, right), n_p)
         # The trims are to be a smooth map of the same neurons.
         points = source.some
         parts = (L @ self._normalised(points) @ R).reshape(len(points), -1)
@@ -164,11 +173,8 @@ class Forms:
         return OfSignals(source.along, points, targets, J.shape[1:])
 
     def _match(self, order: int, n_p: int, steps: int) -> Match:
-        n_z, small, (observability, controllability) = (
-            self.source.model.order,
-            self._systems,
-            self._gramians,
-        )
+        n_z, small = self.source.model.order, self._systems
+        observability, controllability = self._gramians
         if order < n_z:
             inward, outward = _balanced(
                 observability[:n_z, :n_z], controllability[:n_z, :n_z], order
@@ -183,35 +189,51 @@ class Forms:
         mixing = np.linalg.svd(self._fitted.T @ weighted)[0][:, :n_p]
         start = Match(nearest_terms(small, self._fitted @ mixing), mixing)
         entries = _entries(small, order, observability, controllability, all_free=order < n_z)
-        starts = [start]
-        if n_p > 1 and (order, n_p - 1) in self._found:
-            starts.append(_extended(self._found[order, n_p - 1][0], mixing))
-        return matched(starts, order, self._fitted, self._band, entries, steps)
+        starts, most = [start], _MOST_IN_ALL // (n_p + 1)
+        entries = Entries(entries.rows[:most], entries.columns[:most])
+        if (order, n_p) in self._found:
+            starts, steps = [self._found[order, n_p][0]], steps - self._steps[order, n_p]
+        elif n_p > 1 and (order, n_p - 1) in self._found:
+            extended = _extended(self._found[order, n_p - 1][0], mixing)
+            starts = [start, extended] if steps > ROUGH else [extended]
+        motions = small[:, :order] - np.eye(order, small.shape[2])
+        size = np.median((motions @ controllability * motions).sum(axis=(1, 2))) + 1e-300
+        drive = controllability * (_STRAY**2 / size if order == n_z else 0)
+        problem = Problem(order, self._fitted, self._band, entries, small, drive)
+        return matched(starts, problem, steps)
 
     def _trims(self, match: Match, order: int) -> Network | None:
         """From the named signals to the form's state, the inputs and the outputs at rest."""
-        if not isinstance(self._features, OfSignals):
+        source, model = self.source, self.source.model
+        if source.along is None or not isinstance(self._features, OfSignals):
             return None
-        model, points = self.source.model, self.source.points
-        z, u = np.hsplit(points, [model.order])
+        z, u = np.hsplit(source.points, [model.order])
         y = systems.advance(model, z, u)[:, model.order :]
-        if self.source.y_names:
-            y = Signals.of(model, self.source.y_names).values(z, y)
-        if order < model.order:
-            z = (z - z.mean(axis=0)) / half_range(model.z_range) @ self._inward(match, order).T
-        return self._features.fitted(points, np.hstack([z, u[:, : model.n_inputs], y]))
+        if source.y_names:
+            y = Signals.of(model, source.y_names).values(z, y)
+        # A signal that the form does not show can only be read from its state, as if that were z.
+        is_shown = {*source.along.movable} <= {*model.u_names, *source.y_names}
+        if order < model.order or (is_shown and source.y_names and model.n_inputs):
+            mean, sizes = z.mean(axis=0), half_range(model.z_range)
+            z = (z - mean) / sizes @ self._inward(match, order).T
+            z = mean + sizes * z if order == model.order else z
+        return self._features.fitted(source.points, np.hstack([z, u[:, : model.n_inputs], y]))
 
     def _inward(self, match: Match, order: int) -> Array:
-        """(order, n_z) the form's state from the model's, by how the inputs drive them both."""
-        n_z, band = self.source.model.order, self._band
-        own = transfer.factors(at(match.M, self._fitted @ match.mixing), order, band.points)
-        both = np.concatenate([band.exact.right[:, :, :n_z], own.right[:, :, :order]], axis=2)
-        both /= np.abs(both[:, :, :n_z]).max(axis=(1, 2, 3), keepdims=True)
-        squares = np.tensordot(both.conj(), both, ([0, 1, 3], [0, 1, 3])).real
-        # A state that no input drives is taken as the truncation took it.
+        """(order, n_z) the form's state from the model's, by where steady inputs drive them both.
+
+        With offsets, a form answers a change of its signals through the change of its trims. That
+        is right only if they move as the rest points of its own frozen models do.
+        """
+        n_z, frozen = self.source.model.order, at(match.M, self._fitted @ match.mixing)
+        pairs = (self._systems, n_z), (frozen, order)
+        both = np.hstack([transfer.factors(M, n, _STEADY).right[:, 0, :n].real for M, n in pairs])
+        both /= np.abs(both[:, :n_z]).max(axis=(1, 2), keepdims=True) + 1e-300
+        squares = np.tensordot(both, both, ([0, 2], [0, 2]))
+        # A state that they do not drive is taken as the truncation took it.
         seen, driven = (gramian[:n_z, :n_z] for gramian in self._gramians)
-        first = _balanced(seen, driven, order)[0]
-        ridge = 1e-8 * np.trace(squares)
+        first = _balanced(seen, driven, order)[0] if order < n_z else np.eye(n_z)
+        ridge = 1e-8 * np.trace(squares) + 1e-300
         whole = squares[:n_z, :n_z] + ridge * np.eye(n_z)
         return np.linalg.solve(whole, squares[:n_z, n_z:] + ridge * first.T).T
 
@@ -226,9 +248,9 @@ def _extended(match: Match, mixing: Array) -> Match:
 def _entries(
     systems: Array, order: int, observability: Array, controllability: Array, *, all_free: bool
 ) -> Entries:
-    """What a fit may change. Unless `all_free`, an entry that is constant stays exactly so.
+    """What a fit may change, the weightiest first. Unless `all_free`, constant entries stay.
 
-    In a large system they are the entries that matter most, in the axes of its Gramians.
+    In a large system they are entries in the axes of its Gramians.
     """
     axes = [np.eye(len(gramian)) for gramian in (observability, controllability)]
     if systems[0].size > _MOST_ENTRIES:
@@ -238,7 +260,7 @@ def _entries(
     sizes = np.outer(np.diag(U.T @ observability @ U), np.diag(V.T @ controllability @ V))
     varies = np.ptp(U.T @ systems @ V, axis=0) > _ROUNDING * np.abs(systems).max()
     free = np.flatnonzero(varies | all_free)
-    chosen = np.sort(free[np.argsort(-sizes.flat[free], kind="stable")[:_MOST_ENTRIES]])
+    chosen = free[np.argsort(-sizes.flat[free], kind="stable")[:_MOST_ENTRIES]]
     rows, columns = np.unravel_index(chosen, sizes.shape)
     return Entries(U.T[rows], V.T[columns])
 

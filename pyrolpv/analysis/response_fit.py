@@ -39,23 +39,34 @@ class Entries(NamedTuple):
     columns: Array
 
 
-def matched(
-    starts: Sequence[Match], order: int, features: Array, band: Band, entries: Entries, steps: int
-) -> Match:
-    """Nearer to the systems of `band`, which `features` (samples, k) has a row for each of.
+class Problem(NamedTuple):
+    """`features` (samples, k) has a row for each system of `band`.
 
-    Of several `starts`, the one that is best after a few steps goes on.
+    Attributes:
+        systems: Those systems, at the `order` of the match.
+        drive: (order+n_u, order+n_u) a change dM in their states' rows costs tr(dM drive dMᵀ).
+            Responses leave the states open, and this keeps them near those of `systems`.
     """
+
+    order: int
+    features: Array
+    band: Band
+    entries: Entries
+    systems: Array
+    drive: Array
+
+
+def matched(starts: Sequence[Match], problem: Problem, steps: int) -> Match:
+    """Nearer to the responses. Of several `starts`, the best after a few steps goes on."""
     if len(starts) > 1:
-        tried = [_improved(start, order, features, band, entries, _TRIAL_STEPS) for start in starts]
+        tried = [_improved(start, problem, _TRIAL_STEPS) for start in starts]
         starts, steps = [min(tried, key=lambda pair: pair[1])[0]], steps - _TRIAL_STEPS
-    return _improved(starts[0], order, features, band, entries, steps)[0]
+    return _improved(starts[0], problem, steps)[0]
 
 
-def _improved(
-    start: Match, order: int, features: Array, band: Band, entries: Entries, steps: int
-) -> tuple[Match, float]:
+def _improved(start: Match, problem: Problem, steps: int) -> tuple[Match, float]:
     """The match after so many steps, and its cost."""
+    order, features, band, entries, systems, drive = problem
     n_entries = len(start.M) * len(entries.rows)
     knee = _OUTLYING**2 * band.points.shape[1]
 
@@ -70,24 +81,21 @@ def _improved(
     @lru_cache(maxsize=1)
     def judged(unknowns: bytes) -> tuple[float, transfer.Factors, Array]:
         match = match_at(np.frombuffer(unknowns))
-        found = transfer.factors(at(match.M, features @ match.mixing), order, band.points)
+        frozen = at(match.M, features @ match.mixing)
+        found, strays = transfer.factors(frozen, order, band.points), (frozen - systems)[:, :order]
         each = np.square(np.abs(band.weights * (found.G - band.exact.G)))
         # A form is judged by its largest miss, so large ones count beyond their squares.
         large = np.sqrt(np.square(each).mean(axis=(1, 2, 3), keepdims=True)) + 1e-300
         stresses = 1 + _STRESS * each / large
         squares = (stresses * each).sum(axis=(1, 2, 3), keepdims=True) / (1 + _STRESS)
-        return (
-            float(np.log1p(squares / knee).mean()),
-            found,
-            (stresses / (1 + squares / knee)) ** 0.5,
-        )
+        costs = np.log1p(squares.ravel() / knee + band.instabilities(found.poles) ** 2)
+        costs += (strays @ drive * strays).sum(axis=(1, 2))
+        return float(costs.mean()), found, (stresses / (knee + squares)) ** 0.5
 
     def around(unknowns: Array) -> Neighbourhood:
         cost, found, trust = judged(unknowns.tobytes())
-        weights, misses = trust * band.weights, found.G - band.exact.G
-        gradient, hessian = _normal_equations(
-            match_at(unknowns), features, entries, found, weights, misses
-        )
+        weights = trust * band.weights / np.sqrt(1 + _STRESS / 2)
+        gradient, hessian = _normal_equations(match_at(unknowns), problem, found, weights)
         return Neighbourhood(
             gradient, hessian, lambda step: np.log(judged((unknowns + step).tobytes())[0] / cost)
         )
@@ -101,14 +109,15 @@ def _improved(
 
 
 def _normal_equations(
-    match: Match, features: Array, entries: Entries, found: transfer.Factors, weights: Array,
-    misses: Array,
-) -> tuple[Array, Array]:  # fmt: skip
+    match: Match, problem: Problem, found: transfer.Factors, weights: Array
+) -> tuple[Array, Array]:
     """Jᵀe and JᵀJ of the weighted misses e, by the entries of each term and then by the mixing."""
+    order, features, band, entries, systems, drive = problem
     count, varying = len(features), match.M[1:]
     # First for each sample's own matrix, and then through M(p) and p to the unknowns.
-    pulled = (weights**2 * misses.conj()) @ found.right.mT
+    pulled = (weights**2 * (found.G - band.exact.G).conj()) @ found.right.mT
     by_matrix = (_by_sample(found.left).mT @ _by_sample(pulled)).real
+    by_matrix[:, :order] += (at(match.M, features @ match.mixing) - systems)[:, :order] @ drive
     pull = ((by_matrix @ entries.columns.T) * entries.rows.T).sum(axis=1)
     pull_p = np.tensordot(by_matrix, varying, axes=([1, 2], [1, 2]))
 
@@ -121,6 +130,8 @@ def _normal_equations(
     slopes = np.concatenate([by_entry, by_p], axis=2)
     slopes = np.concatenate([slopes.real, slopes.imag], axis=1)
     own, n = slopes.mT @ slopes, len(entries.rows)
+    changes = np.concatenate([entries.rows[:, :, None] * entries.columns[:, None], varying])
+    own += np.tensordot(changes[:, :order] @ drive, changes[:, :order], axes=([1, 2], [1, 2]))
 
     terms = np.column_stack([np.ones(count), features @ match.mixing])
     cross = summed(terms, features, own[:, :n, n:])

@@ -20,6 +20,7 @@ class Factors(NamedTuple):
     G: Array
     left: Array
     right: Array
+    poles: Array
 
 
 def whole(system: "control.StateSpace") -> Array:
@@ -51,17 +52,26 @@ def factors(M: Array, order: int, points: Array) -> Factors:
     y, u = (np.broadcast_to(np.eye(n), (*q.shape, n, n)) for n in D.shape[1:])
     left = np.concatenate([_times(inward.mT[:, :, ::-1], seen).mT, y], axis=3)
     right = np.concatenate([_times(outward, states), u], axis=2)
-    return Factors(_times(C @ outward, states) + D[:, None], left, right)
+    return Factors(_times(C @ outward, states) + D[:, None], left, right, np.diagonal(T, 0, 1, 2))
 
 
 def _triangular(A: Array) -> tuple[Array, Array, Array]:
     """A = outward T inward, with T upper triangular. Then a point costs one back substitution."""
-    T, turn, scales = np.empty(A.shape, complex), np.empty(A.shape, complex), np.empty(A.shape[:2])
+    T, turn, scales = np.empty(A.shape), np.empty(A.shape), np.empty(A.shape[:2])
     # LAPACK is called directly, since scipy's checks take longer than a small matrix does.
     for i, matrix in enumerate(A if A.size else ()):
         balanced, _, _, scales[i], _ = scipy.linalg.lapack.dgebal(matrix, scale=1)
-        T[i], _, _, turn[i], _, _ = scipy.linalg.lapack.zgees(bool, balanced.astype(complex))
-    return T, scales[:, :, None] * turn, turn.conj().mT / scales[:, None]
+        T[i], _, _, _, turn[i], _, _ = scipy.linalg.lapack.dgees(max, balanced)
+    # The real Schur form is three times as quick. It leaves a block of two for each complex pair.
+    s, k = np.nonzero(np.diagonal(T, -1, 1, 2))
+    below, above = T[s, k + 1, k], T[s, k, k + 1]
+    size = np.sqrt(np.abs(below) + np.abs(above))
+    cosine, sine = np.sqrt(np.abs(above)) / size, 1j * np.sqrt(np.abs(below)) / size
+    rotation = np.tile(np.eye(A.shape[1], dtype=complex), (len(A), 1, 1))
+    rotation[s, k, k] = rotation[s, k + 1, k + 1] = cosine
+    rotation[s, k, k + 1] = rotation[s, k + 1, k] = sine
+    both, triangle = turn @ rotation, rotation.conj().mT @ T @ rotation
+    return triangle, scales[:, :, None] * both, both.conj().mT / scales[:, None]
 
 
 def _solved(T: Array, B: Array, q: Array) -> Array:

@@ -25,8 +25,9 @@ _SETTLING_STEPS = 5000
 #: A search from near the answer takes few evaluations, and steps of at most this share of half a
 #: range. One from anywhere takes more.
 _NEAR, _ANYWHERE = (30, 0.3), (200, np.inf)
-#: In `rests_near`, a change in u counts as one in z that is so many times as large.
-_INPUT_COST = 50.0
+#: In `rests_near`, a change in u counts as one in z that is so many times as large. The second
+#: is for where the first fails.
+_INPUT_COSTS = (50.0, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,9 +140,14 @@ class TrimProblem:
             allowed = TOLERANCE * (1 + terms / units[rows]) @ np.abs(counted)
             return misses / units[rows] @ counted, J, allowed
 
-        limits = {"longest": longest, "cutoff": 10 * TOLERANCE}
+        # A costly input has a smaller unit, but may move as far as any other unknown.
+        reach = longest / np.linalg.norm(
+            basis / half_range(self.model._point_range)[:, None], axis=0
+        )
         none = np.zeros((len(starts), basis.shape[1]))
-        found, solved = newton.solve(equations, none, evaluations=evaluations, **limits)
+        found, solved = newton.solve(
+            equations, none, evaluations=evaluations, longest=reach, cutoff=10 * TOLERANCE
+        )
         return starts + found @ basis.T, solved
 
     def _equations(self, points: Array, rows: Indices) -> tuple[Array, Array, Array]:
@@ -170,13 +176,17 @@ def _complement(rows: Array) -> Array:
 def rests_near(model: Coefficients, points: Array, held: Indices | None = None) -> Array:
     """The rest points within the training range that short steps reach from the rows [z; u; w].
 
-    The inputs change only where z alone cannot come to rest, as with an integrator, and those at
-    the places `held` never do.
+    The inputs change only where z alone finds no rest in range, as with an integrator, and those
+    at the places `held` never do.
     """
     u = points[:, model.order :].copy()
     u[:, np.setdiff1d(np.arange(model.n_inputs), () if held is None else held)] = np.nan
-    found, solved = TrimProblem(model, u).near(points, _INPUT_COST)
-    return found[solved & inside(found, model._point_range, SLACK)]
+    found, is_rest = points.copy(), np.zeros(len(points), dtype=bool)
+    for cost in _INPUT_COSTS:
+        if (left := ~is_rest).any():
+            found[left], solved = TrimProblem(model, u[left]).near(points[left], cost)
+            is_rest[left] = solved & inside(found[left], model._point_range, SLACK)
+    return found[is_rest]
 
 
 def drift_directions(model: Coefficients, signals: Signals) -> Array:

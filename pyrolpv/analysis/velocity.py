@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pyrolpv.analysis.arguments import require_model
-from pyrolpv.analysis.forms import Forms
+from pyrolpv.analysis.forms import FAIR, FULL, ROUGH, Errors, Forms
 from pyrolpv.analysis.linearisations import Linearisations
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import FitWarning, OptionError, positive_number, warn, whole_number
@@ -71,10 +71,12 @@ def velocity_form(
         source = Linearisations.on(model, y_names, data)
         if along is not None:
             source = source.at_rest_along(source.envelope.checked(along))
-        forms = Forms(source, None if bandwidth is None else (bandwidth, bandwidth))
+        forms = Forms(
+            source, None if bandwidth is None else (bandwidth, bandwidth), n_scheduling or 0
+        )
         form = _chosen(forms, order, n_scheduling)
-        if forms.errors(order, form.n_scheduling).worst > POOR_FORM:
-            warn(f"{_miss(form)} {_advice(forms, form)}", FitWarning)
+        if (errors := forms.errors(order, form.n_scheduling)).worst > POOR_FORM:
+            warn(f"{_miss(form, errors)} {_advice(forms, form)}", FitWarning)
     return form
 
 
@@ -91,20 +93,27 @@ def _chosen(forms: Forms, order: int, n_p: int | None) -> VelocityForm:
     """The form of that order, with the errors of the sizes around it."""
     check_scheduling(n_p, forms.most_variables)
     whole = forms.source.model.order
-    errors: list[float] = []
-    for count in range(1 + (min(MOST_CHOSEN, forms.most_variables) if n_p is None else n_p)):
-        errors.append(forms.errors(order, count).worst)
-        if n_p is None and errors[-1] <= _GOOD_ENOUGH:
+    tried: list[Errors] = []
+    for count in range(
+        1 + min(MOST_CHOSEN if n_p is None else min(n_p, _MOST_SHOWN), forms.most_variables)
+    ):
+        tried.append(forms.errors(order, count, FAIR))
+        if n_p is None and tried[-1].worst <= _GOOD_ENOUGH:
+            n_p = count
             break
-    n_p = int(np.argmin(errors)) if n_p is None else n_p
+    if n_p is None:
+        n_p = int(np.argmin([e.error + (e.bode_error or 0) + e.instability for e in tried]))
+    forms.errors(order, n_p, FULL)
     most = _MOST_SHOWN if order == whole and not forms.bandwidths else _MOST_SHOWN_OF_SMALL
     orders = {order, max(order - 2, 1), min(order + 2, whole), whole} if order < whole else {order}
-    for other, count in product(orders, range(min(max(n_p, most), forms.most_variables) + 1)):
-        forms.errors(other, count, roughly=True)
+    for other, count in product(orders, range(min(most, forms.most_variables) + 1)):
+        forms.errors(other, count, ROUGH)
     return forms.form(order, n_p)
 
 
-def _miss(form: VelocityForm) -> str:
+def _miss(form: VelocityForm, errors: Errors) -> str:
+    if errors.instability > POOR_FORM:
+        return "The velocity form has unstable poles that the model lacks, so do not design on it."
     if form.error <= POOR_FORM:
         return (
             f"The velocity form misses the model's Bode plots by {form.bode_error:.0%} below their "
@@ -128,7 +137,7 @@ def _advice(forms: Forms, form: VelocityForm) -> str:
     orders = sorted({order, min(order + 2, form.model.order), form.model.order})
     for other, count in product(orders, range(n_p, len(form.errors))):
         sizes = f"order={other}, n_scheduling={count}" if other > order else f"n_scheduling={count}"
-        tried[sizes] = forms.errors(other, count, roughly=True).worst
+        tried[sizes] = forms.errors(other, count, ROUGH).worst
     if not form.along and min(tried.values()) > POOR_FORM:
         try:
             along = forms.source.envelope.checked(forms.source.envelope.natural())

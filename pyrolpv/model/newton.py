@@ -15,7 +15,7 @@ _SHORTEST_SHARE = 2.0**-24
 
 
 def solve(
-    equations: Equations, starts: Array, *, evaluations: int, longest: float, cutoff: float
+    equations: Equations, starts: Array, *, evaluations: int, longest: Array | float, cutoff: float
 ) -> tuple[Array, NDArray[np.bool_]]:
     """Where each row of `starts` ends, and whether the equations hold there.
 
@@ -23,7 +23,7 @@ def solve(
     until the misses shrink.
 
     Args:
-        longest: The most that an unknown changes in a step.
+        longest: The most that an unknown changes in a step, for all or for each.
         cutoff: A direction that moves the misses by less is left alone, as an integrator's is:
             dividing by rounding would throw it far away.
     """
@@ -47,8 +47,8 @@ def solve(
     return points, solved
 
 
-def _steps(J: Array, misses: Array, longest: float, cutoff: float) -> Array:
+def _steps(J: Array, misses: Array, longest: Array | float, cutoff: float) -> Array:
     left, values, right = np.linalg.svd(J, full_matrices=False)
     values = np.where(values > cutoff * np.maximum(values[:, :1], 1), values, np.inf)
     steps = np.einsum("rkn,rk->rn", right, np.einsum("rmk,rm->rk", left, misses) / values)
-    return steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True, initial=0) / longest, 1)
+    return steps / np.abs(steps / longest).max(axis=1, keepdims=True, initial=1)

@@ -9,28 +9,15 @@ import pytest
 from factories import random_data, random_model, slowed
 from hypothesis import given
 from hypothesis import strategies as st
-from known_models import affine_model, in_units
+from known_models import affine_model, holds, in_units, rod
 from numpy.testing import assert_allclose
-from scipy.optimize import linprog
 from scipy.spatial import ConvexHull
 
 import pyrolpv
 from pyrolpv import Dataset, OptionError, analysis
 from pyrolpv.model import polytope
-from pyrolpv.model.network import Network
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-@cache
-def rod():
-    """Eight cells that conduct heat, of which the first radiates: z1 loses 0.1 z1²."""
-    A = np.array([0.7 * np.eye(8) + 0.14 * (np.eye(8, k=1) + np.eye(8, k=-1)), np.zeros((8, 8))])
-    A[1, 0, 0] = -0.1
-    mu = Network.plain((np.eye(1, 9),), (np.zeros(1),), ("linear",))
-    model = affine_model(A, 0.2 * np.eye(8, 1), np.eye(8)[[0, 2]], scheduling_map=mu)
-    run = model.simulate(np.random.default_rng(0).uniform(0, 1, 20).repeat(15), z0=np.zeros(8))
-    return model, Dataset(x=run.x, u=run.u, y=run.y, dt=0.1), run
 
 
 @cache
@@ -117,11 +104,6 @@ def test_refusals():
     for message, call in calls.items():
         with pytest.raises(OptionError, match=message):
             call()
-
-
-def holds(vertices, point):
-    equations = np.vstack([vertices.T, np.ones(len(vertices))])
-    return linprog(np.zeros(len(vertices)), A_eq=equations, b_eq=np.r_[point, 1]).success
 
 
 @given(

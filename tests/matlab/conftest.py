@@ -188,28 +188,6 @@ def case(request, saved):
 
 
 @pytest.fixture(scope="session")
-def with_parameters():
-    """Gives a function that makes a model's last inputs into parameters with the given names."""
-
-    def convert(model, *names):
-        n_u = model.n_inputs - len(names)
-        M, terms = np.split(model.M, [model.order + n_u], axis=2)
-        return replace(
-            model,
-            M=M,
-            u_names=tuple(model.u_names)[:n_u],
-            u_offset=model.u_offset[:n_u],
-            u_range=model.u_range[:n_u],
-            parameter_names=names,
-            parameter_terms=terms,
-            parameter_offset=model.u_offset[n_u:],
-            parameter_range=model.u_range[n_u:],
-        )
-
-    return convert
-
-
-@pytest.fixture(scope="session")
 def rig(tmp_path_factory):
     """For a name, that released file of version 4 as Python reads it, and as it writes it now.
 

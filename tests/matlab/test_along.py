@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from factories import random_model, slowed
-from known_models import affine_model
+from known_models import affine_model, with_parameters
 
 import pyrolpv
 from pyrolpv import analysis
@@ -147,7 +147,7 @@ def test_a_constant_state_is_given_and_does_not_creep(octave, tmp_path):
     )
 
 
-def test_a_form_without_inputs_goes_along_its_parameter(octave, with_parameters, tmp_path):
+def test_a_form_without_inputs_goes_along_its_parameter(octave, tmp_path):
     model = with_parameters(slowed(random_model()), "mass")
     mass = {"mass": np.sin(np.arange(400) / 40)}
     run = model.simulate(steps=400, z0=np.zeros(3), parameters=mass)

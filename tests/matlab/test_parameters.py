@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from factories import random_model, slowed
-from known_models import affine_model
+from known_models import affine_model, with_parameters
 
 import pyrolpv
 from pyrolpv import analysis
@@ -23,7 +23,7 @@ KINDS = {
 
 
 @pytest.fixture(scope="module")
-def pairs(with_parameters, tmp_path_factory):
+def pairs(tmp_path_factory):
     """For each kind the model `plain`, the same with two parameters, its file, and a run."""
     folder, found = tmp_path_factory.mktemp("parameters"), {}
     for kind, sizes in KINDS.items():
