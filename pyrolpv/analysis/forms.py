@@ -23,7 +23,7 @@ _FITTED, _AT_REST, _MEASURED = 240, 100, 200
 _MOST_ENTRIES, _MOST_IN_ALL = 150, 1200
 #: The steps of a fit: to show what a size gives, to choose among sizes, and for the one chosen.
 ROUGH, FAIR, FULL = 3, 9, 30
-#: A change in the states' motion by its own size costs like a miss of about 10% in the responses.
+#: A change in each state's motion by its own size costs like a miss of about 10% in the responses.
 _STRAY = 0.3
 #: Where a steady gain is taken, so that an integrator's is finite.
 _STEADY = np.array([1 + 1e-5])
@@ -197,9 +197,9 @@ class Forms:
             extended = _extended(self._found[order, n_p - 1][0], mixing)
             starts = [start, extended] if steps > ROUGH else [extended]
         motions = small[:, :order] - np.eye(order, small.shape[2])
-        size = np.median((motions @ controllability * motions).sum(axis=(1, 2))) + 1e-300
-        drive = controllability * (_STRAY**2 / size if order == n_z else 0)
-        problem = Problem(order, self._fitted, self._band, entries, small, drive)
+        sizes = (motions @ controllability * motions).sum(axis=2, keepdims=True).mean(axis=0)
+        holds = (order == n_z) * _STRAY**2 / order / (sizes + _ROUNDING * sizes.max() + 1e-300)
+        problem = Problem(order, self._fitted, self._band, entries, small, holds, controllability)
         return matched(starts, problem, steps)
 
     def _trims(self, match: Match, order: int) -> Network | None:

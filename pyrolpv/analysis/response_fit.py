@@ -44,8 +44,9 @@ class Problem(NamedTuple):
 
     Attributes:
         systems: Those systems, at the `order` of the match.
-        drive: (order+n_u, order+n_u) a change dM in their states' rows costs tr(dM drive dMᵀ).
-            Responses leave the states open, and this keeps them near those of `systems`.
+        holds, drive: (order, 1) and (order+n_u, order+n_u). A change d in a state's row costs
+            its hold times d drive dᵀ. Responses leave the states open, and this keeps them near
+            those of `systems`.
     """
 
     order: int
@@ -53,6 +54,7 @@ class Problem(NamedTuple):
     band: Band
     entries: Entries
     systems: Array
+    holds: Array
     drive: Array
 
 
@@ -66,7 +68,7 @@ def matched(starts: Sequence[Match], problem: Problem, steps: int) -> Match:
 
 def _improved(start: Match, problem: Problem, steps: int) -> tuple[Match, float]:
     """The match after so many steps, and its cost."""
-    order, features, band, entries, systems, drive = problem
+    order, features, band, entries, systems, holds, drive = problem
     n_entries = len(start.M) * len(entries.rows)
     knee = _OUTLYING**2 * band.points.shape[1]
 
@@ -89,7 +91,7 @@ def _improved(start: Match, problem: Problem, steps: int) -> tuple[Match, float]
         stresses = 1 + _STRESS * each / large
         squares = (stresses * each).sum(axis=(1, 2, 3), keepdims=True) / (1 + _STRESS)
         costs = np.log1p(squares.ravel() / knee + band.instabilities(found.poles) ** 2)
-        costs += (strays @ drive * strays).sum(axis=(1, 2))
+        costs += (holds * strays @ drive * strays).sum(axis=(1, 2))
         return float(costs.mean()), found, (stresses / (knee + squares)) ** 0.5
 
     def around(unknowns: Array) -> Neighbourhood:
@@ -112,12 +114,14 @@ def _normal_equations(
     match: Match, problem: Problem, found: transfer.Factors, weights: Array
 ) -> tuple[Array, Array]:
     """Jᵀe and JᵀJ of the weighted misses e, by the entries of each term and then by the mixing."""
-    order, features, band, entries, systems, drive = problem
+    order, features, band, entries, systems, holds, drive = problem
     count, varying = len(features), match.M[1:]
     # First for each sample's own matrix, and then through M(p) and p to the unknowns.
     pulled = (weights**2 * (found.G - band.exact.G).conj()) @ found.right.mT
     by_matrix = (_by_sample(found.left).mT @ _by_sample(pulled)).real
-    by_matrix[:, :order] += (at(match.M, features @ match.mixing) - systems)[:, :order] @ drive
+    by_matrix[:, :order] += (
+        holds * (at(match.M, features @ match.mixing) - systems)[:, :order] @ drive
+    )
     pull = ((by_matrix @ entries.columns.T) * entries.rows.T).sum(axis=1)
     pull_p = np.tensordot(by_matrix, varying, axes=([1, 2], [1, 2]))
 
@@ -131,7 +135,9 @@ def _normal_equations(
     slopes = np.concatenate([slopes.real, slopes.imag], axis=1)
     own, n = slopes.mT @ slopes, len(entries.rows)
     changes = np.concatenate([entries.rows[:, :, None] * entries.columns[:, None], varying])
-    own += np.tensordot(changes[:, :order] @ drive, changes[:, :order], axes=([1, 2], [1, 2]))
+    own += np.tensordot(
+        holds * changes[:, :order] @ drive, changes[:, :order], axes=([1, 2], [1, 2])
+    )
 
     terms = np.column_stack([np.ones(count), features @ match.mixing])
     cross = summed(terms, features, own[:, :n, n:])
