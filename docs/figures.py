@@ -43,8 +43,8 @@ def headline(tutorial: dict[str, Any]) -> Figure:
         axes[key].set(title=title, xlabel="time (s)", ylabel="position (m)", aspect="auto")
     figure.colorbar(image, ax=[axes["a"], axes["c"]], label="speed (m/s)", aspect=30, pad=0.02)
 
-    bode = tutorial["family"].bode()
-    colours = plt.get_cmap("plasma")((bode.p[:, 0] + 1) / 2.4)
+    bode = tutorial["grid"].bode()
+    colours = plt.get_cmap("plasma")(bode.p[:, 0] / bode.p[:, 0].max() / 1.2)
     for curve, colour in zip(bode.magnitude_db[:, 1, 0], colours, strict=True):
         axes["b"].semilogx(bode.omega, curve, c=colour, lw=1)
     axes["b"].set(title="Its Bode plots across the operating range", xlim=(0.1, 20), ylim=(-45, 5))

@@ -18,12 +18,11 @@ model = pyrolpv.fit(data, order=5, n_scheduling=3, offsets=False)
 print(model, model.score(test), sep="\n\n")
 
 run = model.simulate(test.u, x0=test.x[0])
-form = pyrolpv.analysis.velocity_form(model, data)
 figures = {
     "singular_values": model.projection.plot(),
     "training": model.training.plot(),
     "simulation": run.plot(test),
-    "bode": pyrolpv.analysis.frozen_family(form).bode().plot(),
+    "bode": pyrolpv.analysis.operating_points(model, data).plot(),
 }
 
 output = Path("output")

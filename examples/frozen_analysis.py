@@ -28,6 +28,7 @@ for name, system in systems.items():
 
 family = analysis.frozen_family(form)
 figures = {
+    "operating_points": analysis.operating_points(model, data).plot(),
     "frozen_bode": family.bode().plot(),
     "frozen_poles": family.poles().plot(),
     "frozen_steps": family.step(duration=20).plot(),
