@@ -19,7 +19,7 @@ FOOT, POUND = 0.3048, 0.45359237
 ENVELOPE = (230, 310), (2, 8), (0.1, 1.0)
 #: In speed (m/s) and in the flight path (degrees). Each leads into the envelope.
 STEPS = 3.0, 1.0
-BANDWIDTHS = 0.1, 0.2, 0.3
+BANDWIDTHS = 0.1, 0.15, 0.2, 0.3
 
 
 def offline_copy(folder: Path) -> None:

@@ -243,3 +243,12 @@ def test_no_controller_moves_a_constant_state(car):
     assert run.y[-1, 0] == pytest.approx(1.2, abs=1e-3)
     mass = model.simulate(run.u, [0.8, 2.7]).x[:, 1]
     assert (mass[0], np.ptp(mass)) == (pytest.approx(2.7, rel=1e-4), pytest.approx(0, abs=1e-11))
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [({0: 5, 1: 6}, "is a dict"), ({5, 6}, "is a set"), ([[[1, 2], [3]], 1], "differ in length")],
+)
+def test_values_without_a_clear_order_or_shape_are_refused(values, message):
+    with pytest.raises(DataError, match=message):
+        Dataset(u=[np.arange(9.0)] * 2, y=[np.arange(9.0)] * 2, parameters={"mass": values})

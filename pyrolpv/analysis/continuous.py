@@ -23,6 +23,8 @@ from pyrolpv.model.velocity import Place, VelocityForm
 if TYPE_CHECKING:
     import control
 
+#: A form whose conversion loses more than this gets a warning.
+_POOR = 0.1
 _METHODS = ("zoh", "tustin")
 # A pole this near to where a conversion fails would leave few correct digits.
 _NEAR = 1e-10
@@ -152,6 +154,13 @@ def _affine(model: Model | VelocityForm, method: str) -> ContinuousForm:
     terms = nearest_terms(exact, p)
     again = np.array([_sampled(M, n_z, model.dt, method) for M in at(terms[..., :n_v], p)])
     error = float(Gaps(normalised(model, frozen), n_z)(normalised(model, again), n_z).max())
+    if isinstance(model, VelocityForm) and error > _POOR:
+        warn(
+            f"In continuous time this form is not affine in p, and misses its own responses by up "
+            f"to {error:.0%}, as a sharp resonance that moves can. Design in discrete time, or "
+            "convert each frozen system.",
+            FitWarning,
+        )
     if model.n_inputs and method == "zoh":
         before, after = (normalised(model, M[:_MOST_CHECKED]) for M in (frozen, exact[..., :n_v]))
         error = max(error, _ringing(before, after, n_z, model.dt))

@@ -155,9 +155,15 @@ class Envelope:
             raise OptionError(_NO_RESTS)
         elif not (fault := self._fault(along.movable)):
             return along
+        if not (model.n_inputs or held_names(model)):
+            raise OptionError("The model has no inputs or parameters to move its rest point by.")
         if choices := self._sound_choices(along.names, model.u_names, model.y_names):
             raise OptionError(f"{fault} Try along={choices[0]}.")
         raise OptionError(f"{fault} No other signals do better: give data from one branch.")
+
+    def folds(self, along: Along) -> bool:
+        """Whether the data has two rest points with the same values of these signals."""
+        return bool(len(self.rests)) and self._fault(along.movable).endswith(_FOLDED)
 
     def _sound_choices(self, *preferences: Sequence[str]) -> list[list[str]]:
         """The `choice` for each of them, or else the inputs; but none that has a fault."""
@@ -180,7 +186,7 @@ class Envelope:
         slow = np.diag(np.r_[np.full(n_z, 1 + _SLOW), np.zeros(len(names))])
         share = np.mean(np.linalg.slogdet(self._system(names) - slow).sign > 0)
         if min(share, 1 - share) > _MOST_FOLDED:
-            return f"{listed} cannot fix a rest point: the data has two with the same values."
+            return f"{listed} cannot fix a rest point: {_FOLDED}"
         return ""
 
     def _slopes(self, names: Sequence[str]) -> Array:
@@ -217,6 +223,7 @@ class Envelope:
         return z, systems.advance(self.model, z, u)[:, self.model.order :]
 
 
+_FOLDED = "the data has two with the same values."
 _NO_RESTS = (
     "The model has no rest point within the data. Record where the plant comes near to rest, or "
     "use velocity_form(model, data), which follows the plant in motion."

@@ -171,7 +171,14 @@ def operating_points(
     rows = _rows([np.atleast_1d(value) for value in values.values()])
     problem = trim.TrimProblem.of(signals, rows, drift)
     parameters.warn_if_outside(model, problem.u)
-    if anchors is None:
+    is_folded = anchors is not None and not names and envelope.folds(signals)
+    if is_folded:
+        warn(
+            f"The data has two rest points with the same {', '.join(signals.movable)}, and the "
+            "grid follows one branch. To see both, name other signals, such as the inputs.",
+            FitWarning,
+        )
+    if anchors is None or is_folded:
         points, solved = _outwards(problem, [value.size for value in values.values()])
     else:
         points, solved = envelope.trimmed(signals, anchors, rows, drift)

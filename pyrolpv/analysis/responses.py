@@ -42,7 +42,9 @@ class _Members:
                 return None
             color_by = self._color_by or names[int(varies.argmax())]
         if not names:
-            raise OptionError("This model is linear: it has no scheduling variable to colour by.")
+            raise OptionError(
+                "There is nothing to colour by: the model is linear, or this is a single point."
+            )
         column = names.index(one_of("color_by", color_by, names))
         return plotting.Shades(color_by, self.p[:, column]) if varies[column] else None
 

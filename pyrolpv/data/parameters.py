@@ -1,11 +1,11 @@
 """Operating parameters, such as a mass: from values by name to columns with a row a sample."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array, as_signal, readonly
+from pyrolpv.data.arrays import Array, as_numbers, as_signal, readonly
 from pyrolpv.data.names import checked_names
 from pyrolpv.errors import DataError
 
@@ -33,11 +33,15 @@ def in_order(given: object, names: Sequence[str], owner: str = "the model") -> l
 
 def column(name: str, values: Any, count: int) -> Array:
     """(count,) from a value that is held, or from a signal."""
-    signal = as_signal(name, values if np.ndim(values) else [values])
+    signal = as_signal(name, values if _ndim(name, values) else [values])
     if signal.shape[1] != 1 or len(signal) not in (1, count):
         more = f", or one for each of the {count:,} samples" if count > 1 else ""
         raise DataError(f"{name} has shape {np.shape(values)}, but must be one value{more}.")
     return np.broadcast_to(signal[:, 0], count)
+
+
+def _ndim(name: str, values: Any) -> int:
+    return as_numbers(name, values).ndim if isinstance(values, list | tuple) else np.ndim(values)
 
 
 def of_experiments(given: object, lengths: Sequence[int]) -> tuple[Sequence[str], list[Array]]:
@@ -50,7 +54,7 @@ def of_experiments(given: object, lengths: Sequence[int]) -> tuple[Sequence[str]
         for index, (table, entry) in enumerate(zip(tables, each, strict=True)):
             where = f" in experiment {index}" if len(lengths) > 1 else ""
             # A parameter that was logged among the states has their extra row.
-            if np.shape(entry)[:1] == (len(table) + 1,):
+            if _ndim(f"the parameter {name}", entry) and len(entry) == len(table) + 1:
                 entry = entry[:-1]
             table[:, i] = column(f"The parameter {name}{where}", entry, len(table))
     return names, [readonly(table) for table in tables]
@@ -58,6 +62,11 @@ def of_experiments(given: object, lengths: Sequence[int]) -> tuple[Sequence[str]
 
 def entries(name: str, values: Any, count: int) -> list[Any]:
     """A value or a signal for each of `count` experiments."""
+    if isinstance(values, Mapping | Set):
+        raise DataError(
+            f"The parameter {name} is a {type(values).__name__}. Give a list or an array, in the "
+            "order of the experiments."
+        )
     if isinstance(values, str) or not hasattr(values, "__len__") or getattr(values, "ndim", 1) == 0:
         return [values] * count
     if count == 1:

@@ -1,6 +1,7 @@
 """Forms along named signals and chosen grids, against plants whose rest points are known."""
 
 import re
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -136,6 +137,26 @@ def square():
     """y = z², which has each value at two rest points."""
     model = replace(logistic_model(0.5, 0), M=[[[0.5, 1], [0, 0]], [[0, 0], [1, 0]]])
     return model, random_data(model, steps=200)
+
+
+def test_a_given_grid_stays_on_one_of_two_branches():
+    model, data = square()
+    with pytest.warns(FitWarning, match="follows one branch"):
+        u = analysis.operating_points(model, data, {"y1": np.linspace(0.2, 1.5, 9)}).u[:, 0]
+    assert_allclose(u * np.sign(u[0]), np.linspace(0.2, 1.5, 9) ** 0.5 / 2)
+
+
+def test_a_conversion_that_loses_a_moving_resonance_is_told():
+    """The poles go along a chord of the unit circle, whose logarithm is no straight line."""
+    turns = [[[np.cos(a), np.sin(a)], [-np.sin(a), np.cos(a)]] for a in (0.3, 0.9)]
+    low, high = 0.99 * np.array(turns)
+    form = analysis.velocity_form(*rod()[:2], 1, along="u1", order=2, outputs="y1")
+    M = np.zeros((2, 3, 3))
+    M[:, :2, :2], M[0, 0, 2], M[0, 2, 0] = [(high + low) / 2, (high - low) / 2], 1, 1
+    with pytest.warns(FitWarning, match="not affine in p"):
+        assert analysis.to_continuous(replace(form, M=M)).error > 0.1
+    with warnings.catch_warnings(action="error"):
+        analysis.to_continuous(replace(form, M=M * [[[1]], [[0.01]]]))
 
 
 @pytest.mark.parametrize(

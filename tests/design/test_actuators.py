@@ -73,7 +73,7 @@ def test_a_slow_actuator_winds_nothing_up_if_it_is_known_or_told(tuned):
 
 
 def test_the_loop_goes_on_from_an_operators_input_and_ignores_nan():
-    controller = designed(LAGS, bandwidth=0.3, rate_limits=[(-0.1, 0.3)])
+    controller = designed(LAGS, bandwidth=0.3, rate_limits=(-0.1, 0.3))
     assert "u1 from -0.1 to 0.3 /s" in repr(controller)
     first, second = (controller.start(u=0, y=0) for _ in range(2))
     assert first.step(reference=1, y=0, applied=np.nan) == second.step(reference=1, y=0)
@@ -97,8 +97,9 @@ def test_a_tiny_miss_changes_little_even_just_after_a_limit_has_cut():
         ({"bandwidth": {"y1": 1, "y3": 1}}, "Unknown tracked output 'y3'"),
         ({"bandwidth": [1, 9]}, "A bandwidth of 9 rad/s is too near"),
         ({"bandwidth": [1, -1]}, "positive"),
+        ({"bandwidth": [1, [2, 3]]}, "positive"),
         ({"rate_limits": 0}, "rate_limits must be"),
-        ({"rate_limits": (-1, 1)}, r"rows \(-fall, rise\)"),
+        ({"rate_limits": (1, -1)}, r"rows \(-fall, rise\)"),
         ({"rate_limits": [1, 2, 3]}, "rate_limits must be"),
         ({"rate_limits": [(1, 2), (1, 2)]}, "rate_limits must be"),
     ],

@@ -100,6 +100,12 @@ function c = of_model(m, method)
         again = sampled(pyrolpv.internal.affine(c.M, p(k, :)), n_z, m.dt, method);
         c.error = max(c.error, pyrolpv.internal.gap(m, discrete(:, 1:n_v, k), again));
     end
+    if is_velocity && c.error > 0.1
+        warning('pyrolpv:conversion', ...
+                ['In continuous time this form is not affine in p, and misses its own responses ', ...
+                 'by up to %.0f%%. Design in discrete time, or convert each frozen system.'], ...
+                100 * c.error);
+    end
     if m.n_u > 0 && strcmp(method, 'zoh')
         scales = [ones(1, n_z), pyrolpv.internal.spread(m.u_range)'];
         some = @(pages) pages(:, 1:n_v, 1:min(size(p, 1), 30)) .* scales;

@@ -200,7 +200,8 @@ def _bandwidths(given: object, names: Sequence[str], model: Model) -> Array:
         if missing := [name for name in names if name not in given]:
             raise OptionError(f"bandwidth has no entry for {missing[0]}.")
         given = [given[name] for name in names]
-    each = list(cast(Iterable[object], given)) if np.ndim(cast(Any, given)) == 1 else [given]
+    is_row = isinstance(given, list | tuple) or np.ndim(cast(Any, given)) == 1
+    each = list(cast(Iterable[object], given)) if is_row else [given]
     if len(each) not in (1, len(names)):
         raise OptionError(f"bandwidth must be one number, or one for each of {', '.join(names)}.")
     found = np.array([positive_number("bandwidth", value) for value in each]) * np.ones(len(names))
@@ -215,7 +216,11 @@ def _bandwidths(given: object, names: Sequence[str], model: Model) -> Array:
 def _rate_limits(rates: ArrayLike | None, n_u: int, moved: Indices) -> Array:
     """(n_u, 2). A disturbance has none."""
     found = np.tile([-np.inf, np.inf], (n_u, 1))
+    if isinstance(rates, Mapping):
+        raise OptionError("rate_limits takes its numbers in the order of the inputs, not by name.")
     given = found if rates is None else as_numbers("rate_limits", rates)
+    if given.shape == (2,) and given[0] < 0:
+        given = given[None]
     pairs = given if given.ndim == 2 else np.outer(given, [-1, 1])
     pairs = pairs[moved] if len(pairs) == n_u else pairs
     if (
