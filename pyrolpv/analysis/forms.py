@@ -188,6 +188,9 @@ class Forms:
         weighted = (_root(observability) @ small @ _root(controllability)).reshape(len(small), -1)
         mixing = np.linalg.svd(self._fitted.T @ weighted)[0][:, :n_p]
         start = Match(nearest_terms(small, self._fitted @ mixing), mixing)
+        if not n_p and order == n_z:
+            # A fit of relative misses would lean to the weakest responses, which is a poor centre.
+            return start
         entries = _entries(small, order, observability, controllability, all_free=order < n_z)
         starts, most = [start], _MOST_IN_ALL // (n_p + 1)
         entries = Entries(entries.rows[:most], entries.columns[:most])

@@ -46,7 +46,7 @@ def test_the_error_without_variables_is_the_gap_in_the_steady_gain():
     with pytest.warns(pyrolpv.FitWarning):
         form = logistic_form(n_p=0)
     gaps = np.abs((1 - poles) * form.frozen().dcgain() - 1)
-    assert logistic_form().errors[0] == pytest.approx(np.quantile(gaps, 0.9), rel=1e-2)
+    assert logistic_form().errors[0] == pytest.approx(np.quantile(gaps, 0.9), rel=1e-3)
 
 
 def test_differences_of_two_runs_obey_the_form_at_their_midpoint():

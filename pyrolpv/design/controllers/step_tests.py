@@ -28,8 +28,8 @@ _RESERVE = 0.15
 #: Each step lasts for so many times 1 / bandwidth. A loop that needs more samples for that is so
 #: slow that its frozen loops tell enough.
 _DURATION, _MOST_SAMPLES = 8, 250
-#: At the bandwidth a step may ask for this share of half an input's range, or for so many times the
-#: move between its rest points. More would only show how the model does outside its data.
+#: Steps too large to end in time are cut down. Each may ask for this share of half an input's range,
+#: or for so many times the move between its rest points. More would lead outside the data.
 _LEAST_DEMAND, _OVER_STATIC = 0.5, 2.0
 #: A rate limit may add so many samples to a step.
 _LONGEST_SLEW = 500
@@ -157,10 +157,13 @@ class StepTests:
         """(steps, n_e) from each rest point towards the next, as far as the inputs can follow."""
         steps = np.diff(self._levels(self._rests), axis=0)
         inverses = np.linalg.pinv(self.spec.gains_at(self._rests))
-        at_ends = np.array([inverses[:-1], inverses[1:]]) @ steps[:, :, None]
-        demands = np.abs(at_ends[..., 0]).min(axis=0).clip(1e-300)
+        # The usual gain, since some rest points are picked for being nearly singular.
+        demands = np.median(np.abs(inverses @ steps.T), axis=0).T.clip(1e-300)
         moved, sizes = self.spec.moved, half_range(self.spec.source.model.u_range)
         allowed = np.maximum(_LEAST_DEMAND, _OVER_STATIC * (self._moves / sizes)[:, moved])
+        # With half its range, an input needs about `demands` / bandwidth for the whole step.
+        if np.median(demands.max(axis=1)) < _DURATION / 2:
+            return steps
         return steps * np.minimum((allowed / demands).min(axis=1), 1)[:, None]
 
     @property
@@ -174,16 +177,24 @@ class StepTests:
         slew = (self._moves / np.abs(self.rate_limits).min(axis=1)).max() / model.dt
         count = round(_DURATION / self._h.min() + min(2 * slew, _LONGEST_SLEW))
         lags, overshoots, offsets = [], [0.0], []
-        for start, level, step in zip(
-            self._rests, self._levels(self._rests), self._steps, strict=False
+        levels = self._levels(self._rests)
+        for start, level, step, whole in zip(
+            self._rests, levels, self._steps, np.diff(levels, axis=0), strict=False
         ):
             held = start[model.order + simulation.measured_places(controller)]
             references = repeat((level + step) * y_scale, count)
-            y = [y for _, y in simulation.samples(controller, start, references, repeat(held))]
-            if len(y) < count:
+            run = list(simulation.samples(controller, start, references, repeat(held)))
+            if len(run) < count:
                 return Figures(np.inf, np.inf, 0.0)
-            errors = (self._tracked(np.array(y)) - level - step) / np.linalg.norm(step)
+            u, y = map(np.array, zip(*run, strict=True))
+            # Between two rest points there can be outputs that no input within the limits holds.
+            is_stuck = (u[-count // 4 :, :, None] == self.limits).all(axis=0).any()
+            if is_stuck and (step != whole).any():
+                continue
+            errors = (self._tracked(y) - level - step) / np.linalg.norm(step)
             lags.append(np.linalg.norm(self._h * errors, axis=1).sum())
             overshoots.append((errors @ step).max() / np.linalg.norm(step))
             offsets.append(float(lasting(np.linalg.norm(errors, axis=1))))
+        if not lags:
+            return Figures(np.inf, np.inf, 0.0)
         return Figures(float(max(lags) + np.mean(lags)) / 2, float(max(overshoots)), max(offsets))
