@@ -58,7 +58,10 @@ def on_the_best_form(
     for spec in islice(others, 1):
         try:
             spec.obstacles.refuse()
-            other = _best(first.for_designs_of(spec), n_scheduling, weights)
+            # A fixed controller has been tried already, and gains nothing by another form.
+            tests, form = first.for_designs_of(spec), spec.form(spec.n_scheduling(n_scheduling))
+            certified, why = _certified(tests, form, weights)
+            other = Choice(tests, certified or _tuned(tests, form), why)
         except OptionError:
             break
         # Both meet the same steps, and the same frozen loops, which are at rest.

@@ -28,8 +28,8 @@ _RESERVE = 0.15
 #: Each step lasts for so many times 1 / bandwidth. A loop that needs more samples for that is so
 #: slow that its frozen loops tell enough.
 _DURATION, _MOST_SAMPLES = 8, 250
-#: Steps too large to end in time are cut down. Each may ask for this share of half an input's range,
-#: or for so many times the move between its rest points. More would lead outside the data.
+#: Steps too large to end in time are cut down. Each may then ask for this share of half an input's
+#: range, or for so many times the move between its rest points. More would lead outside the data.
 _LEAST_DEMAND, _OVER_STATIC = 0.5, 2.0
 #: A rate limit may add so many samples to a step.
 _LONGEST_SLEW = 500
