@@ -257,3 +257,31 @@ def test_one_wild_entry_in_a_large_state_is_found():
     mended, (note,) = screened(Dataset(x=with_values(x, (40, 123), 9999), u=U))
     assert "The state x124 has 1 wild sample, at sample 40" in note
     np.testing.assert_allclose(mended.x, with_values(x, (40, 123), x[[39, 41], 123].mean()))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("is_real", [True, False])
+def test_a_dose_that_a_slow_plant_answers_late_stays_and_an_unanswered_one_goes(is_real, seed):
+    basal = levels(30, 100, seed)
+    doses = np.where(60 + seed == TIME % 173, 25 + noise(5, seed), 0)
+    y = lag(lag(lag(basal + is_real * doses, 0.93), 0.93), 0.93) + noise(0.015, seed + 9)
+    data, notes = screened(Dataset(u=basal + doses, y=y))
+    assert np.array_equal(data.u[:, 0], basal + doses) == is_real
+    assert any("no response" in note for note in notes) != is_real
+
+
+@pytest.mark.parametrize("is_real", [True, False])
+def test_impacts_that_another_output_explains_stay_and_the_same_spikes_elsewhere_go(is_real):
+    position = lfilter([0, 0.2], [1, -1.75, 0.95], levels())
+    force = 30 * np.maximum(position - np.quantile(position, 0.985), 0)
+    force = np.roll(force, 0 if is_real else 211)
+    y, large = np.c_[position + noise(), force + noise(seed=2)], force > 0.3 * force.max()
+    both, alone = (screened(Dataset(u=U, y=v))[0].y[large, -1] for v in (y, y[:, 1]))
+    assert missing(alone)
+    assert missing(both) == ([] if is_real else missing(alone))
+
+
+def test_rows_that_a_logger_spoils_in_all_outputs_do_not_explain_each_other():
+    rows = np.arange(100, N, 120)
+    y = with_values(np.c_[Y, lag(Y) + noise(seed=2)], rows, 7.0)
+    assert [missing(v) for v in screened(Dataset(u=U, y=y))[0].y.T] == [rows.tolist()] * 2

@@ -8,6 +8,7 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.training.samples import thinned
 from pyrolpv.training.screening.arx import LAGS, Predictor
 from pyrolpv.training.screening.channel import Channel, Mask, largest_near
+from pyrolpv.training.screening.explanations import answered
 from pyrolpv.training.screening.spikes import LONGEST_DELAY, placeholders, predictable, wild_samples
 
 #: The share of samples at either side that an input's usual range leaves out.
@@ -91,9 +92,9 @@ def _classified(channel: Channel, distances: Array, evidence: list[_Evidence]) -
     if driven:
         contradicted = np.any([e.contradicts for e in driven], axis=0)
         unfelt[outlying] = contradicted & ~np.any([e.responds for e in evidence], axis=0)
-    answered = np.any([e.is_unusual for e in evidence], axis=0) & ~unfelt[outlying]
+    felt = np.any([e.is_unusual for e in evidence], axis=0) & ~unfelt[outlying]
     count = np.count_nonzero(outlying[1:] & ~outlying[:-1])
-    if (count >= _SERIES and answered.mean() > 0.5) or (answered.any() and not driven):
+    if (count >= _SERIES and felt.mean() > 0.5) or (felt.any() and not driven):
         # The pulses are the experiment, unless they dwarf a signal that was meant to be.
         unfelt[:] = False
         if np.ptp(channel.median) > _SIGNAL * np.median(channel.excursions):
@@ -186,10 +187,11 @@ def _evidence(
     # Capped, since the output's own spikes would decide otherwise.
     worse = np.clip(logged_miss**2 - largest_after(raw, LAGS) ** 2, -(ordinary**2), ordinary**2)
     worse[residual > np.maximum(ordinary, logged_miss)] = -(ordinary**2)
+    late = answered(output, cleaned_u, column, logged - cleaned_u[:, column])[outlying]
     return _Evidence(
-        is_unusual=residual > ordinary + slack,
-        responds=largest_after(if_cleaned, LONGEST_DELAY) > ordinary + slack,
+        is_unusual=late | (residual > ordinary + slack),
+        responds=late | (largest_after(if_cleaned, LONGEST_DELAY) > ordinary + slack),
         contradicts=missed & (expected > ordinary) & ~saturated,
-        against=np.where(saturated, 0, worse) / (variance or np.inf),
+        against=np.where(saturated | late, 0, worse) / (variance or np.inf),
         acts=bool(without_input @ without_input - usual @ usual > _SIGNIFICANT * variance),
     )

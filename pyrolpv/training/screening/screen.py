@@ -10,7 +10,8 @@ from pyrolpv.data.arrays import Array, Indices, readonly
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.training.screening import messages
 from pyrolpv.training.screening.arx import LAGS
-from pyrolpv.training.screening.channel import Channel, largest_near
+from pyrolpv.training.screening.channel import Channel, Mask, largest_near
+from pyrolpv.training.screening.explanations import explained
 from pyrolpv.training.screening.holds import hold
 from pyrolpv.training.screening.messages import Finding
 from pyrolpv.training.screening.pulses import wild_pulses
@@ -19,7 +20,7 @@ from pyrolpv.training.screening.wraps import wrap
 
 #: Of a large state, twice this many entries are looked at first. They are chosen on a few rows.
 _SAMPLED, _SAMPLED_ROWS = 16, 50
-#: How many of the outputs, and of the states, are asked whether they felt an input.
+#: How many of the outputs, and of the states, are asked whether they felt an event.
 _WITNESSES = 4
 #: A plant with this many states has modes that die within a sample. So it may start this many
 #: spreads from where it goes on.
@@ -123,11 +124,7 @@ def _drop_repeats(table: _Table, signal: str) -> list[str]:
 
 def _mend_inputs(table: _Table, sensors: list[str]) -> list[str]:
     inputs = [table.channel("u", column) for column in range(len(table.names["u"]))]
-    witnesses = []
-    for signal in sensors:
-        count = len(table.names[signal])
-        columns = np.linspace(0, count - 1, min(count, _WITNESSES)).astype(int)
-        witnesses += [table.channel(signal, column) for column in columns]
+    witnesses = [table.channel(s, column) for s in sensors for column in _witnesses(table, s)]
     wild, doubtful, angles = [], [], []
     for column, pulses in enumerate(wild_pulses(inputs, witnesses)):
         channel, name = inputs[column], table.names["u"][column]
@@ -146,7 +143,7 @@ def _mend_inputs(table: _Table, sensors: list[str]) -> list[str]:
 
 
 def _drop_wild(table: _Table, signal: str) -> list[str]:
-    wild, angles = [], []
+    suspects, angles = {}, []
     for column, name in enumerate(table.names[signal]):
         channel = table.channel(signal, column)
         smooth = channel
@@ -161,9 +158,38 @@ def _drop_wild(table: _Table, signal: str) -> list[str]:
             near = channel.excursions < _FAR_START * channel.median.std()
             spikes &= ~(near & (channel.before == 0))
         if spikes.any():
-            wild.append(Finding(name, channel.rows[spikes]))
-            table.put(signal, column, wild[-1].rows, np.nan)
+            suspects[column] = channel, spikes
+    wild = []
+    for column, rows in _unexplained(table, signal, suspects).items():
+        wild.append(Finding(table.names[signal][column], rows))
+        table.put(signal, column, rows, np.nan)
     return _notes(table, signal, wild, angles)
+
+
+def _unexplained(
+    table: _Table, signal: str, suspects: dict[int, tuple[Channel, Mask]]
+) -> dict[int, Indices]:
+    """By column, the rows of the suspect samples that no other signal's sound samples explain."""
+    if not suspects:
+        return {}
+    columns = _witnesses(table, signal)
+    others = table.signals[signal][:, columns].T
+    for other, column in zip(others, columns.tolist(), strict=True):
+        if column in suspects:
+            other[suspects[column][0].rows[suspects[column][1]]] = np.nan
+    if signal == "y" and "x" in table.signals:
+        others = np.vstack([others, table.signals["x"][:, _witnesses(table, "x")].T])
+    found = {}
+    for column, (channel, spikes) in suspects.items():
+        kept = np.any([explained(channel, spikes, other) for other in others], axis=0)
+        if (spikes & ~kept).any():
+            found[column] = channel.rows[spikes & ~kept]
+    return found
+
+
+def _witnesses(table: _Table, signal: str) -> Indices:
+    count = len(table.names[signal])
+    return np.linspace(0, count - 1, min(count, _WITNESSES)).astype(int)
 
 
 def _notes(table: _Table, signal: str, wild: list[Finding], angles: list[Finding]) -> list[str]:
