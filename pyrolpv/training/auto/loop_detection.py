@@ -7,6 +7,7 @@ past does not.
 from typing import NamedTuple
 
 import numpy as np
+import scipy.signal
 
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.gaps import neighbours
@@ -17,6 +18,8 @@ from pyrolpv.training.samples import thinned
 _MOST_SIGNALS, _MOST_ROWS, _ROWS_A_TERM, _RESPONSE = 6, 10_000, 10, 400
 #: The input gets the longer past, or the plant's memory of a periodic input passes for feedback.
 _LAGS, _OWN_LAGS = 10, 80
+#: An input repeats itself if its changes correlate by this much with those of some time before.
+_REPEATS = 0.4
 #: Of an input that its own past predicts to this share of its variance, the test says nothing.
 _SMOOTH = 1e-4
 #: The share of an input's surprises that feedback explains if it is there, and if it is strong.
@@ -48,6 +51,7 @@ def loop(samples: TrainingSet) -> Loop:
         return Loop()
     rows = thinned(rows_of(spans[spans[:, 1] > own] + [own, -own]), _MOST_ROWS)
     before = _past(u, rows, min(own, 3 * _OWN_LAGS // u.shape[1] + lags))
+    before = np.hstack([before, *(_last_period(v, rows, own, lags) for v in u.T)])
     alone = _regression(before, u[rows])[1].diagonal()
     helped = _regression(np.hstack([before, _past(measured, rows, lags)]), u[rows])[1].diagonal()
     explained = np.where(alone > _SMOOTH, 1 - helped / (alone + 1e-300), 0)
@@ -66,6 +70,22 @@ def loop(samples: TrainingSet) -> Loop:
     returned = _shares(terms, surprises)[n_m:, :n_m].sum(axis=1)
     is_biased = ((at_once | answers & (explained > _STRONG)) & (returned > _RETURNED)).any()
     return Loop(True, bool(is_biased or radius > UNSTABLE))
+
+
+def _last_period(u: Array, rows: Indices, shortest: int, lags: int) -> Array:
+    """(rows, some) one input around a period earlier; no columns unless it repeats itself.
+
+    Without it, the plant's memory of a schedule's last round passes for feedback.
+    """
+    changes = np.diff(u)
+    products = scipy.signal.correlate(changes, changes, method="fft")[len(changes) - 1 :]
+    likeness = products[shortest : len(u) // 2]
+    if not likeness.max(initial=0) > _REPEATS * products[0]:
+        return np.empty((len(rows), 0))
+    period = shortest + int(likeness.argmax())
+    # The first round has none before it, and takes the next.
+    earlier = np.where(rows >= period + lags, rows - period, rows + period)
+    return u.take(earlier[:, None] - np.arange(lags + 1), mode="clip")
 
 
 def _answers_at_once(past: Array, u: Array, measured: Array) -> bool:
