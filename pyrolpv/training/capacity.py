@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from matlab_bridge import exceeds_file_limit
+from pyrolpv.data.dataset import counted
 from pyrolpv.errors import OptionError
 from pyrolpv.training.auto import sketch
 from pyrolpv.training.pca import OVERSAMPLING, method_for
@@ -15,6 +16,8 @@ from pyrolpv.training.task import Task
 
 #: An order that is left open must have room up to this, and goes higher only where there is more.
 OPEN_ORDER = 20
+#: The most rows or columns of a matrix that is trained. A step's time grows with their cube.
+LARGEST_SIDE = 4096
 _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
@@ -33,6 +36,7 @@ def check(task: Task) -> None:
             f"A model of {size} and {asked} could not be saved: a .mat file holds at most "
             f"2 GiB a variable. {_advice(task, remedies)}."
         )
+    _check_sides(task)
     limit = memory_limit()
     if limit is not None and (needed := bytes_needed(task, order)) > limit:
         remedies = _lower(order, lambda n: bytes_needed(task, n) > limit, "an order of")
@@ -43,6 +47,34 @@ def check(task: Task) -> None:
             f"{needed / 1e9:.3g} GB of memory beside the data, and this process can have "
             f"{limit / 1e9:.3g} GB. {_advice(task, remedies)}, or fit where there is more memory."
         )
+
+
+def _check_sides(task: Task) -> None:
+    data, order = task.data, task.order or 1
+    columns = (order + data.n_inputs) * ((task.n_scheduling or 0) + 1)
+    curved, n_p = task.autoencoder, task.n_scheduling
+    widths = {"network": task.network.widths if n_p != 0 else ()}
+    widths["projection"] = (*curved.encoder.widths, *curved.decoder.widths) if curved else ()
+    # Adam's steps only grow with a matrix's entries, so the paper's method gets much further.
+    largest = (
+        LARGEST_SIDE if task.method == "auto" or None in (task.order, n_p) else 4 * LARGEST_SIDE
+    )
+    sides = {
+        f"n_scheduling={n_p}, at order {order} with {counted(data.n_inputs, 'input')}, gives the "
+        f"terms M_i {columns:,} columns together": columns,
+        f"The data's {data.n_outputs:,} outputs, with order {order}, give M a row each. A field "
+        "belongs in x, which is reduced": order + data.n_outputs,
+    }
+    for option, layers in widths.items():
+        sides[f"{option} has a layer of {max(layers, default=0):,} neurons"] = max(
+            layers, default=0
+        )
+    for cause, side in sides.items():
+        if side > largest:
+            raise OptionError(
+                f"{cause}. No matrix that is trained may have over {largest:,} rows or columns, "
+                "since the training would not end in reasonable time."
+            )
 
 
 def has_room(task: Task, order: int) -> bool:
