@@ -52,6 +52,7 @@ def test_too_low_an_order_is_named_and_the_advice_helps():
 def test_too_few_variables_are_named_and_the_advice_helps():
     note = limit(pyrolpv.fit(lpv_data(), order=2, n_scheduling=0, **PLAIN))
     assert note.startswith("Limited by the model's size") and "Leave out n_scheduling" in note
+    assert "try the full effort first" in note
     assert pyrolpv.fit(lpv_data(), order=2, **PLAIN).score(lpv_data(1)).y.bfr > 99
 
 

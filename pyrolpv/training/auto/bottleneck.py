@@ -47,13 +47,15 @@ class Limit:
             return "Give a projection of a higher order."
         if self.cause == "the projection":
             return f"Try order={min(2 * self.candidate.n_z, samples.coordinates.rank)}."
+        first = ""
+        if task.effort < 1:
+            first = f"At effort={task.effort:g} it may stop short: try the full effort first. "
         can_grow = task.given is None and not samples.coordinates.separate
         sizes = {"order": task.order if can_grow else None, "n_scheduling": task.n_scheduling}
         if given := [name for name, size in sizes.items() if size is not None]:
-            return f"Leave out {' and '.join(given)}, so that the fit can take a larger model."
-        return (
-            f"A larger model needs more training: try optimizer=Search(effort={3 * task.effort:g})."
-        )
+            return f"{first}Leave out {' and '.join(given)}, to allow a larger model."
+        more = f"optimizer=Search(effort={3 * task.effort:g})"
+        return first.strip() or f"A larger model needs more training: try {more}."
 
     def __str__(self) -> str:
         ahead = " one step ahead" if self.candidate.samples.task.predicts else ""
