@@ -144,6 +144,7 @@ class Model(Coefficients):
 
         Missing measurements do not count. Unordered transitions are scored one step ahead. A run
         that goes far beyond the training data gives a warning; one that diverges sets `diverged`.
+        Wild measurements do count, with a warning that gives the score without them.
 
         Args:
             steps: With a whole number k, each sample is predicted from the true inputs and the
@@ -157,6 +158,7 @@ class Model(Coefficients):
         for run in result.runs:
             if not run.diverged:
                 replay.warn_if_astray(run)
+        scoring.warn_if_wild(result)
         return result
 
     def frozen(self, p: ArrayLike = (), *, outputs: Chosen = None) -> "control.StateSpace":

@@ -10,9 +10,9 @@ import numpy as np
 from pyrolpv import plotting
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.compatibility import check_matches
-from pyrolpv.data.dataset import Dataset
+from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.data.lags import Stacked, states_label
-from pyrolpv.errors import DataError, OptionError, whole_number
+from pyrolpv.errors import DataError, DataWarning, OptionError, warn, whole_number
 from pyrolpv.model import encoding, replay, simulation, streaming, systems
 from pyrolpv.model.coefficients import Coefficients
 
@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 
 _MOST_LINES = 12
 _STEPS_AT_ONCE = 2**15
+#: A sample is wild if it misses by so many times the error that nine in ten samples stay under.
+_WILD = 10.0
+#: Wild samples are told of if they cost so many points of an output's BFR.
+_DECISIVE = 5.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -214,6 +218,29 @@ def score(model: Coefficients, data: Dataset, steps: float | None, warmup: int) 
         ]
         x = _state_errors(model, pairs, diverged)
     return Score(x, y, runs, data, min(starts), ahead)
+
+
+def warn_if_wild(result: Score) -> None:
+    """Tell of a few measurements, far beyond all that the model gives, that decide the score."""
+    if result.y is None or result.diverged or not result.runs:
+        return
+    measured = _measured_outputs(result.data, result.runs)
+    predicted, names = np.vstack([run.y for run in result.runs]), result.y.names
+    misses = np.abs(measured - predicted)
+    usual = _WILD * np.nanquantile(misses, 0.9, axis=0, method="lower")
+    is_wild = misses > np.maximum(usual, np.nanstd(predicted, axis=0) + result.y.channel_rmse)
+    if not is_wild.any():
+        return
+    without = errors_of(np.where(is_wild, np.nan, measured), predicted, names)
+    if (gains := without.channel_bfr - result.y.channel_bfr).max() > _DECISIVE:
+        i = int(gains.argmax())
+        warn(
+            f"The score of {names[i]} hangs on {counted(int(is_wild[:, i].sum()), 'sample')}, such "
+            f"as the value {measured[np.nanargmax(misses[:, i]), i]:.6g}. Without them its BFR "
+            f"would be {without.channel_bfr[i]:.2f}%. If they are wild, and no events that the "
+            "model misses, set them to NaN.",
+            DataWarning,
+        )
 
 
 def _measured_outputs(data: Dataset, runs: Sequence[simulation.Simulation]) -> Array:
