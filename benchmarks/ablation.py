@@ -50,7 +50,7 @@ WITHOUT = {
     "Other weightings": _only("standardised"),
     "The wider network": _set(WIDE_SAMPLES=np.inf, NARROW=10),
     "More say for a neglected output": _set(EMPHASIS_FROM=1.0),
-    "The held-out fifth": mock.patch.object(method, "finish", lambda r, team: r.best),
+    "The held-out fifth": mock.patch.object(method, "finish", lambda r, team: ()),
     "Training out a drift": _set(DRIFT=np.inf),
 }
 

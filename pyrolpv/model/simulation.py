@@ -26,6 +26,7 @@ from pyrolpv.errors import (
 from pyrolpv.model.affine import half_range
 from pyrolpv.model.coefficients import Coefficients
 from pyrolpv.model.parameters import exogenous
+from pyrolpv.model.record import CHOSEN_LAGS
 from pyrolpv.model.systems import one_sample
 
 if TYPE_CHECKING:
@@ -256,6 +257,12 @@ def _given_state(model: Coefficients, x0: ArrayLike) -> Array:
         )
     rows, _ = as_rows("x0", x0, model.n_states, model.x_names)
     if len(rows) == 1:
+        if CHOSEN_LAGS in model.training.settings:
+            warn(
+                f"fit chose lags={model.lags}, so one row of x0 means at rest there. For a plant "
+                f"in motion give its latest {model.lags} states, oldest first; at rest, repeat it.",
+                DataWarning,
+            )
         return np.tile(rows[0], model.lags)
     if len(rows) != model.lags:
         raise DataError(

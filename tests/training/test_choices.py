@@ -144,7 +144,7 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
     def finished():
         record = search.SearchLog(1, 0, [Trial(biased, 0.1, 1.0, horizon=8)])
         with workers.workers(0, progress=False) as team:
-            return finishing.finish(record, team).candidate, record
+            return [*finishing.finish(record, team)][-1].candidate, record
 
     assert "its own training data" in advice.cautions(finished()[1], biased)[-1]
     assert scoring.training_error(finished()[0]) < 0.1

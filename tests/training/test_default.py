@@ -1,14 +1,19 @@
+import _thread
+import signal
+import time
 import warnings
 
 import numpy as np
 import pytest
 from records import A0, QUICK, B, arc, lpv, lpv_data
+from scipy.signal import lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, FitWarning, Search, Weights
 from pyrolpv.model.record import Training
 from pyrolpv.training.auto import assembling, reduction, search, starts
 from pyrolpv.training.auto.cost import Cost
+from pyrolpv.training.auto.workers import workers
 from pyrolpv.training.fitting import task_for
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -282,6 +287,51 @@ def test_ctrl_c_keeps_the_best_model_so_far(monkeypatch, in_a_kernel):
     with pytest.warns(FitWarning, match="interrupted"):
         model = pyrolpv.fit(lpv_data(), **SIZES)
     assert model.score(lpv_data(1)).y.bfr > 97
+
+
+def test_ctrl_c_is_heard_where_it_cannot_break_a_wait():
+    """`interrupt_main` only sets a flag, as Ctrl-C does on Windows."""
+
+    def job(_, worker):
+        time.sleep(0.05)
+        _thread.interrupt_main()
+        for _ in range(3_000):
+            time.sleep(0.01)
+            worker.report_progress(1)
+        ended.append(True)
+
+    ended, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt), workers(0, progress=False) as team:
+        list(team.map(job, [0]))
+    signal.signal(signal.SIGINT, before)
+    assert not ended
+
+
+@pytest.mark.parametrize(
+    ("options", "outputs", "message"),
+    [
+        ({"n_scheduling": 100_000}, 1, "n_scheduling=100000"),
+        ({"network": pyrolpv.Layers(widths=(8, 5_000))}, 1, "network has a layer of 5,000"),
+        ({"n_scheduling": 100_000, "method": "paper", "order": 1}, 1, "n_scheduling=100000"),
+        ({}, 5_000, "5,000 outputs"),
+    ],
+)
+def test_sizes_that_would_not_end_are_refused_by_name(options, outputs, message):
+    u = np.random.default_rng(0).normal(size=(50, 1))
+    with pytest.raises(pyrolpv.OptionError, match=f"{message}.*over [0-9,]+ rows or columns"):
+        pyrolpv.fit(Dataset(x=u, u=u, y=u * np.ones(outputs)), **options)
+
+
+def test_one_row_of_x0_is_told_to_mean_rest_only_where_fit_chose_the_lags():
+    u = np.random.default_rng(0).normal(size=400)
+    data = Dataset(x=lfilter([0, 1], [1, -1.7, 0.9], u), u=u)
+    chosen, given = (pyrolpv.fit(data, n_scheduling=0, lags=n, **QUICK) for n in (None, 2))
+    with pytest.warns(pyrolpv.DataWarning, match="fit chose lags=2"):
+        chosen.simulate(u, x0=1)
+    with warnings.catch_warnings(action="error"):
+        assert chosen.simulate(u, x0=[[1], [1]]).x == pytest.approx(
+            given.simulate(u, 1).x, abs=1e-3
+        )
 
 
 def test_sizes_are_chosen_and_reported(capsys):

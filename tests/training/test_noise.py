@@ -10,7 +10,7 @@ from scipy.signal import butter, lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, DataWarning, FitWarning
-from pyrolpv.training.auto import loop_detection, predictors, reduction, starts
+from pyrolpv.training.auto import loop_detection, method, predictors, reduction, starts
 from pyrolpv.training.auto.improving import Trial
 from pyrolpv.training.auto.noise_choice import as_good
 from pyrolpv.training.auto.search import SearchLog
@@ -146,7 +146,10 @@ def test_a_model_that_is_too_small_is_not_blamed_on_noise(states):
 def test_a_drift_leaves_no_slow_pole(drift, states):
     u = levels()
     y = lag(u) + drift + noise(0.01)
-    model = pyrolpv.fit(Dataset(u=u, y=y, x=y if states else None), **LINEAR | dict(order=None))
+    with warnings.catch_warnings():
+        # A straight drift is also what a very slow mode gives.
+        warnings.filterwarnings("ignore", "The records leave open.*taken for a drift")
+        model = pyrolpv.fit(Dataset(u=u, y=y, x=y if states else None), **LINEAR | dict(order=None))
     assert "Found a drift" in notes(model)
     assert_is_the_plant(model, 0.9)
     assert (
@@ -155,6 +158,51 @@ def test_a_drift_leaves_no_slow_pole(drift, states):
         ).y.bfr
         > 94
     )
+
+
+def test_a_rig_that_warms_up_keeps_its_slow_mode_and_both_readings_are_given():
+    u = 0.8 + 0.2 * levels(hold=8)
+    y = lfilter([0, 0.2], [1, -0.8], u - 0.8) + lfilter([0, 0.001], [1, -0.999], u)
+    with pytest.warns(FitWarning, match="a drift, or a slow mode.*taken for a slow mode"):
+        model = pyrolpv.fit(Dataset(u=u, y=y + noise(0.01)), **LINEAR | dict(order=2))
+    assert np.sort(model.frozen([]).poles().real) == pytest.approx([0.8, 0.999], abs=0.01)
+    assert model.score(Dataset(u=u, y=y)).y.bfr > 97
+
+
+@pytest.mark.parametrize("period", [96, 125, 250])
+def test_a_schedule_is_no_feedback_but_a_loop_that_follows_one_is(period):
+    def is_closed(u, y):
+        views = reduction.reduce(task_for(Dataset(u=u, y=y), lags=2), 1)
+        return loop_detection.loop(views[0]).is_closed
+
+    day = np.resize(levels(hold=8)[:period], N)
+    u = day + noise(0.02)
+    assert not is_closed(u, 0.5 * u + 0.6 * lag(u, 0.97) + noise(0.02, seed=2))
+    assert is_closed(*looped(0.9, day, load=noise(0.2, 0.9), sensor=noise(0.02, seed=2), delay=1))
+
+
+def test_ctrl_c_never_returns_a_reading_that_was_rejected(monkeypatch):
+    def interrupted(log, team):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(method, "finish", interrupted)
+    u = levels()
+    y = lag(u) + 0.3 * np.sin(np.linspace(0, 4, N)) + noise(0.01)
+    with pytest.warns(FitWarning, match="interrupted"):
+        model = pyrolpv.fit(Dataset(u=u, y=y), **LINEAR)
+    assert "Found a drift" in notes(model)
+
+
+def test_a_score_tells_of_wild_samples_but_not_of_noise_or_a_poor_model():
+    u = levels()
+    y = lag(u) + noise(0.01)
+    model = pyrolpv.fit(Dataset(u=u, y=y), **LINEAR)
+    heavy = 0.01 * np.random.default_rng(0).standard_t(3, N)
+    for other in (y + noise(0.5), y + heavy, 2 * y + y**2):
+        assert model.score(Dataset(u=u, y=other)).y.bfr < 99
+    y[400:430] = -9999
+    with pytest.warns(DataWarning, match=r"hangs on 30 samples.*-9999.*would be 9[78]\."):
+        assert model.score(Dataset(u=u, y=y)).y.bfr == 0
 
 
 def test_an_integrator_under_a_load_stays_an_integrator():

@@ -84,16 +84,28 @@ def _drift(model: Candidate, with_states: bool) -> tuple[float, Array]:
     return float(np.nanvar(errors - _hats(time) @ trends, axis=0).sum()), trends
 
 
-def is_confirmed(steady: Candidate, drifting: Candidate) -> bool:
-    """Whether the model of the data without drift needs no slow pole, and has gained by it."""
+def verdict(steady: Candidate, drifting: Candidate) -> tuple[bool, tuple[str, ...]]:
+    """Whether the model of the data without drift wins, and a warning if the records leave doubt.
+
+    It may use no slow pole. `drifting` is the model of the records as they were given.
+    """
     before, after = (score(in_whole_runs(model)) for model in (drifting, _damped(steady)))
-    had_slow_pole = _damped(drifting) is not drifting
-    if had_slow_pole:
-        return after < before * _DAMPED
-    # Doing as well with fewer states is a gain too: the others were there for the drift.
-    is_smaller = steady.n_z < drifting.n_z
-    return after < before * (
-        1 / settings.CLEAR_GAIN_RATIO if is_smaller else settings.CLEAR_GAIN_RATIO
+    wins, ties = (
+        after < settings.CLEAR_GAIN_RATIO * before,
+        settings.CLEAR_GAIN_RATIO * after < before,
+    )
+    if _damped(drifting) is drifting:
+        # Doing as well with fewer states is a gain too: the others were there for the drift.
+        return wins or (ties and steady.n_z < drifting.n_z), ()
+    if wins or not after < _DAMPED * before:
+        return wins, ()
+    taken = 'a drift. For the slow mode pass noise="white"'
+    if not ties:
+        taken = 'a slow mode, as with noise="white". If it is a drift, take it out of the data'
+    return ties, (
+        "The records leave open whether their slow trend is a drift, or a slow mode that the "
+        f"inputs drive, as in a rig that warms up: the errors are {after:.2%} and {before:.2%}. It "
+        f"was taken for {taken}. To decide it, hold the inputs low for long, and then high.",
     )
 
 

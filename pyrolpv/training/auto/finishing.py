@@ -1,5 +1,6 @@
 """Finish: the model that won the search learns from the held-out part too."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from pyrolpv.model.record import ALL_DATA
@@ -12,14 +13,14 @@ from pyrolpv.training.auto.training_set import stretches
 from pyrolpv.training.auto.workers import Workers
 
 
-def finish(log: SearchLog, workers: Workers) -> Trial:
-    """The best trial, trained on all but `validation`. The stages join `log`.
+def finish(log: SearchLog, workers: Workers) -> Iterator[Trial]:
+    """The best trial so far, after each training on all but `validation`. The stages join `log`.
 
     Its segments grow for as long as it does worse in whole runs than in runs of their length.
     """
     best, samples = log.best, log.best.candidate.samples
     if samples.task.validation is not None or not best.horizon:
-        return best
+        return
     samples = samples.with_nothing_held_out()
     chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
     effort = max(samples.task.effort, settings.LEAST_EFFORT)
@@ -29,23 +30,23 @@ def finish(log: SearchLog, workers: Workers) -> Trial:
     # A predictor that was chosen is partly a lucky one, and more data is worth more than that.
     slack = equivalent_ratio(samples, settings.CLEAR_GAIN_RATIO) if samples.task.predicts else 1.0
 
-    def train(horizon: int, effort: float) -> None:
+    def train(horizon: int, effort: float) -> Trial:
         nonlocal chosen, last
         (last,) = workers.map(
             improve, [replace(last, horizon=horizon, effort=effort, rate_share=rate_share)]
         )
         chosen = last if last.training_error * slack < chosen.training_error else chosen
         log.stages.append(last.stage(kept=chosen is last, purpose=ALL_DATA))
-
-    train(best.horizon, effort * settings.FINAL_LENGTH)
-    if samples.task.predicts:
         return chosen
+
+    yield train(best.horizon, effort * settings.FINAL_LENGTH)
+    if samples.task.predicts:
+        return
     longest = min(int(stretches(samples.trained)[:, 1].max()), settings.FINAL_HORIZON)
     for horizon in growing(best.horizon, longest)[1:]:
         if not drifts(chosen.training_error, last.error_at_its_horizon, best):
             break
-        train(horizon, effort)
-    return chosen
+        yield train(horizon, effort)
 
 
 def _leaves_only_noise(trial: Trial) -> bool:

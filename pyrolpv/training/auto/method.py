@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from tqdm.auto import tqdm
@@ -10,7 +11,7 @@ from tqdm.auto import tqdm
 from pyrolpv.errors import FitError
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
-from pyrolpv.model.record import SENSOR_NOISE, Training
+from pyrolpv.model.record import CHOSEN_LAGS, SENSOR_NOISE, Training
 from pyrolpv.model.simulation import STEPS_AHEAD
 from pyrolpv.training import capacity
 from pyrolpv.training.auto import (
@@ -36,74 +37,90 @@ from pyrolpv.training.samples import thinned
 from pyrolpv.training.task import Task, rank_error
 
 
+class _Best(NamedTuple):
+    """One reading of the records: its samples, its search, the trial to return, and warnings."""
+
+    views: list[TrainingSet]
+    log: SearchLog
+    trial: Trial
+    cautions: tuple[str, ...] = ()
+
+
 def fit(task: Task) -> tuple[Model, list[str]]:
     """The model, and the warnings to give with it."""
-    logs: list[SearchLog] = []
+    best, first_logs = None, list[SearchLog]()
     try:
         with workers(task.seed, task.progress) as team:
-            log = _best_search(task, team, logs)
-            uncertified = finish(log, team)
-            trial = _certified(log, uncertified, team) if task.stable else uncertified
-        cautions = advice.of_certificate(uncertified.error, trial.error)
+            for better in _ever_better(task, team, first_logs):
+                best = better
     except KeyboardInterrupt:
-        if not any(log.trials for log in logs):
+        if best is None and not any(log.trials for log in first_logs):
             raise
-        log = min((r for r in logs if r.trials), key=lambda r: r.best.error)
         missing = " It has no stability certificate." if task.stable else ""
         interrupted = f"Training was interrupted: this is the best model so far.{missing}"
-        trial, cautions = log.best, [interrupted]
-    cautions += advice.cautions(log, trial.candidate)
+        best = best or _best_of(first_logs)
+        best = best._replace(cautions=(interrupted, *best.cautions))
+    _, log, trial, doubts = best or _best_of(first_logs)
+    cautions = [*doubts, *advice.cautions(log, trial.candidate)]
     task = trial.candidate.samples.task
     notes = _choices(task, log.order, log.n_p, advice.findings(trial.candidate))
     notes += advice.on_the_limit(log)
     return _model(log, trial.candidate, [*notes, *cautions]), cautions
 
 
-def _best_search(task: Task, team: Workers, logs: list[SearchLog]) -> SearchLog:
-    """Learn, and again wherever the errors point to missing states, to drift or to disturbances."""
+def _ever_better(task: Task, team: Workers, first_logs: list[SearchLog]) -> Iterator[_Best]:
+    """The best model so far, whenever that changes. The first searches join `first_logs`."""
     views = noise_choice.first_views(task, sizes.largest_order(task))
+    log = _learn(views, team, first_logs)
+    yield (best := _Best(views, log, log.best))
+    # Each guess is learned anew, and is taken only if it beats what is known.
+    for guess in (_with_lags, _without_drift, _with_noise_model):
+        yield (best := guess(best, team, first_logs) or best)
+    for trial in finish(best.log, team):
+        yield (best := best._replace(trial=trial))
+    if task.stable:
+        trial = _certified(best.log, best.trial, team)
+        cost = advice.of_certificate(best.trial.error, trial.error)
+        yield best._replace(trial=trial, cautions=(*best.cautions, *cost))
+
+
+def _best_of(logs: Sequence[SearchLog]) -> _Best:
+    log = min((log for log in logs if log.trials), key=lambda log: log.best.error)
+    return _Best([], log, log.best)
+
+
+def _with_lags(best: _Best, team: Workers, logs: list[SearchLog]) -> _Best | None:
+    if (stacked := _stacked(best.log)) is None:
+        return None
+    views = reduce(stacked, sizes.largest_order(stacked))
     log = _learn(views, team, logs)
-    views, log = _retry_with_lags(views, log, team, logs)
-    # What follows stays out of `logs`, since its errors do not compare with the others'.
-    views, log = _retry_without_drift(views, log, team, _peers(log, logs))
-    return _retry_with_noise_model(views, log, team)
+    is_better = _pooled_error(log) < settings.CLEAR_GAIN_RATIO * _pooled_error(best.log)
+    return _Best(views, log, log.best) if is_better else None
 
 
-def _retry_with_lags(
-    views: list[TrainingSet], log: SearchLog, team: Workers, logs: list[SearchLog]
-) -> tuple[list[TrainingSet], SearchLog]:
-    if (stacked := _stacked(log)) is not None:
-        new_views = reduce(stacked, sizes.largest_order(stacked))
-        retry = _learn(new_views, team, logs)
-        if _pooled_error(retry) < settings.CLEAR_GAIN_RATIO * _pooled_error(log):
-            return new_views, retry
-    return views, log
-
-
-def _retry_without_drift(
-    views: list[TrainingSet], log: SearchLog, team: Workers, peers: list[Candidate]
-) -> tuple[list[TrainingSet], SearchLog]:
+def _without_drift(best: _Best, team: Workers, logs: list[SearchLog]) -> _Best | None:
+    peers = _peers(best.log, logs)
     if drift.without_drift(peers) is None:
-        return views, log
+        return None
     # A noise model takes up the drift, so its plant shows that more truly.
-    _, probe = noise_choice.probe(views, log, team)
-    steady = drift.without_drift([*peers, predictors.plant(probe.best.candidate)])
-    if steady is not None:
-        new_views = reduce(steady, sizes.largest_order(steady))
-        retry = _learn(new_views, team, [])
-        if drift.is_confirmed(retry.best.candidate, log.best.candidate):
-            return new_views, retry
-    return views, log
+    _, probe = noise_choice.probe(best.views, best.log, team)
+    if (steady := drift.without_drift([*peers, predictors.plant(probe.best.candidate)])) is None:
+        return None
+    views = reduce(steady, sizes.largest_order(steady))
+    log = _learn(views, team, [])
+    is_drift, doubts = drift.verdict(log.best.candidate, best.trial.candidate)
+    return _Best(views, log, log.best, doubts) if is_drift else best._replace(cautions=doubts)
 
 
-def _retry_with_noise_model(views: list[TrainingSet], log: SearchLog, team: Workers) -> SearchLog:
-    if not noise_choice.may_be_disturbed(log):
-        return log
-    new_views, probe = noise_choice.probe(views, log, team)
-    if not noise_choice.as_good(probe, log):
-        return log
-    retry = _learn(new_views, team, [])
-    return retry if noise_choice.as_good(retry, log) else log
+def _with_noise_model(best: _Best, team: Workers, _: list[SearchLog]) -> _Best | None:
+    if not noise_choice.may_be_disturbed(best.log):
+        return None
+    views, probe = noise_choice.probe(best.views, best.log, team)
+    if not noise_choice.as_good(probe, best.log):
+        return None
+    log = _learn(views, team, [])
+    is_better = noise_choice.as_good(log, best.log)
+    return _Best(views, log, log.best, best.cautions) if is_better else None
 
 
 def _learn(views: Sequence[TrainingSet], team: Workers, logs: list[SearchLog]) -> SearchLog:
@@ -197,6 +214,9 @@ def _model(log: SearchLog, candidate: Candidate, notes: list[str]) -> Model:
     texts["network"] = str(replace(network, widths=widths) if widths else network)
     if (sizes_of_noise := scoring.sensor_noise(candidate)).any():
         texts[SENSOR_NOISE] = " ".join(f"{size:.4g}" for size in sizes_of_noise)
+    task, lags = samples.task, samples.task.samples.lags
+    if lags > 1 and task.options["lags"] is None and task.given is None:
+        texts[CHOSEN_LAGS] = str(lags)
     if advice.needs_feedback(candidate):
         texts[STEPS_AHEAD] = str(advice.steps_ahead(candidate))
     training = Training(

@@ -6,7 +6,7 @@ many threads there are.
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -42,7 +42,10 @@ class Workers:
                 return work(job, replace(self, pool=None, rng=rng))
 
         jobs = list(jobs)
-        return (self.pool.map if self.pool else map)(run, jobs, self.rng.spawn(len(jobs)))
+        rngs = self.rng.spawn(len(jobs))
+        if self.pool is None:
+            return map(run, jobs, rngs)
+        return map(_result, [self.pool.submit(run, *pair) for pair in zip(jobs, rngs, strict=True)])
 
     def show(self, remark: str) -> None:
         """Put `remark` beside the bar, unless this is one of several threads."""
@@ -54,6 +57,13 @@ class Workers:
         if self.stopped.is_set():
             raise CancelledError
         self.bar.update(steps)
+
+
+def _result(future: Future[_Result]) -> _Result:
+    # On Windows, Ctrl-C is not heard during a wait that has no timeout.
+    while not wait([future], timeout=0.1).done:
+        pass
+    return future.result()
 
 
 @contextmanager
