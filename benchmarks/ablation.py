@@ -15,7 +15,11 @@ import plants
 from measuring import fitted, header, row
 
 from pyrolpv import Dataset, Search
-from pyrolpv.training.auto import method, search, settings, soap, starts
+from pyrolpv.training.auto import method
+from pyrolpv.training.auto import search
+from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.core import soap
+from pyrolpv.training.auto.core import starts
 
 EFFORT = 0.3
 

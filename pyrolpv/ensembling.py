@@ -15,8 +15,8 @@ from pyrolpv.model.affine import half_range
 from pyrolpv.model.encoding import first_sample
 from pyrolpv.model.model import Model
 from pyrolpv.model.simulation import STEPS_AHEAD
+from pyrolpv.training.auto.reducing.scaling import REPEATED
 from pyrolpv.training.auto.resampling import Refits, refits
-from pyrolpv.training.auto.scaling import REPEATED
 
 #: A model is not of this data if it misses by so many times what the refits do, and this share.
 _MOST_RATIO, _SLACK = 3.0, 0.1

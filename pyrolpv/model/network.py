@@ -123,6 +123,16 @@ class Network(Immutable):
             output_scale=self.output_scale[chosen],
         )
 
+    def layers(self, centre: Array, scale: Array) -> list[Array]:
+        """The layers of v ↦ self(centre + scale * v), each with its bias as the last column."""
+        n_out = len(self.output_scale)
+        moved = replace(self, input_offset=self.input_offset - centre)
+        plain = moved.after(np.diag(scale), 0 * centre, np.ones(len(scale)))
+        plain = plain.then(np.eye(n_out), np.zeros(n_out))
+        found = [np.column_stack(layer) for layer in zip(plain.weights, plain.biases, strict=True)]
+        found[-1][:, -1] += plain.output_offset
+        return found
+
     def packed(self) -> tuple[Array, Indices, Indices]:
         """For the compiled code: each layer's weights and biases in a row, sizes, activations."""
         layers = zip(self.weights, self.biases, strict=True)

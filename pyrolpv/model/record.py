@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 ALL_DATA = "all data"
 #: The key in `settings` of the size of each output's white errors, in its own units.
 SENSOR_NOISE = "sensor_noise"
+#: The key of what the default method chose, as JSON.
+RECIPE = "recipe"
 #: The key that is there if `fit` took more than one lag without being asked.
 CHOSEN_LAGS = "chosen_lags"
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from matlab_bridge import exceeds_file_limit
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import OptionError
-from pyrolpv.training.auto import sketch
+from pyrolpv.training.auto.reducing import sketch
 from pyrolpv.training.pca import OVERSAMPLING, method_for
 from pyrolpv.training.task import Task
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import counted
-from pyrolpv.training.auto.scaling import REPEATED
+from pyrolpv.training.auto.reducing.scaling import REPEATED
 from pyrolpv.training.lag_choice import HELD, last_change, standardised
 from pyrolpv.training.pid_detection import unexcited_loop
 from pyrolpv.training.samples import without_gaps

@@ -13,12 +13,14 @@ from pyrolpv.model.structure import Structure
 from pyrolpv.training import capacity, constant_signals, excitation, screening
 from pyrolpv.training.auto import method as default
 from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights
+from pyrolpv.training.start_checks import implied_by_start
 from pyrolpv.training.task import Task, checked_task
 
 
 def fit(
     data: Dataset,
     *,
+    start: Model | None = None,
     order: int | None = None,
     n_scheduling: int | None = None,
     projection: str | Autoencoder | Projection | ArrayLike = "linear",
@@ -42,6 +44,9 @@ def fit(
 
     Args:
         data: The records to learn from.
+        start: A fitted or loaded model of the same signals to go on from, with more records or
+            a changed plant. `data` has all the records that are to count. The model keeps its lags,
+            its network and its noise model, and grows where `order` and `n_scheduling` are left out.
         order: n_z. Left out, it is chosen from the data.
         n_scheduling: n_p; 0 gives a linear model. Left out, it is chosen from the data.
         projection: "linear", "autoencoder" or an `Autoencoder`; or one that stays as it is: a
@@ -57,7 +62,7 @@ def fit(
             raise `FitError`.
         noise: What else moves the measurements. "auto" finds that out, and says so in the notes.
             "white" is sensor noise alone: the records are taken as they are, and the model is
-            trained in free run. "coloured" adds unmeasured loads, and "feedback" a controller
+            trained in free run. "drift" adds a slow trend, which is taken out. "coloured" adds unmeasured loads, and "feedback" a controller
             that answers to the measurements: both train on prediction errors, with a noise model.
         network: The hidden layers of μ. By default one of tanh neurons: half of n_z n_p and 20
             at least, or the paper's 10.
@@ -107,7 +112,10 @@ def fit_projection(
 
 def task_for(data: Dataset, **options: Any) -> Task:
     """The checked task, with `fit`'s default for each option that is not given."""
-    task = checked_task(data, (fit.__kwdefaults__ or {}) | options)
+    options = (fit.__kwdefaults__ or {}) | options
+    if options["start"] is not None:
+        options |= implied_by_start(data, options)
+    task = checked_task(data, options)
     capacity.check(task)
     if task.method == "paper":
         return replace(task, noise="white")

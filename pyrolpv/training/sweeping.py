@@ -16,8 +16,6 @@ from pyrolpv.model.model import Model
 from pyrolpv.model.structure import Structure
 from pyrolpv.training import capacity
 from pyrolpv.training.auto import method
-from pyrolpv.training.auto.settings import CLEAR_GAIN_RATIO
-from pyrolpv.training.auto.sizes import smallest_good
 from pyrolpv.training.fitting import task_for, warn_about_data
 from pyrolpv.training.options import Autoencoder, Layers, Search
 
@@ -50,14 +48,15 @@ class Sweep:
 
     @property
     def best(self) -> Model:
-        """The smallest model whose error is within 25% of the least, or below 0.002.
+        """The smallest model whose error is within 25% of the least, or below 0.001.
 
         Errors one step ahead are mostly noise, and have to be within 0.5%.
         """
         errors = dict(zip(product(self.orders, self.n_scheduling), self.errors.flat, strict=True))
         by_size = sorted(self.models, key=lambda size: (sum(size), size))
-        fitted = {size: errors[size] for size in by_size}
-        return self.models[smallest_good(fitted, self._predicts, CLEAR_GAIN_RATIO)]
+        least = min(errors[size] for size in by_size)
+        enough = 1.005 * least if self._predicts else max(1.25 * least, 0.001)
+        return self.models[next(size for size in by_size if errors[size] <= enough)]
 
     def plot(self) -> "Figure":
         """The error against the order, with a line for each n_scheduling."""

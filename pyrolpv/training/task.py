@@ -13,6 +13,7 @@ from pyrolpv.data.arrays import as_numbers
 from pyrolpv.data.compatibility import Layout, check_matches
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import DataError, OptionError, flag, one_of, whole_number
+from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.structure import Structure
 from pyrolpv.training.lag_choice import choose_lags
@@ -31,8 +32,8 @@ class Task:
 
     `data` has any operating parameters as its last inputs.
     `autoencoder` and `given` are never both set. `stacked` is the samples and the validation
-    samples with two successive states, where the options leave that open. `findings` and `faults`
-    are the notes and the warnings on what was mended in the data.
+    samples with two successive states, where the options leave that open. `faults` are the
+    warnings on what was mended in the data.
     """
 
     data: Dataset
@@ -43,6 +44,7 @@ class Task:
     n_scheduling: int | None
     autoencoder: Autoencoder | None
     given: Projection | None
+    start: Model | None
     offsets: bool
     method: str
     structure: Structure
@@ -55,7 +57,6 @@ class Task:
     progress: bool
     notes: tuple[str, ...]
     stacked: tuple[Samples, Samples | None] | None
-    findings: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()
 
     @property
@@ -123,6 +124,7 @@ def checked_task(data: Dataset, options: Mapping[str, Any]) -> Task:
         validation=None if validation is None else _samples("validation", validation, lags),
         autoencoder=autoencoder,
         given=given,
+        start=options["start"],
         notes=notes,
         stacked=_stacked(data, options, checked) if given is None else None,
         **checked,
@@ -134,9 +136,14 @@ def checked_task(data: Dataset, options: Mapping[str, Any]) -> Task:
 
 def with_noise(task: Task, noise: str) -> Task:
     """The task under another noise model, with the lags that suit it if they were left open."""
-    if task.samples.from_past and task.options["lags"] is None and task.noise != noise:
+    if (
+        task.samples.from_past
+        and task.options["lags"] is None
+        and task.start is None
+        and task.noise != noise
+    ):
         found = checked_task(task.data, {**task.options, "noise": noise})
-        return replace(found, options=task.options, findings=task.findings, faults=task.faults)
+        return replace(found, options=task.options, faults=task.faults)
     return replace(task, noise=noise)
 
 
@@ -156,7 +163,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "offsets": flag,
     "structure": partial(_group, Structure),
     "stable": flag,
-    "noise": partial(one_of, choices=("auto", "white", *_PREDICTED)),
+    "noise": partial(one_of, choices=("auto", "white", "drift", *_PREDICTED)),
     "weights": partial(_group, Weights),
     "seed": partial(whole_number, minimum=0),
     "progress": flag,

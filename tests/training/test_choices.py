@@ -12,18 +12,16 @@ from scipy.signal import lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, Search, cores
-from pyrolpv.training.auto import (
-    advice,
-    finishing,
-    reduction,
-    scoring,
-    search,
-    settings,
-    sizes,
-    starts,
-    workers,
-)
-from pyrolpv.training.auto.improving import Trial
+from pyrolpv.training.auto.diagnosing import advice
+from pyrolpv.training.auto.choosing import finishing
+from pyrolpv.training.auto.reducing import reduction
+from pyrolpv.training.auto.core import scoring
+from pyrolpv.training.auto import search
+from pyrolpv.training.auto import settings
+from pyrolpv.training.auto import sizes
+from pyrolpv.training.auto.core import starts
+from pyrolpv.training.auto import workers
+from pyrolpv.training.auto.core.improving import Trial
 from pyrolpv.training.fitting import task_for
 from pyrolpv.training.lag_choice import choose_lags
 

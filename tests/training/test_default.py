@@ -11,8 +11,11 @@ from scipy.signal import lfilter
 import pyrolpv
 from pyrolpv import Dataset, FitWarning, Search, Weights
 from pyrolpv.model.record import Training
-from pyrolpv.training.auto import assembling, reduction, search, starts
-from pyrolpv.training.auto.cost import Cost
+from pyrolpv.training.auto.core import assembling
+from pyrolpv.training.auto.reducing import reduction
+from pyrolpv.training.auto import search
+from pyrolpv.training.auto.core import starts
+from pyrolpv.training.auto.core.cost import Cost
 from pyrolpv.training.auto.workers import workers
 from pyrolpv.training.fitting import task_for
 

@@ -8,12 +8,14 @@ import torch
 from records import lpv
 
 from pyrolpv import Autoencoder, Dataset, DataWarning, Layers
-from pyrolpv.training.auto import kernels, reduction, starts
-from pyrolpv.training.auto.batched import BATCH
-from pyrolpv.training.auto.cost import Cost
-from pyrolpv.training.auto.soap import descend
-from pyrolpv.training.auto.stability import Contraction
-from pyrolpv.training.auto.terms import Terms
+from pyrolpv.training.auto.core import kernels
+from pyrolpv.training.auto.reducing import reduction
+from pyrolpv.training.auto.core import starts
+from pyrolpv.training.auto.core.batched import BATCH
+from pyrolpv.training.auto.core.cost import Cost
+from pyrolpv.training.auto.core.soap import descend
+from pyrolpv.training.auto.core.stability import Contraction
+from pyrolpv.training.auto.core.terms import Terms
 from pyrolpv.training.fitting import task_for
 
 HORIZON, LAG, CONSISTENCY, GROWTH_PENALTY, FACTOR, BURN_IN = 5, 3, 0.7, 0.4, 0.01, 1
@@ -152,7 +154,7 @@ def test_a_run_in_pieces_equals_the_whole_run(monkeypatch, noise, at_once):
     wild = replace(model, M=model.M + 30 * np.eye(*model.M.shape))
     first_rows, lengths = np.array([3, 0, 30, 50]), np.array([40, 7, 21, 1])
     whole = model.simulate(first_rows, lengths)
-    monkeypatch.setattr("pyrolpv.training.auto.candidate._STEPS_AT_ONCE", at_once)
+    monkeypatch.setattr("pyrolpv.training.auto.core.candidate._STEPS_AT_ONCE", at_once)
     for found, expected in zip(model.simulate(first_rows, lengths), whole, strict=True):
         np.testing.assert_array_equal(found, expected)
     assert wild.simulate(first_rows, lengths) is None

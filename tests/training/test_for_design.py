@@ -115,6 +115,6 @@ def test_forcing_stability_on_an_unstable_plant_is_not_silent():
 
 
 def test_without_a_certificate_there_is_no_model(monkeypatch):
-    monkeypatch.setattr("pyrolpv.training.auto.stability._MOST_ROUNDS", 0)
+    monkeypatch.setattr("pyrolpv.training.auto.core.stability._MOST_ROUNDS", 0)
     with pytest.raises(pyrolpv.FitError, match="no model with a certificate"):
         pyrolpv.fit(Dataset(x=1.1 ** np.arange(40)), order=1, n_scheduling=0, stable=True, **QUICK)

@@ -10,9 +10,13 @@ from scipy.signal import butter, lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, DataWarning, FitWarning
-from pyrolpv.training.auto import loop_detection, method, predictors, reduction, starts
-from pyrolpv.training.auto.improving import Trial
-from pyrolpv.training.auto.noise_choice import as_good
+from pyrolpv.training.auto.diagnosing import loop_detection
+from pyrolpv.training.auto import method
+from pyrolpv.training.auto.core import predictors
+from pyrolpv.training.auto.reducing import reduction
+from pyrolpv.training.auto.core import starts
+from pyrolpv.training.auto.core.improving import Trial
+from pyrolpv.training.auto.choosing.noise_choice import as_good
 from pyrolpv.training.auto.search import SearchLog
 from pyrolpv.training.excitation import cautions
 from pyrolpv.training.fitting import task_for

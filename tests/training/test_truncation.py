@@ -10,8 +10,12 @@ from records import QUICK, lpv
 
 import pyrolpv
 from pyrolpv import Dataset
-from pyrolpv.training.auto import method, reduction, sizes, starts, truncation
-from pyrolpv.training.auto.improving import Trial
+from pyrolpv.training.auto import method
+from pyrolpv.training.auto.reducing import reduction
+from pyrolpv.training.auto import sizes
+from pyrolpv.training.auto.core import starts
+from pyrolpv.training.auto.core import truncation
+from pyrolpv.training.auto.core.improving import Trial
 from pyrolpv.training.fitting import task_for
 
 

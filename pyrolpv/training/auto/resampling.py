@@ -4,7 +4,6 @@ The refits do not start from the model, which has seen all the data. So what eac
 is new to it, but for a projection that is kept, and shows how much error they all share.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,17 +15,19 @@ from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import DataError
 from pyrolpv.model.affine import half_range
 from pyrolpv.model.model import Model
-from pyrolpv.model.record import ALL_DATA
-from pyrolpv.training.auto import assembling, drift, predictors, scoring, search, settings
-from pyrolpv.training.auto.candidate import Candidate
-from pyrolpv.training.auto.improving import Trial, improve
-from pyrolpv.training.auto.reduction import reduce
-from pyrolpv.training.auto.scaling import Mask
-from pyrolpv.training.auto.soap import STEPS_A_REPORT
-from pyrolpv.training.auto.training_set import TrainingSet, rows_of, stretches
+from pyrolpv.training.auto import method, settings
+from pyrolpv.training.auto.choosing import guesses, neighbours, trainings
+from pyrolpv.training.auto.choosing.contest import Contest
+from pyrolpv.training.auto.choosing.recipe import Recipe
+from pyrolpv.training.auto.choosing.trial import Trial
+from pyrolpv.training.auto.core import assembling, predictors, scoring
+from pyrolpv.training.auto.core.candidate import Candidate
+from pyrolpv.training.auto.reducing.reduction import reduce
+from pyrolpv.training.auto.reducing.scaling import Mask
+from pyrolpv.training.auto.reducing.training_set import TrainingSet, rows_of, stretches
 from pyrolpv.training.auto.workers import Workers, workers
 from pyrolpv.training.fitting import task_for
-from pyrolpv.training.options import Layers, Search, Weights
+from pyrolpv.training.options import Layers, Weights
 from pyrolpv.training.samples import thinned
 from pyrolpv.training.task import Task
 
@@ -47,7 +48,7 @@ class Refits(NamedTuple):
         noise_share: (n_y,) the share of their mean square error there that is white; else one.
         points: (samples, n_z+n_u) some of the data as [z, u] of the first model.
         outputs: (samples, n_y) what was measured at those points.
-        data: As they were fitted to it: without wild samples and drift, if the model was.
+        data: As they were fitted to it: without wild samples, if the model was.
     """
 
     models: tuple[Model, ...]
@@ -63,11 +64,15 @@ def refits(model: Model, data: Dataset, seed: int, progress: bool) -> Refits:
     task = _task(model, data, seed, progress)
     _check_data(model, task)
     with workers(task.seed, task.progress) as team:
-        views = _views(model, task, team)
+        recipe = Recipe.of(model.training) or _found_again(task, team)
+        views = [
+            replace(view, task=replace(task, noise=recipe.noise))
+            for view in reduce(task, model.order)
+        ]
 
         def refit(held: Mask, worker: Workers) -> Trial:
             parts = [replace(v, held=held, trained=(v.trained | v.held) & ~held) for v in views]
-            return _trained_like(model, parts, worker)
+            return _followed(recipe, parts, worker)
 
         trials = list(team.map(refit, _left_out(views[0], team.rng)))
     candidates = [trial.candidate for trial in trials]
@@ -84,7 +89,6 @@ def refits(model: Model, data: Dataset, seed: int, progress: bool) -> Refits:
 def _task(model: Model, data: Dataset, seed: int, progress: bool) -> Task:
     """The options of the model's fit, as far as the model shows them."""
     texts, network = model.training.settings, model.scheduling_map
-    effort = re.search(r"effort=([^)]+)", texts.get("optimizer", ""))
     options: dict[str, Any] = {
         "order": model.order,
         "n_scheduling": model.n_scheduling,
@@ -92,21 +96,20 @@ def _task(model: Model, data: Dataset, seed: int, progress: bool) -> Task:
         "offsets": texts.get("offsets") != "False",
         "structure": model.structure,
         "network": Layers(widths=network.sizes[1:-1], activation=network.activations[0]),
-        "optimizer": Search(effort=float(effort[1]) if effort else 1.0),
         "seed": seed,
         "progress": progress,
     }
     if texts.get("projection", "linear") != "linear" or "state_weight" in texts:
         # The user has shaped this projection, so it stays as it is.
         options["projection"] = model.projection
-    weight = re.fullmatch(r"\[([\d\s.e+-]+)\]", texts.get("dynamics_weight", ""))
-    if weight and "..." not in weight[1]:
-        options["weights"] = Weights(dynamics=[float(entry) for entry in weight[1].split()])
-    task = task_for(data, **options)
-    if task.faults and not set(task.faults) & set(model.training.notes):
-        # The fit was told to take the records as they are.
-        task = task_for(data, **options, noise="white")
-    return task
+    if "..." not in (weight := texts.get("dynamics_weight", "...")) and weight.count("[") == 1:
+        options["weights"] = Weights(dynamics=np.array(weight.strip("[]").split(), dtype=float))
+    task, recipe = task_for(data, **options), Recipe.of(model.training)
+    # A model without a recipe took its records as they were unless it has these very warnings.
+    screened = recipe.screened if recipe else set(task.faults) <= set(model.training.notes)
+    if not screened:
+        return task_for(data, **options, noise="white")
+    return replace(task, noise=texts.get("noise", "white").replace("white", "auto"))
 
 
 def _check_data(model: Model, task: Task) -> None:
@@ -118,11 +121,11 @@ def _check_data(model: Model, task: Task) -> None:
             f"of order {model.order} needs {needed}. Record more."
         )
     remedy = "Give the very data that it was fitted to, without any validation or test data."
-    recorded = re.match(r"[\d,]+", model.training.settings.get("data", ""))
-    if recorded and recorded[0] != f"{task.data.n_samples:,}":
+    recorded = model.training.settings.get("data", "")
+    if recorded and not recorded.startswith(f"{task.data.n_samples:,} "):
         raise DataError(
             f"This is not the model's data: it has {task.data.n_samples:,} samples, and the "
-            f"model was fitted to {recorded[0]}. {remedy}"
+            f"model was fitted to {recorded}. {remedy}"
         )
     bounds = np.column_stack([u.min(axis=0), u.max(axis=0)])
     known = model._exogenous_range
@@ -136,15 +139,15 @@ def _check_data(model: Model, task: Task) -> None:
         )
 
 
-def _views(model: Model, task: Task, team: Workers) -> list[TrainingSet]:
-    """The samples under the model's kind of noise, and without a drift if its fit found one."""
-    views = reduce(task, model.order)
-    if any(note.startswith(drift.FOUND) for note in model.training.notes):
-        found = drift.without_drift([_trained_like(model, views, team).candidate])
-        if found is not None:
-            views = reduce(found, model.order)
-    task = replace(views[0].task, noise=model.training.settings.get("noise", "white"))
-    return [replace(view, task=task) for view in views]
+def _found_again(task: Task, team: Workers) -> Recipe:
+    """The recipe for a model that has none, by the fit's own loop at the model's sizes."""
+    first, recipe = method.first_trial(task)
+    contest = Contest(first, team)
+    contest.open(recipe)
+    contest.climb(neighbours.longer)
+    contest.test(guesses.sensor_drift)
+    method.tune(contest)
+    return contest.best.recipe
 
 
 def _left_out(samples: TrainingSet, rng: np.random.Generator) -> list[Mask]:
@@ -165,57 +168,21 @@ def _left_out(samples: TrainingSet, rng: np.random.Generator) -> list[Mask]:
     return masks
 
 
-def _trained_like(model: Model, views: Sequence[TrainingSet], worker: Workers) -> Trial:
-    """With the start, the horizons and the ridge that the model's search chose."""
-    kept = [s.name for s in model.training.stages if s.kept and "horizon" in s.name]
-    winner = next((name for name in reversed(kept) if not name.startswith(ALL_DATA)), "")
-    initial = search.least_squares(views, model.order)
-    first = next((first for first in initial if f" {first.candidate.name}," in winner), initial[0])
-    trial = search.with_random_network(first, model.n_scheduling, worker.rng)
-    opening, main, *longer = _within_budget(model, _plan(trial, winner, kept))
-    for stage in (opening, main):
-        trial = improve(replace(stage, candidate=trial.candidate), worker)
-    for stage in longer:
-        found = improve(replace(stage, candidate=trial.candidate), worker)
+def _followed(recipe: Recipe, views: Sequence[TrainingSet], worker: Workers) -> Trial:
+    """From the recipe's own start to its ridge and its horizon."""
+    share, lengths = views[0].effort_factor, trainings.horizons(views[0], recipe.horizon)
+    trial = trainings.anew(views, recipe, worker, settings.PROBE * share)
+    if not trial.costs:
+        return trial
+    usual = min(settings.USUAL_HORIZON, lengths[-1])
+    trial = trainings.onward(trial, replace(recipe, horizon=usual), worker, share)
+    for horizon in (h for h in lengths if h > usual):
+        longer = replace(recipe, horizon=horizon)
+        found = trainings.onward(trial, longer, worker, settings.PROBE * share, settings.FINAL_RATE)
         # A long horizon can throw a trained model off.
         if found.training_error < trial.training_error:
             trial = found
     return trial
-
-
-def _plan(start: Trial, winner: str, kept: Sequence[str]) -> list[Trial]:
-    """A short opening, the main training, and a little at each longer horizon of the model's."""
-    samples = start.candidate.samples
-    effort, short = (
-        max(samples.task.effort, settings.LEAST_EFFORT),
-        search.horizons_for(samples)[:2],
-    )
-    chosen = start.as_in(winner) if winner else replace(start, horizon=short[-1])
-    main = min(chosen.horizon, short[-1])
-    plan = [
-        replace(start, horizon=short[0], effort=settings.REFIT_OPENING * effort),
-        replace(chosen, horizon=main, effort=settings.REFIT * effort * samples.effort_factor),
-    ]
-    for horizon in sorted({start.as_in(name).horizon for name in kept}):
-        if horizon > main:
-            share = settings.REFIT_LONG * effort * samples.effort_factor
-            plan.append(
-                replace(chosen, horizon=horizon, effort=share, rate_share=settings.FINAL_RATE)
-            )
-    return plan
-
-
-def _within_budget(model: Model, plan: list[Trial]) -> list[Trial]:
-    """The plan, cut so that all refits together take under twice the work of the model's fit."""
-    stages = (stage for stage in model.training.stages if "horizon" in stage.name)
-    fitted: float = sum(
-        STEPS_A_REPORT * len(s.loss) * plan[0].as_in(s.name).work_a_step for s in stages
-    )
-    if any(note.startswith(("Chose order", "Chose n_sch")) for note in model.training.notes):
-        fitted *= settings.WITH_PROBES
-    planned = _FOLDS * _ROUNDS * sum(trial.budget[0] * trial.work_a_step for trial in plan)
-    share = min(settings.REFIT_BUDGET * fitted / planned, 1) if fitted else 1
-    return [replace(trial, effort=share * trial.effort) for trial in plan]
 
 
 def _assembled(model: Model, trial: Trial) -> Model:

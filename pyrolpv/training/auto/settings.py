@@ -10,8 +10,6 @@ INPUT_SIZE = 0.3
 #: z's entries have the sizes of their motions to the power 1 - WHITENING. With 1, weak modes get
 #: as much say in the scheduled terms as strong ones, and the model overfits.
 WHITENING = 0.25
-#: The unit of each entry's change is between its own size (1) and the size of all (0).
-OWN_STEP = 0.5
 #: The size of the network's first weights. With more, neurons saturate just beyond the data.
 FIRST_WEIGHTS = 0.4
 #: Unless the network is given, it has n_z n_p neurons from WIDE_SAMPLES on, a share of that for a
@@ -32,12 +30,14 @@ EMPHASIS_FROM = 0.05
 #: No signal's mean square error counts as less than this share of the worst one's.
 ERROR_FLOOR = 1e-3
 #: A square error of over this many times the usual counts only by its logarithm, so that one run
-#: that goes astray does not decide a step. A close fit weighs such rare errors more.
-ROBUST_FROM, CLOSE_ROBUST_FROM = 20.0, 200.0
+#: that goes astray does not decide a step.
+ROBUST_FROM = 60.0
 #: The first ridge, over the number of samples. It suits most plants, and the search varies it.
 RIDGE = 10.0
 #: Where an error lasts for many steps, the first ridge is their number over this, if that is more.
 STEPS_PER_RIDGE = 4.0
+#: A row or column of the scheduled terms gets at most one over this times the ridge of a usual one.
+RELEVANCE_FLOOR = 0.01
 #: The like on changes of the linear encoder and decoder, which can memorise a short record.
 MAP_RIDGE = 30.0
 #: The consistency term's weight, and the most steps after which it compares. More costs accuracy.
@@ -57,36 +57,24 @@ FIRST_LEAK, FIRST_GAIN = 0.05, 0.02
 SPARE_NOISE = 0.01
 #: The size of a sensible change in K, in its rows for the loads, and in a leak's or gain's logit.
 GAIN_SCALE, LOAD_SCALE, RATE_SCALE = 0.3, 0.3, 3.0
-#: A predictor forgets its start, so short segments do. At most so many steps only let it settle.
-PREDICTOR_HORIZONS, LONGEST_BURN_IN = (32, 128), 32
+#: At most so many steps of a segment only let a predictor, or a state from past samples, settle.
+LONGEST_BURN_IN = 16
 #: The noise model can take over the slow part of a nonlinearity, so a ridge easily shrinks that
 #: away. The ridge is therefore light, but SMOOTHING times as heavy on μ's first weights, which
 #: keeps the nonlinearity smooth.
 PREDICTOR_RIDGE, SMOOTHING = 1.0, 30.0
-#: Errors one step ahead hardly show that the slow response is overfitted. So a model with less
-#: ridge must cut them by this power of the ratio of the ridges.
-LESS_RIDGE_MARGIN = 0.003
 #: Without x the consistency term alone says what z means. It then pulls both ways, more softly for
 #: errors below CONSISTENCY_SLACK, and the encoder is held in place by PREDICTOR_MAP_RIDGE only.
 CONSISTENCY_SLACK, PREDICTOR_MAP_RIDGE = 0.01, 1.0
-#: The ridges of the start from a long ARX model, and of the encoder that is fitted at the end.
-ARX_RIDGE, ENCODER_RCOND = 1e-6, 1e-6
+#: The ridge of the start from a long ARX model.
+ARX_RIDGE = 1e-6
 #: In that fit the model's rest points count this much beside the data. A loop seldom rests, but a
 #: user's simulations and linearisations start there.
 REST_SHARE = 10.0
-#: A ratio of errors in free run, to this power, means as much one step ahead: 0.8 becomes 0.995.
-RESOLUTION = 0.022
-#: Without x each state must cut that error by this factor. Spare states model the noise a little
-#: better, and put false poles into the plant.
-STATE_COST = 1.005
-#: Errors one step ahead level off for good, so this many sizes without a gain end their search.
-PATIENCE = 3
 #: Scores of a plant that cannot run free look no further ahead than this.
 MOST_STEPS_AHEAD = 50
-#: From an error of DISTURBED in free run on, a noise model is tried, at sizes SPARE_SIZE larger.
-DISTURBED, SPARE_SIZE = 0.03, 2
-#: That try gets this share of the effort.
-NOISE_PROBE = 0.15
+#: From this error in free run on, a noise model is tried.
+DISTURBED = 0.03
 #: It must cut the error to COLOURED, and its plant alone may do worse by PLANT_ERROR_RATIO.
 COLOURED, PLANT_ERROR_RATIO = 0.7, 1.1
 #: A model that was trained in free run clearly settles if its poles are smaller than this.
@@ -119,57 +107,16 @@ MOST_JOINT = 600
 
 # The search
 
-#: Short segments lead into the right valley, and long ones remove drift. One step ahead is no
-#: use: it gives large models that diverge.
-FIRST_HORIZON, HORIZON_GROWTH, LONGEST_HORIZON = 8, 4, 1024
-#: With less effort a scheduled model is left half trained, and can be worse than none at all.
+FIRST_HORIZON, USUAL_HORIZON, LONGEST_HORIZON, FINAL_HORIZON = 8, 32, 1024, 4096
 LEAST_EFFORT = 0.1
-#: How many models go on after the first horizon, and after the second.
-SURVIVORS = (4, 2)
-#: Other ridges differ by this factor. They are tried while a round cuts the error to PROGRESS.
-RIDGE_FACTOR, RIDGE_ROUNDS, PROGRESS = 5.0, 3, 0.97
-#: The larger one is tried only if the held-out error is this many times the training error.
-OVERFITTED = 1.1
-#: Held-out runs are also scored in pieces of so many steps, where one that strays counts less.
-PIECE = 32
-#: A scheduled model must beat a linear one by this factor: it had more tries at being lucky.
-MARGIN = 0.95
-#: A model drifts if its error in whole runs is this many times that in runs of its horizon.
-DRIFT = 1.1
-#: The last training goes up to this horizon. Where the held-out part has little to teach, it takes
-#: only this share of the rate, since more would lose what the search has found.
-FINAL_HORIZON, FINAL_RATE = 4096, 0.3
-#: It takes so many times the usual steps. A long round gains where a short one does not.
-FINAL_LENGTH = 3
-
-# Sizes and lags
-
-#: The share of the effort that each size gets while they are being chosen.
 PROBE = 0.25
-#: A model that was shrunk is trained at this share of the rate, which keeps more of what it knew.
-#: Its search has little left to find but the ridge, and gets this share of the effort.
-WARM_START_RATE, WARM_START_EFFORT = 0.5, 0.5
-#: Up to this n_z n_p it competes with new starts. They are cheap, and truncation has little to
-#: spare there.
-SMALL_MODEL = 8
-#: A larger model has to cut the error to this share, and none is sought below GOOD_ENOUGH.
-SIZE_GAIN_RATIO, GOOD_ENOUGH = 0.95, 1e-3
-#: Sizes are compared without this share of the white noise's variance. With all, chance would pick.
-NOISE_LEFT_OUT = 0.8
-#: A model of another kind, as with more lags, has to cut it to this share.
-CLEAR_GAIN_RATIO = 0.8
-#: From this error in the state on, two successive states are tried as the full state.
+BLOCKS = 16
+SIZE_PRICE = 0.005
+CLEAR_GAIN = 0.8
+NOTICEABLE = 1.1
+GOOD_ENOUGH = 1e-3
+RIDGE_FACTOR, RIDGE_ROUNDS = 5.0, 3
+FINAL_RATE, FINAL_LENGTH = 0.3, 2
 POOR_ERROR = 0.1
-
-# Refits, for `uncertainty`
-
-#: Their efforts at first, and then with the model's ridge. With less they are worse than the
-#: model, and the bands too wide.
-REFIT_OPENING, REFIT = 0.6, 1.8
-#: Their effort at each longer horizon, where a step costs the most.
-REFIT_LONG = 0.3
-#: Together they get so many times the fit's work at most. A model's record leaves out the probes
-#: that chose its sizes, which make that work WITH_PROBES times as large at least.
-REFIT_BUDGET, WITH_PROBES = 1.5, 1.4
-#: An error of this many times the refits' distance from each other is within a band anyway.
+DAMPED = 3.0
 EXPLAINED_BY_SPREAD = 1.2

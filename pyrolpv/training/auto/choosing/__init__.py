@@ -1,0 +1,1 @@
+"""What to train next, and which of two trials to keep."""

@@ -1,0 +1,81 @@
+"""What is done with the winner: it learns from the held-out part too, and may get a certificate."""
+
+from dataclasses import replace
+
+from pyrolpv.errors import FitError
+from pyrolpv.model.record import ALL_DATA
+from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.choosing import trainings
+from pyrolpv.training.auto.choosing.contest import Contest
+from pyrolpv.training.auto.choosing.trial import EXACT, Trial
+from pyrolpv.training.auto.core.stability import stabilise
+from pyrolpv.training.auto.diagnosing import advice
+
+
+def finish(contest: Contest, share: float) -> None:
+    """Train on all but `validation`, with segments that grow while the model strays."""
+    best, samples = contest.best, contest.best.candidate.samples
+    if best.error < EXACT:
+        return
+    if best.task.validation is None:
+        samples = samples.with_nothing_held_out()
+    chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
+    # More steps cannot lessen white errors. A predictor's are white long before its plant is right.
+    factor = 1 if best.leaves_only_noise and not best.task.predicts else samples.effort_factor
+    lengths = trainings.horizons(samples, settings.FINAL_HORIZON)
+    # White noise in the first states counts less in longer segments.
+    first = max(
+        best.recipe.horizon, min(lengths[-1], 4 * settings.USUAL_HORIZON * best.leaves_only_noise)
+    )
+    for horizon in [first, *(h for h in lengths if h >= 2 * first)]:
+        recipe = replace(best.recipe, horizon=horizon)
+        last = trainings.onward(last, recipe, contest.team, share * factor, _rate(best))
+        chosen = last if _is_no_worse(last, chosen) else chosen
+        contest.record([last], chosen, ALL_DATA)
+        if not last.strays:
+            return
+        share = 1
+
+
+def _is_no_worse(trial: Trial, before: Trial) -> bool:
+    if trial.task.validation is not None:
+        return trial.loss < before.loss
+    # The model that was chosen is partly a lucky one, and more data is worth more than that.
+    return trial.training_error < (1 + settings.SIZE_PRICE) * before.training_error
+
+
+def _rate(trial: Trial) -> float:
+    """The share of the held-out error that is news to the model: so far must it move."""
+    if not trial.candidate.n_p:
+        return 1.0
+    if not trial.training_error < trial.error:
+        return settings.FINAL_RATE
+    return max(settings.FINAL_RATE, 1 - trial.training_error / trial.error)
+
+
+def certify(contest: Contest) -> None:
+    """Take the best certified model that the best one, or else a linear one, leads to."""
+    best, team, found = contest.best, contest.team, list[Trial]()
+
+    def add(trial: Trial) -> None:
+        recipe = trial.recipe
+        rounds = team.map(
+            lambda model, one: stabilise(model, recipe.horizon, recipe.ridge, recipe.effort, one),
+            [trial.candidate],
+        )
+        found.extend(replace(trial, candidate=model, costs=costs) for model, costs in next(rounds))
+
+    add(best)
+    if best.recipe.n_scheduling:
+        linear = trainings.anew(
+            best.views, best.recipe.anew(best.recipe.order, 0), team, settings.PROBE
+        )
+        if all(linear.error < other.error for other in found):
+            add(linear)
+    if not found:
+        raise FitError(
+            "stable=True found no model with a certificate. The plant may be unstable or hold "
+            "an integrator. Try a lower n_scheduling or order, or leave stable out."
+        )
+    contest.record(found, min(found, key=lambda trial: trial.error), "stability")
+    contest.doubts += advice.of_certificate(best.error, contest.best.error)

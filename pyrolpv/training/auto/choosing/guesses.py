@@ -1,0 +1,82 @@
+"""Other readings of the records. Each has to beat the records as they were given."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pyrolpv.training import capacity
+from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.choosing import neighbours, trainings
+from pyrolpv.training.auto.choosing.contest import Verdict, opened
+from pyrolpv.training.auto.choosing.recipe import Recipe
+from pyrolpv.training.auto.choosing.trial import Trial, winner
+from pyrolpv.training.auto.core import predictors, scoring
+from pyrolpv.training.auto.diagnosing import advice, drift
+from pyrolpv.training.auto.reducing.reduction import reduce
+from pyrolpv.training.auto.reducing.training_set import TrainingSet
+from pyrolpv.training.auto.workers import Workers
+
+
+def missing_states(best: Trial, team: Workers) -> Verdict | None:
+    """That x is not the whole state, but two successive ones are."""
+    if not _may_lack_states(best) or best.task.stacked is None:
+        return None
+    samples, validation = best.task.stacked
+    note = "Chose lags=2, since x alone does not seem to be the whole state."
+    task = replace(best.task, samples=samples, validation=validation, stacked=None, notes=(note,))
+    if not capacity.has_room(task, task.order or capacity.OPEN_ORDER):
+        return None
+    views = reduce(task, neighbours.largest_order(task))
+    found = _grown(views, replace(best.recipe, lags=2), team)
+    holder, challenger = _unaided(best), _unaided(found)
+    return Verdict(found, winner(holder, [challenger]) is challenger)
+
+
+def _grown(views: Sequence[TrainingSet], recipe: Recipe, team: Workers) -> Trial:
+    contest = opened(views, recipe.anew(*neighbours.ladder(views)[0]), team)
+    contest.climb(neighbours.larger)
+    return contest.best
+
+
+def _may_lack_states(best: Trial) -> bool:
+    """Whether the state is fitted poorly, and the projection is not why."""
+    model, order = best.candidate, best.task.order
+    # A given order that only just holds x has no room for its past.
+    if not best.task.counts_states or (order and model.samples.coordinates.separate):
+        return False
+    # An order that was left open is low only because a higher one did not help.
+    excused = 0 if order is None else 2 * scoring.projection_error(model)
+    # A missing state shows on the training data too, which a lack of data does not.
+    error = scoring.errors(scoring.on_training_data(predictors.plant(model)))[0]
+    return error >= max(settings.POOR_ERROR, excused)
+
+
+def _unaided(trial: Trial) -> Trial:
+    """To be scored with all states pooled, as stacked ones are, and with no noise model's help."""
+    plant = predictors.plant(trial.candidate)
+    pooled = replace(plant.samples, coordinates=replace(plant.samples.coordinates, separate=False))
+    return replace(trial, candidate=replace(plant, samples=pooled))
+
+
+def sensor_drift(best: Trial, team: Workers) -> Verdict | None:
+    """That the measurements have a trend, which the model can only take for a slow mode."""
+    if best.task.noise != "auto" or not drift.is_suspected(best.candidate):
+        return None
+    recipe = replace(
+        best.recipe, drift=True, horizon=min(best.recipe.horizon, settings.USUAL_HORIZON)
+    )
+    # The model and the trend are found in turns.
+    rough = trainings.onward(
+        replace(best, candidate=drift.damped(best.candidate)), recipe, team, settings.PROBE
+    )
+    samples = drift.detrended(rough.candidate).samples
+    if not samples.trend.any():
+        return Verdict(rough, False)
+    found = _grown([view.with_trend_of(samples) for view in best.views], recipe, team)
+    found = replace(found, candidate=drift.detrended(drift.damped(found.candidate)))
+    cause = drift.cause(found.candidate)
+    if cause is None or not found.error < settings.DAMPED * best.error:
+        return Verdict(found, False)
+    if cause is drift.Cause.UNKNOWN:
+        wins = found.error * settings.CLEAR_GAIN < best.error
+        return Verdict(found, wins, (advice.drift_or_slow_mode(found.error, best.error, wins),))
+    return Verdict(found, cause is drift.Cause.DRIFT)

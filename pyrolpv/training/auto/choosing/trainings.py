@@ -1,0 +1,80 @@
+"""The two ways to train a recipe: from new starts, or onward from another trial."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.choosing.recipe import Recipe
+from pyrolpv.training.auto.choosing.trial import EXACT, Trial
+from pyrolpv.training.auto.core import scoring, starts
+from pyrolpv.training.auto.core.improving import improve
+from pyrolpv.training.auto.core.truncation import shrunk
+from pyrolpv.training.auto.diagnosing import drift
+from pyrolpv.training.auto.reducing.training_set import TrainingSet
+from pyrolpv.training.auto.workers import Workers
+
+
+def least_squares(views: Sequence[TrainingSet], recipe: Recipe) -> list[Trial]:
+    """The first models from the best on, each with the ridge and the horizon to begin with."""
+    parts = [view if recipe.direct_path else view.without_direct_path() for view in views]
+    models = starts.first_models(parts, recipe.order)
+    named = [model for model in models if model.name == recipe.start] or models
+    task, firsts = views[0].task, sorted(named, key=scoring.score)
+    ridge, horizon = settings.PREDICTOR_RIDGE, horizons(views[0])[0]
+    if not task.predicts:
+        # Errors that last are fewer pieces of evidence than there are samples.
+        ridge = max(settings.RIDGE, scoring.persistence(firsts[0]) / settings.STEPS_PER_RIDGE)
+    linear = replace(recipe, n_scheduling=0, ridge=ridge, horizon=horizon)
+    return [Trial(replace(linear, start=first.name), first, views) for first in firsts]
+
+
+def anew(views: Sequence[TrainingSet], recipe: Recipe, team: Workers, share: float) -> Trial:
+    """Train every first model with that share of the effort, and then the best of them again."""
+    firsts, n_p = least_squares(views, recipe), recipe.n_scheduling
+    if firsts[0].error < EXACT:
+        return firsts[0]
+
+    def opened(first: Trial, worker: Workers) -> Trial:
+        start = replace(first, candidate=starts.widened(first.candidate, n_p, worker.rng))
+        return onward(start, replace(first.recipe, n_scheduling=n_p), worker, share)
+
+    best = min(team.map(opened, firsts), key=lambda trial: trial.loss)
+    horizon = max(
+        h for h in horizons(views[0]) if h <= settings.USUAL_HORIZON or h == best.recipe.horizon
+    )
+    found = onward(best, replace(best.recipe, horizon=horizon), team, share)
+    # Without noise, least squares can be better than the optimiser's single precision.
+    return found if n_p or found.loss < firsts[0].loss else firsts[0]
+
+
+def onward(parent: Trial, recipe: Recipe, team: Workers, share: float, rate: float = 1.0) -> Trial:
+    """Train a recipe from the model of one that is at least as large.
+
+    Args:
+        share: Of the recipe's effort.
+        rate: Scales the size of the optimiser's steps.
+    """
+
+    def trained(parent: Trial, worker: Workers) -> Trial:
+        model = shrunk(
+            parent.candidate, recipe.order, recipe.n_scheduling, recipe.horizon, worker.rng
+        )
+        if not recipe.direct_path:
+            model = model.without_direct_path()
+        if recipe.drift:
+            model = drift.detrended(model)
+        model, costs = improve(
+            model, recipe.horizon, recipe.ridge, share * recipe.effort, rate, worker
+        )
+        return Trial(recipe, model, parent.views, costs)
+
+    return next(team.map(trained, [parent]))
+
+
+def horizons(samples: TrainingSet, most: int = settings.LONGEST_HORIZON) -> list[int]:
+    """Growing lengths of segments, each twice the last at least, up to the longest stretch."""
+    task, longest = samples.task, min(samples.longest_stretch, most)
+    # Past samples give the first state only roughly, and a segment has to outlast that.
+    is_known = task.counts_states and not task.predicts
+    first = settings.FIRST_HORIZON if is_known else settings.USUAL_HORIZON
+    return [*(first * 4**i for i in range(10) if 2 * first * 4**i <= longest), longest]

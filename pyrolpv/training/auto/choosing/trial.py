@@ -1,0 +1,113 @@
+"""A trained recipe, and the one rule by which two are compared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyrolpv.data.arrays import Array
+from pyrolpv.model.record import Stage
+from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.choosing.recipe import Recipe
+from pyrolpv.training.auto.core import predictors, scoring
+from pyrolpv.training.auto.core.candidate import Candidate
+from pyrolpv.training.auto.reducing.training_set import TrainingSet
+from pyrolpv.training.task import Task
+
+#: The bounds of an error that has a logarithm. Single precision cannot tell the first from none.
+EXACT, _DIVERGED = 1e-5, 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A recipe with its model.
+
+    Attributes:
+        views: The samples that a new start would take.
+        costs: The training cost as it went; none for a least-squares model.
+    """
+
+    recipe: Recipe
+    candidate: Candidate
+    views: Sequence[TrainingSet]
+    costs: tuple[float, ...] = ()
+
+    @property
+    def task(self) -> Task:
+        return self.candidate.samples.task
+
+    @cached_property
+    def scores(self) -> Array:
+        """(1 + blocks,) the error on all the held-out data, and on each block of it."""
+        return scoring.scores(self.candidate, settings.BLOCKS)
+
+    @property
+    def error(self) -> float:
+        return float(self.scores[0])
+
+    @property
+    def losses(self) -> Array:
+        """(blocks,) in logarithms, so that no one block decides."""
+        return np.log(np.clip(self.scores[1:], EXACT, _DIVERGED))
+
+    @property
+    def loss(self) -> float:
+        return float(self.losses.mean())
+
+    @property
+    def price(self) -> float:
+        """By how much its loss has to be less than that of a trial with nothing in it."""
+        recipe, samples = self.recipe, self.task.samples
+        is_stacked = samples.lags > 1 and not samples.from_past
+        sizes = recipe.order + recipe.n_scheduling + recipe.direct_path
+        return settings.SIZE_PRICE * sizes - is_stacked * np.log(settings.CLEAR_GAIN)
+
+    @cached_property
+    def training_error(self) -> float:
+        return scoring.training_error(self.candidate)
+
+    @cached_property
+    def leaves_only_noise(self) -> bool:
+        """Whether the errors are all but white, so that there is little left to learn."""
+        white = scoring.white_error(scoring.on_training_data(self.candidate))
+        return white * settings.NOTICEABLE > self.training_error
+
+    @cached_property
+    def strays(self) -> bool:
+        """Whether whole runs through the training data do worse than the segments trained on."""
+        if self.task.predicts:
+            return False
+        model, horizon = scoring.on_training_data(self.candidate), self.recipe.horizon
+        pieces = scoring.score(model, horizon, predictors.burn_in(model, horizon))
+        # Where new data does far worse anyway, long segments would only help to overfit.
+        usual = max(pieces, min(self.error, self.training_error * settings.NOTICEABLE**8))
+        return not self.training_error**2 - pieces**2 < (settings.NOTICEABLE**2 - 1) * usual**2
+
+    def stage(self, *, kept: bool, purpose: str = "") -> Stage:
+        """What the model's record says of this trial."""
+        name = str(self.recipe) if self.costs else f"least squares, order {self.recipe.order}"
+        return Stage(
+            f"{purpose}, {name}" if purpose else name, np.array(self.costs), self.error, kept
+        )
+
+
+def does_as_well(trial: Trial, other: Trial) -> bool:
+    """Whether `other` gains no more than one standard error, or than the price that it adds."""
+    gains, saved = trial.losses - other.losses, other.price - trial.price
+    if saved > 0 and trial.error <= settings.GOOD_ENOUGH:
+        return True
+    return bool(gains.mean() <= max(gains.std(ddof=1) / np.sqrt(len(gains)), saved))
+
+
+def winner(holder: Trial, challengers: Sequence[Trial]) -> Trial:
+    """Of those that do as well as the best, the simplest.
+
+    Among equals, longer segments win, and then the holder's recipe.
+    """
+    trials = [holder, *challengers]
+    best = min(trials, key=lambda trial: trial.loss)
+    return min(
+        (trial for trial in trials if does_as_well(trial, best)),
+        key=lambda t: (t.price, -t.recipe.horizon, t.recipe != holder.recipe, t.loss),
+    )

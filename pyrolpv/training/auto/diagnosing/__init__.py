@@ -1,0 +1,1 @@
+"""What the records and a model's errors show, and the words for it."""

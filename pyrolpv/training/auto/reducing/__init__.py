@@ -1,0 +1,1 @@
+"""From the records to scaled samples with a few coordinates."""
