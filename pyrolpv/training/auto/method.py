@@ -39,7 +39,7 @@ def search(contest: Contest) -> None:
             if contest.test(guess):
                 _grow(contest)
     # An earlier fit has simplified its model, and more records give no reason to cut it further.
-    if first.task.start is None or contest.best.price > first.price:
+    if first.task.start is None or contest.best.size > first.size:
         contest.climb(neighbours.fewer_states)
         contest.climb(neighbours.fewer_variables)
         contest.climb(neighbours.linear)
@@ -95,8 +95,7 @@ def first_trial(task: Task) -> tuple[Trial, Recipe]:
     recipe = recipe.anew(task.start.order, task.start.n_scheduling)
     usual = trainings.least_squares(views, recipe)[0]
     earlier = Recipe.of(task.start.training) or usual.recipe
-    lengths = trainings.horizons(views[0])
-    horizon = min(settings.USUAL_HORIZON, lengths[-1])
+    horizon = trainings.usual_horizon(views[0])
     recipe = replace(recipe, start=earlier.start, ridge=earlier.ridge, horizon=horizon)
     return Trial(recipe, transplanted(task.start, views, earlier.start), views), recipe
 

@@ -174,7 +174,7 @@ def _followed(recipe: Recipe, views: Sequence[TrainingSet], worker: Workers) -> 
     trial = trainings.anew(views, recipe, worker, settings.PROBE * share)
     if not trial.costs:
         return trial
-    usual = min(settings.USUAL_HORIZON, lengths[-1])
+    usual = trial.recipe.horizon
     trial = trainings.onward(trial, replace(recipe, horizon=usual), worker, share)
     for horizon in (h for h in lengths if h > usual):
         longer = replace(recipe, horizon=horizon)

@@ -64,8 +64,8 @@ LONGEST_BURN_IN = 16
 #: keeps the nonlinearity smooth.
 PREDICTOR_RIDGE, SMOOTHING = 1.0, 30.0
 #: Without x the consistency term alone says what z means. It then pulls both ways, more softly for
-#: errors below CONSISTENCY_SLACK, and the encoder is held in place by PREDICTOR_MAP_RIDGE only.
-CONSISTENCY_SLACK, PREDICTOR_MAP_RIDGE = 0.01, 1.0
+#: errors below CONSISTENCY_SLACK, and the encoder is held in place by PAST_RIDGE only.
+CONSISTENCY_SLACK, PAST_RIDGE = 0.01, 1.0
 #: The ridge of the start from a long ARX model.
 ARX_RIDGE = 1e-6
 #: In that fit the model's rest points count this much beside the data. A loop seldom rests, but a
@@ -107,11 +107,11 @@ MOST_JOINT = 600
 
 # The search
 
-FIRST_HORIZON, USUAL_HORIZON, LONGEST_HORIZON, FINAL_HORIZON = 8, 32, 1024, 4096
+FIRST_HORIZON, QUIET_HORIZON, LONGEST_HORIZON, FINAL_HORIZON = 8, 128, 1024, 4096
 LEAST_EFFORT = 0.1
 PROBE = 0.25
 BLOCKS = 16
-SIZE_PRICE = 0.005
+SIZE_PRICE, STATE_PRICE = 0.05, 0.015
 CLEAR_GAIN = 0.8
 NOTICEABLE = 1.1
 GOOD_ENOUGH = 1e-3

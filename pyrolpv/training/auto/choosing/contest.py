@@ -10,6 +10,7 @@ from pyrolpv.training.auto.choosing import trainings
 from pyrolpv.training.auto.choosing.neighbours import Rounds
 from pyrolpv.training.auto.choosing.recipe import Recipe
 from pyrolpv.training.auto.choosing.trial import EXACT, Trial, winner
+from pyrolpv.training.auto.reducing.training_set import TrainingSet
 from pyrolpv.training.auto.workers import Workers
 
 
@@ -69,13 +70,10 @@ class Contest:
         self.team.show(f"order {best.recipe.order}, held-out error {best.error:.3g}")
 
     def _trained(self, recipe: Recipe, team: Workers, share: float) -> Trial:
-        if not recipe.horizon:
-            share *= self.best.candidate.samples.effort_factor
-            return trainings.anew(self.best.views, recipe, team, share)
-        # A short training at the full rate would lose more than it finds.
-        rate = min(share, 1) ** 0.5
         share *= self.best.candidate.samples.effort_factor
-        return trainings.onward(self.best, recipe, team, share, rate)
+        if not recipe.horizon:
+            return trainings.anew(self.best.views, recipe, team, share)
+        return trainings.onward(self.best, recipe, team, share)
 
 
 def opened(views: Sequence[TrainingSet], recipe: Recipe, team: Workers) -> Contest:

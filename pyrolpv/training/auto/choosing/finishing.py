@@ -25,7 +25,7 @@ def finish(contest: Contest, share: float) -> None:
     lengths = trainings.horizons(samples, settings.FINAL_HORIZON)
     # White noise in the first states counts less in longer segments.
     first = max(
-        best.recipe.horizon, min(lengths[-1], 4 * settings.USUAL_HORIZON * best.leaves_only_noise)
+        best.recipe.horizon, min(lengths[-1], settings.QUIET_HORIZON * best.leaves_only_noise)
     )
     for horizon in [first, *(h for h in lengths if h >= 2 * first)]:
         recipe = replace(best.recipe, horizon=horizon)
@@ -41,7 +41,7 @@ def _is_no_worse(trial: Trial, before: Trial) -> bool:
     if trial.task.validation is not None:
         return trial.loss < before.loss
     # The model that was chosen is partly a lucky one, and more data is worth more than that.
-    return trial.training_error < (1 + settings.SIZE_PRICE) * before.training_error
+    return trial.training_error < settings.NOTICEABLE * before.training_error
 
 
 def _rate(trial: Trial) -> float:

@@ -61,17 +61,15 @@ def sensor_drift(best: Trial, team: Workers) -> Verdict | None:
     """That the measurements have a trend, which the model can only take for a slow mode."""
     if best.task.noise != "auto" or not drift.is_suspected(best.candidate):
         return None
-    recipe = replace(
-        best.recipe, drift=True, horizon=min(best.recipe.horizon, settings.USUAL_HORIZON)
-    )
+    recipe = replace(best.recipe, drift=True, horizon=trainings.usual_horizon(best.views[0]))
+    rough = replace(best, candidate=drift.damped(best.candidate))
     # The model and the trend are found in turns.
-    rough = trainings.onward(
-        replace(best, candidate=drift.damped(best.candidate)), recipe, team, settings.PROBE
-    )
-    samples = drift.detrended(rough.candidate).samples
-    if not samples.trend.any():
+    for _ in range(2):
+        rough = trainings.onward(rough, recipe, team, settings.PROBE)
+    model = drift.detrended(rough.candidate)
+    if drift.cause(model) in (None, drift.Cause.SLOW_MODE):
         return Verdict(rough, False)
-    found = _grown([view.with_trend_of(samples) for view in best.views], recipe, team)
+    found = _grown([view.with_trend_of(model.samples) for view in best.views], recipe, team)
     found = replace(found, candidate=drift.detrended(drift.damped(found.candidate)))
     cause = drift.cause(found.candidate)
     if cause is None or not found.error < settings.DAMPED * best.error:

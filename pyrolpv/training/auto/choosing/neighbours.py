@@ -61,7 +61,8 @@ def larger(best: Trial) -> Rounds:
     if best.error <= settings.GOOD_ENOUGH:
         return []
     sizes = [size for size in ladder(best.views) if size > (recipe.order, recipe.n_scheduling)]
-    tries = 1 if best.leaves_only_noise or best.task.predicts else 2
+    is_poor = best.error > settings.DISTURBED and not best.leaves_only_noise
+    tries = 2 if is_poor and not best.task.predicts else 1
     return [(recipe.anew(*size),) for size in sizes[:tries]]
 
 
@@ -72,17 +73,23 @@ def fewer_states(best: Trial) -> Rounds:
     if best.candidate.samples.coordinates.separate:
         # A model that reduces nothing counts each entry for itself, and so cannot be cut.
         return [(recipe.anew(recipe.order - 1, _ample(task, recipe.order - 1)),)]
-    orders = [order for order in _ORDERS if order < recipe.order][-2:]
+    orders = _below(recipe.order, _ORDERS)
     return [(recipe, *(replace(recipe, order=order) for order in orders))]
 
 
 def fewer_variables(best: Trial) -> Rounds:
     recipe, task = best.recipe, best.task
     # Errors one step ahead cannot tell that one variable is too few for the slow response.
-    counts = [count for count in _SCHEDULING if task.predicts < count < recipe.n_scheduling][-2:]
+    counts = _below(recipe.n_scheduling, _SCHEDULING[task.predicts :])
     if task.n_scheduling is not None or not counts:
         return []
     return [(recipe, *(replace(recipe, n_scheduling=count) for count in counts))]
+
+
+def _below(size: int, choices: Sequence[int]) -> list[int]:
+    """The next smaller choice, and the one at half the size."""
+    found = {max((n for n in choices if n <= most), default=0) for most in (size // 2, size - 1)}
+    return sorted(found - {0})
 
 
 def linear(best: Trial) -> Rounds:

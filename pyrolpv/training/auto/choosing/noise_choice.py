@@ -55,8 +55,8 @@ def noise_model(best: Trial, team: Workers) -> Verdict | None:
     noise = "feedback" if loop.is_closed or advice.looks_unstable(model) else "coloured"
     views = _under(noise, best.views, neighbours.largest_order(task))
     ladder, task = neighbours.ladder(views), views[0].task
-    # Under feedback a free run's order says little of the plant's.
-    sizes = next((s for s in ladder if loop.matters or s[0] >= model.n_z), ladder[-1])
+    # Disturbances hide what a larger model gains in free run. Under feedback its order says nothing.
+    sizes = next((s for s in ladder if loop.matters or s[0] > model.n_z), ladder[-1])
     recipe = replace(
         best.recipe.anew(*sizes),
         noise=noise,
@@ -78,8 +78,10 @@ def keeps_the_plant(predictor: Candidate, rival: Candidate) -> bool:
     plant = predictors.plant(predictor)
     growth, steps = predictors.growth(plant), predictors.steps_ahead(plant)
     is_closed = plant.samples.task.noise == "feedback"
+    explained = _explained(predictor, plant)
+    is_noise = explained < settings.UNEXPLAINED
     # In open loop a plant that does not settle would have shown that in the free run too.
-    may_grow = is_closed or predictors.growth(rival) > settings.SETTLING
+    may_grow = is_closed or is_noise or predictors.growth(rival) > settings.SETTLING
     is_unstable = may_grow and growth > loop_detection.UNSTABLE
     if is_unstable and score(plant, steps) < settings.CLEAR_GAIN * score(rival, steps):
         return True
@@ -89,12 +91,9 @@ def keeps_the_plant(predictor: Candidate, rival: Candidate) -> bool:
         # An integrator adds up its loads, so that the true plant does badly in long runs too.
         steps = settings.FIRST_HORIZON
         ours, theirs = (score(in_whole_runs(model), steps) for model in (plant, rival))
-    explained = _explained(predictor, plant)
     if explained >= settings.EXPLAINED and not is_closed:
         return False
-    slack = (
-        settings.NOISE_FIT_RATIO if explained < settings.UNEXPLAINED else settings.PLANT_ERROR_RATIO
-    )
+    slack = settings.NOISE_FIT_RATIO if is_noise else settings.NOTICEABLE
     return ours < slack * theirs
 
 

@@ -39,9 +39,7 @@ def anew(views: Sequence[TrainingSet], recipe: Recipe, team: Workers, share: flo
         return onward(start, replace(first.recipe, n_scheduling=n_p), worker, share)
 
     best = min(team.map(opened, firsts), key=lambda trial: trial.loss)
-    horizon = max(
-        h for h in horizons(views[0]) if h <= settings.USUAL_HORIZON or h == best.recipe.horizon
-    )
+    horizon = usual_horizon(views[0])
     found = onward(best, replace(best.recipe, horizon=horizon), team, share)
     # Without noise, least squares can be better than the optimiser's single precision.
     return found if n_p or found.loss < firsts[0].loss else firsts[0]
@@ -61,20 +59,29 @@ def onward(parent: Trial, recipe: Recipe, team: Workers, share: float, rate: flo
         )
         if not recipe.direct_path:
             model = model.without_direct_path()
-        if recipe.drift:
+        # A least-squares model is too rough to improve on a trend.
+        if recipe.drift and (parent.costs or not model.samples.trend.any()):
             model = drift.detrended(model)
         model, costs = improve(
             model, recipe.horizon, recipe.ridge, share * recipe.effort, rate, worker
         )
-        return Trial(recipe, model, parent.views, costs)
+        views = [
+            view.with_trend_of(model.samples) if recipe.drift else view for view in parent.views
+        ]
+        return Trial(recipe, model, views, costs)
 
     return next(team.map(trained, [parent]))
 
 
+def usual_horizon(samples: TrainingSet) -> int:
+    """The second, at which recipes are compared unless their models stray."""
+    return horizons(samples)[:2][-1]
+
+
 def horizons(samples: TrainingSet, most: int = settings.LONGEST_HORIZON) -> list[int]:
-    """Growing lengths of segments, each twice the last at least, up to the longest stretch."""
+    """Growing lengths of segments, up to the longest stretch."""
     task, longest = samples.task, min(samples.longest_stretch, most)
     # Past samples give the first state only roughly, and a segment has to outlast that.
     is_known = task.counts_states and not task.predicts
-    first = settings.FIRST_HORIZON if is_known else settings.USUAL_HORIZON
-    return [*(first * 4**i for i in range(10) if 2 * first * 4**i <= longest), longest]
+    first = settings.FIRST_HORIZON * (1 if is_known else 2)
+    return [*(first * 4**i for i in range(10) if 1.5 * first * 4**i <= longest), longest]

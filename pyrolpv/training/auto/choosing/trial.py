@@ -56,22 +56,35 @@ class Trial:
         return float(self.losses.mean())
 
     @property
-    def price(self) -> float:
-        """By how much its loss has to be less than that of a trial with nothing in it."""
-        recipe, samples = self.recipe, self.task.samples
-        is_stacked = samples.lags > 1 and not samples.from_past
-        sizes = recipe.order + recipe.n_scheduling + recipe.direct_path
-        return settings.SIZE_PRICE * sizes - is_stacked * np.log(settings.CLEAR_GAIN)
+    def size(self) -> float:
+        """The logarithm of how much the recipe asks for."""
+        recipe = self.recipe
+        return float(np.log(recipe.order * (1 + recipe.n_scheduling) * (1 + recipe.direct_path)))
+
+    @property
+    def surcharge(self) -> float:
+        """The loss that it has to make up for, whatever the noise."""
+        samples = self.task.samples
+        if samples.from_past:
+            # Nothing measures a spare state, so it can only put false poles into the plant.
+            return settings.STATE_PRICE * self.recipe.order
+        # Stacked states change what the user has to give as x0.
+        return float(-np.log(settings.CLEAR_GAIN) * (samples.lags > 1))
 
     @cached_property
     def training_error(self) -> float:
         return scoring.training_error(self.candidate)
 
     @cached_property
-    def leaves_only_noise(self) -> bool:
-        """Whether the errors are all but white, so that there is little left to learn."""
+    def white_share(self) -> float:
+        """Of its error on the training data."""
         white = scoring.white_error(scoring.on_training_data(self.candidate))
-        return white * settings.NOTICEABLE > self.training_error
+        return min(white / (self.training_error + 1e-300), 1.0)
+
+    @property
+    def leaves_only_noise(self) -> bool:
+        """Whether there is little left to learn."""
+        return self.white_share * settings.NOTICEABLE > 1
 
     @cached_property
     def strays(self) -> bool:
@@ -94,20 +107,30 @@ class Trial:
 
 def does_as_well(trial: Trial, other: Trial) -> bool:
     """Whether `other` gains no more than one standard error, or than the price that it adds."""
-    gains, saved = trial.losses - other.losses, other.price - trial.price
-    if saved > 0 and trial.error <= settings.GOOD_ENOUGH:
+    if trial.size < other.size and trial.error <= settings.GOOD_ENOUGH:
         return True
+    gains = trial.losses - other.losses
+    # White noise adds the same to both, and makes any gain look small.
+    saved = settings.SIZE_PRICE * (other.size - trial.size) * (1 - other.white_share**2)
+    saved += other.surcharge - trial.surcharge
     return bool(gains.mean() <= max(gains.std(ddof=1) / np.sqrt(len(gains)), saved))
 
 
 def winner(holder: Trial, challengers: Sequence[Trial]) -> Trial:
     """Of those that do as well as the best, the simplest.
 
-    Among equals, longer segments win, and then the holder's recipe.
+    Among equals, longer segments win, then the holder's recipe, and then more training.
     """
     trials = [holder, *challengers]
     best = min(trials, key=lambda trial: trial.loss)
     return min(
         (trial for trial in trials if does_as_well(trial, best)),
-        key=lambda t: (t.price, -t.recipe.horizon, t.recipe != holder.recipe, t.loss),
+        key=lambda t: (
+            t.surcharge,
+            t.size,
+            -t.recipe.horizon,
+            t.recipe != holder.recipe,
+            t is holder,
+            t.loss,
+        ),
     )

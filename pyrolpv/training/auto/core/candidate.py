@@ -11,6 +11,7 @@ from pyrolpv.model.network import ACTIVATIONS, Network
 from pyrolpv.training.auto.core import kernels
 from pyrolpv.training.auto.core.batched import BATCH, DECODER, ENCODER, SCHEDULING, single
 from pyrolpv.training.auto.reducing.training_set import TrainingSet
+from pyrolpv.training.options import Autoencoder
 
 #: The kernel keeps every neuron of every step, so a long run goes in pieces.
 _STEPS_AT_ONCE = 4096
@@ -86,9 +87,9 @@ class Candidate:
     def activations(self) -> tuple[str, ...]:
         """Of each part's hidden layers."""
         task = self.samples.task
-        curved = task.autoencoder
-        maps = (curved.encoder, curved.decoder) if curved else (task.network, task.network)
-        return "linear", task.network.activation, "linear", *(m.activation for m in maps)
+        curved = task.autoencoder or Autoencoder()
+        maps = curved.encoder.activation, curved.decoder.activation
+        return "linear", task.network.activation, "linear", *maps
 
     @cached_property
     def theta(self) -> Array:

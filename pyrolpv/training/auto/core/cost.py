@@ -198,9 +198,11 @@ def _prior(start: Candidate, ridge: float) -> tuple[Array, Array]:
             by_row, by_column = (_irrelevance(squares.mean(axis=(0, other))) for other in (2, 1))
             weights.M[:, start.n_v + 1 :] *= np.outer(by_row, np.tile(by_column, start.n_p))
             first[:, :-1] *= _irrelevance(np.mean(start.scheduling[0][:, :-1] ** 2, axis=0))
-    on_maps = (
-        settings.PREDICTOR_MAP_RIDGE if predictors.forgets_its_start(start) else settings.MAP_RIDGE
-    )
+    on_maps = settings.MAP_RIDGE
+    if not start.samples.task.counts_states:
+        on_maps = settings.PAST_RIDGE
+        for layer in weights.encoder:
+            layer[:] = on_maps
     for part in (ENCODER, DECODER):
         weights.parts[part][-1][:], centre.parts[part][-1][:] = on_maps, start.parts[part][-1]
     return weights.theta, centre.theta

@@ -20,7 +20,9 @@ def budget(model: Candidate, horizon: int, effort: float) -> tuple[int, float]:
     if not model.n_p and len(model.encoder) == 1:
         steps *= settings.LINEAR_SHARE
     steps = min(steps, settings.MOST_WORK * effort / horizon / model.M.size)
-    return max(round(steps), _FEWEST_STEPS), settings.RATE / length**settings.RATE_FALL
+    # A first model from past samples is much further from the last than one from states.
+    rate = settings.RATE * (1 if model.samples.task.counts_states or model.noise else 2)
+    return max(round(steps), _FEWEST_STEPS), rate / length**settings.RATE_FALL
 
 
 def improve(
@@ -28,22 +30,22 @@ def improve(
 ) -> tuple[Candidate, tuple[float, ...]]:
     """The trained model, and its cost as the training went."""
     (steps, rate), costs = budget(start, horizon, effort), list[float]()
-    cost, blocks = Cost(start, horizon, ridge, worker.rng), _blocks(start, horizon)
+    cost, blocks = Cost(start, horizon, ridge, worker.rng), _blocks(start, effort)
     for theta in descend(cost.gradient, start.theta, blocks, cost.scales, steps, rate * rate_share):  # noqa: B007
         worker.report_progress(STEPS_A_REPORT)
         costs.append(cost.loss)
     return start.with_theta(cost.anchored(theta)), tuple(costs)
 
 
-def _blocks(model: Candidate, horizon: int) -> Indices:
+def _blocks(model: Candidate, effort: float) -> Indices:
     """(blocks, 3) the first entry, the rows and the columns of the optimiser's matrices.
 
-    A small model's M and network are one, which nearly gives Gauss and Newton's steps. At the first
-    horizon that would take longer than the gradient.
+    A small model's M and network are one, which nearly gives Gauss and Newton's steps. That needs
+    many steps to pay, and so the full effort.
     """
     layout = model.form.layout
     blocks = layout[:, [FIRST, ROWS, COLUMNS]]
     maps = blocks[layout[:, PART] >= ENCODER]
-    if horizon > settings.FIRST_HORIZON and maps[0, FIRST] <= settings.MOST_JOINT:
+    if effort >= 1 and maps[0, FIRST] <= settings.MOST_JOINT:
         return np.vstack([[0, maps[0, FIRST], 1], maps])
     return blocks

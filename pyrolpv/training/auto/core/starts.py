@@ -183,13 +183,17 @@ def widened(linear: Candidate, n_p: int, rng: np.random.Generator) -> Candidate:
         first[:, :-1] *= feeds(linear.samples, n_z) * settings.FIRST_WEIGHTS * np.sqrt(linear.n_v)
         M = np.pad(linear.M, [(0, 0), (0, n_p * linear.n_v)])
         changes |= {"M": M, "scheduling": (first, *rest), "box_axes": None}
-    if task.autoencoder is not None and len(linear.encoder) == 1:
-        first, *rest = _layers(task.autoencoder.encoder, n_c, n_z, rng, 0.0)
+    curved = task.autoencoder
+    # The state of a nonlinear plant is not linear in its past samples.
+    needs_encoder = n_p and not task.counts_states and not task.predicts
+    if (curved or needs_encoder) and len(linear.encoder) == 1:
+        shape = curved.encoder if curved else Layers(widths=(settings.NARROW,))
+        first, *rest = _layers(shape, n_c, n_z, rng, 0.0)
         # The coordinates have a total variance of one, where the start expects that of each.
-        first[:, :-1] *= np.sqrt(n_c)
-        outward = _layers(task.autoencoder.decoder, n_z, n_c, rng, 0.0)
+        first[:, :-1] *= np.sqrt(n_c) * (1 if curved else settings.FIRST_WEIGHTS)
         changes["encoder"] = (first, *rest, *linear.encoder)
-        changes["decoder"] = (*outward, *linear.decoder)
+    if curved and len(linear.decoder) == 1:
+        changes["decoder"] = (*_layers(curved.decoder, n_z, n_c, rng, 0.0), *linear.decoder)
     return replace(linear, **changes)
 
 

@@ -124,8 +124,8 @@ class TrainingSet:
     def with_trend_of(self, other: "TrainingSet") -> Self:
         """Likewise, from the same samples under any weighting of the states."""
         in_c, in_y = np.hsplit(other.trend, [other.c.shape[1]])
-        given = other.c + other.hats @ in_c
-        return self.with_trend(np.hstack([in_c @ np.linalg.lstsq(given, self.c)[0], in_y]))
+        theirs, ours = (v.c + v.hats @ v.trend[:, : v.c.shape[1]] for v in (other, self))
+        return self.with_trend(np.hstack([in_c @ np.linalg.lstsq(theirs, ours)[0], in_y]))
 
     def with_input_centre(self, centre: Array) -> Self:
         """With u normalised about `centre` (all inputs,), in the user's units."""
