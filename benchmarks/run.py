@@ -9,7 +9,6 @@ import argparse
 import warnings
 from pathlib import Path
 
-import ablation
 import accuracy
 import bands
 import baseline
@@ -46,7 +45,6 @@ def main() -> None:
         "feedback": lambda: real_records.feedback_tables(options.data, seeds),
         "faults": lambda: real_records.faults_table(seeds),
         "baseline": lambda: baseline.main(options.data, seeds[:3]),
-        "ablation": lambda: ablation.main(options.data, seeds[:2]),
         "noise": lambda: accuracy.noise_table(options.data),
         "variations": lambda: accuracy.variations_table(options.data, seeds),
         "speed": lambda: speed.main(options.data, seeds),

@@ -44,9 +44,9 @@ def fit(
 
     Args:
         data: The records to learn from.
-        start: A fitted or loaded model of the same signals to go on from, with more records or
-            a changed plant. `data` has all the records that are to count. The model keeps its lags,
-            its network and its noise model, and grows where `order` and `n_scheduling` are left out.
+        start: A fitted or loaded model of the same signals to go on from, with more records or a
+            changed plant. `data` has all the records that are to count. The model keeps its lags,
+            network and noise model, and may grow unless `order` is given.
         order: n_z. Left out, it is chosen from the data.
         n_scheduling: n_p; 0 gives a linear model. Left out, it is chosen from the data.
         projection: "linear", "autoencoder" or an `Autoencoder`; or one that stays as it is: a
@@ -57,15 +57,17 @@ def fit(
         offsets: False fixes all offsets at zero, for a plant that rests at x = 0 when u = 0.
         method: "auto" trains on runs of many steps and selects on held-out data.
             "paper" is the published recipe: one-step error, with Adam.
-        structure: Which matrices are constant, and what feeds the scheduling map.
+        structure: Which matrices are constant, and what feeds the scheduling map. Left out, D is
+            zero unless the held-out data needs it.
         stable: Return a model with a quadratic-stability certificate on its scheduling box, or
             raise `FitError`.
         noise: What else moves the measurements. "auto" finds that out, and says so in the notes.
             "white" is sensor noise alone: the records are taken as they are, and the model is
-            trained in free run. "drift" adds a slow trend, which is taken out. "coloured" adds unmeasured loads, and "feedback" a controller
-            that answers to the measurements: both train on prediction errors, with a noise model.
-        network: The hidden layers of μ. By default one of tanh neurons: half of n_z n_p and 20
-            at least, or the paper's 10.
+            trained in free run. "drift" adds a slow trend, which is taken out. "coloured" adds
+            unmeasured loads, and "feedback" a controller that answers to the measurements: both
+            train on prediction errors, with a noise model.
+        network: The hidden layers of μ. By default one of tanh neurons: up to n_z n_p for a long
+            record and 20 at least, or the paper's 10.
         optimizer: A `Search` for the default method, an `Adam` for the paper's.
         weights: The weights Γ in the costs.
         validation: Data for choosing among candidates. Left out, a fifth of `data` is held out

@@ -71,8 +71,8 @@ class Search(Immutable):
     """The budget of the default method.
 
     Args:
-        effort: Scales the numbers of iterations and restarts, and so roughly the time. Below 0.1
-            only the choice of sizes gets faster.
+        effort: Scales the numbers of iterations and restarts, and so roughly the time. Less than
+            0.1 counts as 0.1.
     """
 
     effort: float = 1.0

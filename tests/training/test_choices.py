@@ -7,21 +7,21 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from records import QUICK, lpv, lpv_data
 from scipy.signal import lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, Search, cores
-from pyrolpv.training.auto.diagnosing import advice
+from pyrolpv.training.auto import settings, workers
 from pyrolpv.training.auto.choosing import finishing
-from pyrolpv.training.auto.reducing import reduction
-from pyrolpv.training.auto.core import scoring
-from pyrolpv.training.auto import search
-from pyrolpv.training.auto import settings
-from pyrolpv.training.auto import sizes
+from pyrolpv.training.auto.choosing.contest import Contest
+from pyrolpv.training.auto.choosing.recipe import Recipe
+from pyrolpv.training.auto.choosing.trial import Trial, does_as_well, winner
 from pyrolpv.training.auto.core import starts
-from pyrolpv.training.auto import workers
-from pyrolpv.training.auto.core.improving import Trial
+from pyrolpv.training.auto.diagnosing import advice
+from pyrolpv.training.auto.reducing import reduction
 from pyrolpv.training.fitting import task_for
 from pyrolpv.training.lag_choice import choose_lags
 
@@ -64,17 +64,79 @@ def test_states_are_stacked_if_the_velocities_are_missing():
         assert pyrolpv.fit(positions(0), n_scheduling=0, lags=1, **QUICK).lags == 1
 
 
-def test_the_choice_of_the_order_goes_past_a_plateau(monkeypatch):
-    def probe(views, record, team, parent=None):
-        first = starts.first_models(views, record.order)[0]
-        record.trials.append(Trial(first, 0.2 if record.order < 12 else 0.02, 1.0))
-        return record
+def test_the_choice_of_the_order_goes_past_a_plateau():
+    u = np.random.default_rng(0).normal(size=1_000)
+    model = pyrolpv.fit(
+        Dataset(u=u, y=lfilter([0] * 7 + [1], [1, -0.5], u)), n_scheduling=0, **QUICK
+    )
+    assert model.order in (7, 8)
+    assert model.frozen().dcgain() == pytest.approx(2, rel=0.01)
 
-    monkeypatch.setattr(sizes, "probe", probe)
-    monkeypatch.setattr(Trial, "size_error", property(lambda trial: trial.error))
-    x = np.random.default_rng(0).normal(size=(300, 18))
-    with warnings.catch_warnings(action="ignore"):
-        assert pyrolpv.fit(Dataset(x=x), n_scheduling=0, lags=1, **QUICK).order == 12
+
+def judged(errors, order=2, n_p=1, white_share=0.0, from_past=False):
+    """A trial with these errors on its blocks."""
+    task = SimpleNamespace(predicts=False, samples=SimpleNamespace(from_past=from_past, lags=1))
+    model = SimpleNamespace(samples=SimpleNamespace(task=task))
+    trial = Trial(Recipe(order=order, n_scheduling=n_p, lags=1), model, [])
+    vars(trial).update(scores=np.r_[np.mean(errors), errors], white_share=white_share)
+    return trial
+
+
+BLOCKS = st.lists(st.floats(0.002, 2), min_size=16, max_size=16).map(np.array)
+
+
+@given(BLOCKS, BLOCKS, BLOCKS)
+def test_the_rule_is_blind_to_how_hard_a_block_is_and_to_who_holds(a, b, hardness):
+    small, large = judged(a), judged(b, order=4)
+    assert winner(small, [large]) is winner(large, [small])
+    assert does_as_well(small, large) or does_as_well(large, small)
+    scaled = judged(a * (1 + hardness)), judged(b * (1 + hardness), order=4)
+    assert does_as_well(*scaled) == does_as_well(small, large)
+
+
+@pytest.mark.parametrize(
+    ("gain", "scatter", "options", "grows"),
+    [
+        (0.06, 0.0, {}, True),
+        (0.06, 0.3, {}, False),
+        (0.2, 2.0, {}, True),
+        (0.02, 0.0, {}, False),
+        (0.02, 0.0, dict(white_share=0.95), True),
+        (0.02, 0.0, dict(white_share=0.95, from_past=True), False),
+    ],
+)
+def test_a_larger_model_has_to_beat_chance_and_its_price(gain, scatter, options, grows):
+    errors = 0.05 * np.exp(-gain + scatter * np.resize([1, -1], 16))
+    small, large = judged(np.full(16, 0.05), **options), judged(errors, order=4, **options)
+    assert (winner(small, [large]) is large) == grows
+
+
+@pytest.mark.parametrize("direct", [0.0, 0.02])
+def test_a_direct_path_is_dropped_only_if_the_records_have_none(direct):
+    _, u, y = lpv(count=2_000, gain=0.0)
+    y = y + y.std() * (direct * u / u.std() + 0.02 * np.random.default_rng(1).normal(size=y.shape))
+    data, options = Dataset(u=u, y=y), dict(order=2, n_scheduling=0, progress=False)
+    found = pyrolpv.fit(data, **options).frozen().D * u.std() / y.std()
+    assert found == pytest.approx(direct, rel=0.15, abs=0)
+    assert pyrolpv.fit(data, structure=pyrolpv.Structure(), **options).frozen().D.all()
+
+
+def test_a_nonlinear_plant_gets_its_own_order_from_past_samples():
+    _, u, y = lpv(count=2_000)
+    y = y + 0.01 * y.std() * np.random.default_rng(1).normal(size=y.shape)
+    model = pyrolpv.fit(Dataset(u=u, y=y), progress=False)
+    assert model.order == 2
+    assert model.score(lpv_data(1, x=None)).y.bfr > 99
+
+
+def test_the_recipe_is_saved_as_data(tmp_path):
+    pyrolpv.fit(lpv_data(), order=2, n_scheduling=1, noise="white", **QUICK).save(
+        tmp_path / "m.mat"
+    )
+    model = pyrolpv.load(tmp_path / "m.mat")
+    recipe = Recipe.of(model.training)
+    assert (recipe.order, recipe.n_scheduling, recipe.screened) == (2, 1, False)
+    assert recipe.direct_path == model.structure.feedthrough
 
 
 def test_the_held_out_part_is_trained_on_in_the_end():
@@ -130,7 +192,7 @@ def test_the_growth_penalty_keeps_runs_outside_the_data_bounded(monkeypatch):
     assert reach() > 10
 
 
-def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(monkeypatch):
+def test_a_model_that_strays_is_trained_on_longer_segments_or_else_warned_of(monkeypatch):
     rng = np.random.default_rng(0)
     u = rng.normal(size=(4_000, 1))
     x = lfilter([0, 1], [1, -1], u, axis=0)
@@ -140,33 +202,20 @@ def test_a_model_that_drifts_is_trained_on_longer_segments_or_else_warned_of(mon
     biased = replace(first, M=first.M * [0, 1, 0] + [0, 0, 1.5e-3 / first.step[0]])
 
     def finished():
-        record = search.SearchLog(1, 0, [Trial(biased, 0.1, 1.0, horizon=8)])
+        recipe = Recipe(order=1, n_scheduling=0, lags=1, ridge=1.0, horizon=8)
         with workers.workers(0, progress=False) as team:
-            return [*finishing.finish(record, team)][-1].candidate, record
+            contest = Contest(Trial(recipe, biased, views), team)
+            finishing.finish(contest, 2)
+        return contest.best.training_error
 
-    assert "its own training data" in advice.cautions(finished()[1], biased)[-1]
-    assert scoring.training_error(finished()[0]) < 0.1
-    monkeypatch.setattr(settings, "DRIFT", np.inf)
-    assert scoring.training_error(finished()[0]) > 0.15
-
-
-@pytest.mark.parametrize(
-    ("horizon", "whole", "size_error", "expected"),
-    [
-        (32, 0.05, 0.04, True),
-        (32, 0.042, 0.04, False),
-        (32, 0.05, 0.1, False),
-        (8, 0.05, 0.1, True),
-        (32, np.inf, np.inf, True),
-    ],
-)
-def test_a_drift_counts_only_beside_the_error_on_new_data(horizon, whole, size_error, expected):
-    judged = SimpleNamespace(horizon=horizon, size_error=size_error)
-    assert search.drifts(whole, 0.04, judged) == expected
+    assert "its own training data" in advice.cautions(first, biased)[-1]
+    assert finished() < 0.1
+    monkeypatch.setattr(Trial, "strays", False)
+    assert finished() > 0.15
 
 
 def test_states_are_not_stacked_where_the_order_only_just_holds_them(monkeypatch):
-    reductions, name = [], "pyrolpv.training.auto.method.reduce"
+    reductions, name = [], "pyrolpv.training.auto.choosing.guesses.reduce"
     monkeypatch.setattr(name, lambda *a: reductions.append(a) or reduction.reduce(*a))
     data = Dataset(x=np.random.default_rng(0).normal(size=(300, 2)))
     with pytest.warns(pyrolpv.FitWarning, match="fit is poor"):

@@ -11,11 +11,11 @@ from scipy.signal import lfilter
 import pyrolpv
 from pyrolpv import Dataset, FitWarning, Search, Weights
 from pyrolpv.model.record import Training
-from pyrolpv.training.auto.core import assembling
-from pyrolpv.training.auto.reducing import reduction
-from pyrolpv.training.auto import search
-from pyrolpv.training.auto.core import starts
+from pyrolpv.training.auto import settings
+from pyrolpv.training.auto.choosing.recipe import Recipe
+from pyrolpv.training.auto.core import assembling, starts
 from pyrolpv.training.auto.core.cost import Cost
+from pyrolpv.training.auto.reducing import reduction
 from pyrolpv.training.auto.workers import workers
 from pyrolpv.training.fitting import task_for
 
@@ -66,8 +66,8 @@ def test_no_later_stage_replaces_a_better_model():
     kept = [stage.validation for stage in stages if stage.kept]
     assert stages[0].name.startswith("least squares")
     assert len(kept) < len(stages)
-    # The choice also weighs the error in short pieces, so it may miss the least by a little.
-    assert kept[-1] == pytest.approx(min(stage.validation for stage in stages), rel=0.02)
+    # The choice goes by the logarithms of blocks, so it may miss the least by a little.
+    assert kept[-1] == pytest.approx(min(stage.validation for stage in stages), rel=0.03)
     assert float(model.training.settings["held_out_error"]) == pytest.approx(kept[-1], rel=1e-5)
 
 
@@ -116,19 +116,6 @@ def test_a_reduced_model_survives_states_in_mixed_units():
     assert min(score.y.bfr, *score.x.channel_bfr[[0, 1, 100]]) > 97
 
 
-@pytest.mark.filterwarnings("ignore::pyrolpv.FitWarning")
-@pytest.mark.parametrize(("least_squares_error", "going_on"), [(1e3, 1), (1e-4, 4)])
-def test_a_quick_fit_keeps_more_starts_while_all_are_worse_than_least_squares(
-    monkeypatch, least_squares_error, going_on
-):
-    monkeypatch.setattr(search, "score", lambda model: least_squares_error)
-    data, quick = pyrolpv.plants.Chain().training_data(), Search(effort=0.1)
-    model = pyrolpv.fit(data, order=5, n_scheduling=3, optimizer=quick, progress=False)
-    names = [stage.name for stage in model.training.stages if stage.name.startswith("scheduled")]
-    later = [name for name in names if "horizon 8," not in name]
-    assert len({name.split(",")[1] for name in later}) == going_on
-
-
 def test_a_long_record_gets_no_extra_steps_once_only_white_noise_is_left():
     x, u, y = lpv(count=40_000)
     noise = 0.05 * y.std() * np.random.default_rng(0).normal(size=y.shape)
@@ -137,12 +124,11 @@ def test_a_long_record_gets_no_extra_steps_once_only_white_noise_is_left():
         for outputs in (y + noise, y)
     )
 
-    def steps_over_the_searchs(model):
-        *before, last = model.training.stages
-        same = [stage for stage in before if last.name.endswith(stage.name)]
-        return len(last.loss) / len(same[0].loss)
+    def last_samples(model):
+        last = next(stage for stage in model.training.stages if stage.name.startswith("all data"))
+        return len(last.loss) * Recipe.of(model.training).horizon ** settings.STEP_FALL
 
-    assert steps_over_the_searchs(noisy) < 0.6 * steps_over_the_searchs(clean)
+    assert last_samples(noisy) < 0.6 * last_samples(clean)
     assert noisy.score(lpv_data(1)).y.bfr > 99
 
 
@@ -203,8 +189,8 @@ def test_a_basis_that_misses_the_state_is_called_poor():
 
 
 def test_an_autoencoder_works_on_past_samples():
-    settings = pyrolpv.Autoencoder(optimizer=pyrolpv.Adam(epochs=2))
-    model = pyrolpv.fit(lpv_data(x=None), lags=3, projection=settings, **SIZES)
+    curved = pyrolpv.Autoencoder(optimizer=pyrolpv.Adam(epochs=2))
+    model = pyrolpv.fit(lpv_data(x=None), lags=3, projection=curved, **SIZES)
     assert model.score(lpv_data(1, x=None)).y.bfr > 97
 
 

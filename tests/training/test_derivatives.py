@@ -8,14 +8,13 @@ import torch
 from records import lpv
 
 from pyrolpv import Autoencoder, Dataset, DataWarning, Layers
-from pyrolpv.training.auto.core import kernels
-from pyrolpv.training.auto.reducing import reduction
-from pyrolpv.training.auto.core import starts
+from pyrolpv.training.auto.core import kernels, starts
 from pyrolpv.training.auto.core.batched import BATCH
 from pyrolpv.training.auto.core.cost import Cost
 from pyrolpv.training.auto.core.soap import descend
 from pyrolpv.training.auto.core.stability import Contraction
 from pyrolpv.training.auto.core.terms import Terms
+from pyrolpv.training.auto.reducing import reduction
 from pyrolpv.training.fitting import task_for
 
 HORIZON, LAG, CONSISTENCY, GROWTH_PENALTY, FACTOR, BURN_IN = 5, 3, 0.7, 0.4, 0.01, 1

@@ -9,9 +9,8 @@ from scipy.signal import lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, Search
+from pyrolpv.training.auto.core import scoring, starts
 from pyrolpv.training.auto.reducing import reduction
-from pyrolpv.training.auto.core import scoring
-from pyrolpv.training.auto.core import starts
 from pyrolpv.training.fitting import task_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyrolpv.FitWarning")

@@ -1,5 +1,6 @@
 """Records with feedback, loads, drift and bad samples give the plant, and the notes say why."""
 
+import re
 import warnings
 from dataclasses import replace
 
@@ -10,14 +11,11 @@ from scipy.signal import butter, lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, DataWarning, FitWarning
+from pyrolpv.training.auto.choosing import finishing
+from pyrolpv.training.auto.choosing.noise_choice import keeps_the_plant
+from pyrolpv.training.auto.core import predictors, starts
 from pyrolpv.training.auto.diagnosing import loop_detection
-from pyrolpv.training.auto import method
-from pyrolpv.training.auto.core import predictors
 from pyrolpv.training.auto.reducing import reduction
-from pyrolpv.training.auto.core import starts
-from pyrolpv.training.auto.core.improving import Trial
-from pyrolpv.training.auto.choosing.noise_choice import as_good
-from pyrolpv.training.auto.search import SearchLog
 from pyrolpv.training.excitation import cautions
 from pyrolpv.training.fitting import task_for
 
@@ -101,7 +99,7 @@ OPEN_LOOPS = {
 def test_an_open_loop_is_not_taken_for_feedback(name, direct):
     u = OPEN_LOOPS[name]
     y = lag(u) + direct * np.tanh(u) + noise(0.02, 0.9)
-    assert loop_detection.loop(reduction.reduce(task_for(Dataset(u=u, y=y)), 2)[0]) == (
+    assert loop_detection.loop(reduction.reduce(task_for(Dataset(u=u, y=y)), 2)[0])[:2] == (
         False,
         False,
     )
@@ -164,13 +162,27 @@ def test_a_drift_leaves_no_slow_pole(drift, states):
     )
 
 
-def test_a_rig_that_warms_up_keeps_its_slow_mode_and_both_readings_are_given():
-    u = 0.8 + 0.2 * levels(hold=8)
+@pytest.mark.parametrize("swing", [0.2, 0.6])
+def test_a_rig_that_warms_up_keeps_its_slow_mode(swing):
+    u = 0.8 + swing * levels(hold=8)
     y = lfilter([0, 0.2], [1, -0.8], u - 0.8) + lfilter([0, 0.001], [1, -0.999], u)
-    with pytest.warns(FitWarning, match="a drift, or a slow mode.*taken for a slow mode"):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The records leave open.*taken for a slow mode")
         model = pyrolpv.fit(Dataset(u=u, y=y + noise(0.01)), **LINEAR | dict(order=2))
     assert np.sort(model.frozen([]).poles().real) == pytest.approx([0.8, 0.999], abs=0.01)
     assert model.score(Dataset(u=u, y=y)).y.bfr > 97
+
+
+def test_a_trend_that_fast_inputs_cannot_tell_from_a_slow_mode_gets_both_keywords():
+    u = np.diff(noise(1, seed=3), prepend=0)
+    data = Dataset(u=u, y=lag(u, 0.5) + np.linspace(0, 0.3, N) + noise(0.02))
+    with pytest.warns(FitWarning, match='leave open.*noise="drift".*noise="white"'):
+        pyrolpv.fit(data, **LINEAR | dict(order=None))
+    model = pyrolpv.fit(data, noise="drift", **LINEAR)
+    assert float(re.search(r"moves y1 by ([\d.]+\d)", notes(model))[1]) == pytest.approx(
+        0.3, rel=0.05
+    )
+    assert_is_the_plant(model, 0.5)
 
 
 @pytest.mark.parametrize("period", [96, 125, 250])
@@ -186,10 +198,10 @@ def test_a_schedule_is_no_feedback_but_a_loop_that_follows_one_is(period):
 
 
 def test_ctrl_c_never_returns_a_reading_that_was_rejected(monkeypatch):
-    def interrupted(log, team):
+    def interrupted(contest, share):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(method, "finish", interrupted)
+    monkeypatch.setattr(finishing, "finish", interrupted)
     u = levels()
     y = lag(u) + 0.3 * np.sin(np.linspace(0, 4, N)) + noise(0.01)
     with pytest.warns(FitWarning, match="interrupted"):
@@ -278,12 +290,21 @@ def test_a_lightly_damped_mode_is_no_integrator(angle, expected):
 def test_in_open_loop_a_plant_may_grow_only_if_the_free_run_hardly_settles(free_pole, is_taken):
     data = Dataset(x=lag(levels()) + noise(0.02, 0.9), u=levels())
 
-    def record(kind, pole, sign, error):
+    def model(kind, pole, sign):
         task = task_for(data, order=1, n_scheduling=0, lags=1, noise=kind)
         first = starts.first_models(reduction.reduce(task, 1), 1)[0]
         M = np.array([[(pole - 1) / first.step[0], sign * first.M[0, 1], 0]])
-        return SearchLog(1, 0, [Trial(replace(first, M=M), error, 1.0)])
+        return replace(first, M=M)
 
     # The free run's gain has the wrong sign, so the growing plant is the better in short runs.
-    free = record("white", free_pole, -3, 0.5)
-    assert as_good(record("coloured", 1.03, 0.3, 0.05), free) == is_taken
+    assert keeps_the_plant(model("coloured", 1.03, 0.3), model("white", free_pole, -3)) == is_taken
+
+
+def test_a_direct_path_that_the_test_signal_shows_is_kept_under_feedback():
+    (u, y), x = np.zeros((2, N)), 0.0
+    steps, load, sensor = levels(), noise(0.2, 0.9), noise(0.01, seed=2)
+    for k in range(N):
+        u[k] = steps[k] - 0.9 * y[k - 1]
+        y[k], x = x + 0.3 * u[k] + sensor[k], 0.9 * x + 0.1 * (u[k] + load[k])
+    model = pyrolpv.fit(Dataset(u=u, y=y), noise="feedback", **LINEAR)
+    assert model.frozen().D == pytest.approx(0.3, rel=0.03)

@@ -4,7 +4,7 @@ from records import lpv, lpv_data
 
 import pyrolpv
 from pyrolpv import Adam, DataError, Dataset, Layers, OptionError, Search, Structure, Weights
-from pyrolpv.training.auto import search
+from pyrolpv.training.auto.choosing import trainings
 from pyrolpv.training.paper.lpv_network import LpvNetwork
 
 X, U, Y = lpv()
@@ -14,7 +14,7 @@ TRANSITIONS = Dataset.from_transitions(x=X[:-1], x_next=X[1:], u=U)
 
 @pytest.fixture(autouse=True)
 def no_training(monkeypatch):
-    monkeypatch.delattr(search, "improve")
+    monkeypatch.delattr(trainings, "improve")
     monkeypatch.delattr(LpvNetwork, "train")
 
 

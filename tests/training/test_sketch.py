@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 import pyrolpv
 from pyrolpv import Dataset
 from pyrolpv.data.lags import Stacked
-from pyrolpv.training.auto.reducing import reduction
-from pyrolpv.training.auto.reducing import sketch
+from pyrolpv.training.auto.reducing import reduction, sketch
 from pyrolpv.training.fitting import task_for
 
 

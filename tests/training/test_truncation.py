@@ -6,16 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from records import QUICK, lpv
+from records import lpv
 
 import pyrolpv
 from pyrolpv import Dataset
-from pyrolpv.training.auto import method
+from pyrolpv.training.auto.choosing import neighbours
+from pyrolpv.training.auto.core import starts, truncation
 from pyrolpv.training.auto.reducing import reduction
-from pyrolpv.training.auto import sizes
-from pyrolpv.training.auto.core import starts
-from pyrolpv.training.auto.core import truncation
-from pyrolpv.training.auto.core.improving import Trial
 from pyrolpv.training.fitting import task_for
 
 
@@ -56,7 +53,7 @@ def test_a_variable_that_repeats_another_is_cut_at_no_loss():
     model = random_model(rng)
     hidden, last = model.scheduling
     model = replace(model, scheduling=(hidden, np.vstack([last[:2], last[0] - 2 * last[1]])))
-    smaller = truncation.shrunk(Trial(model, 1.0, 1.0, horizon=8), 3, 2, rng)
+    smaller = truncation.shrunk(model, 3, 2, 8, rng)
     assert smaller.n_p == 2
     np.testing.assert_allclose(run(smaller), run(model), atol=1e-4)
 
@@ -74,14 +71,16 @@ def test_the_network_widens_with_the_model_and_the_record_unless_it_is_given(mon
 
 
 @pytest.mark.parametrize(("stable", "most"), [(False, 12), (True, 8)])
-def test_the_variables_stay_within_what_a_certificate_can_take(monkeypatch, stable, most):
-    def probe(views, record, team, parent=None):
-        first = starts.first_models(views, record.order)[0]
-        record.trials.append(Trial(first, 1 / (1 + record.n_p), 1.0))
-        return record
-
-    monkeypatch.setattr(sizes, "probe", probe)
-    monkeypatch.setattr(Trial, "size_error", property(lambda trial: trial.error))
+def test_the_variables_stay_within_what_a_certificate_can_take(stable, most):
     data = Dataset(x=np.random.default_rng(0).normal(size=(300, 18)))
-    task = task_for(data, order=12, stable=stable, **QUICK)
-    assert method.chosen_sizes(task)[:2] == (12, most)
+    views = reduction.reduce(task_for(data, stable=stable), 32)
+    assert neighbours.ladder(views)[-1] == (18, most)
+
+
+@pytest.mark.parametrize("options", [{}, dict(noise="coloured")])
+def test_dropping_the_direct_path_changes_only_d(options):
+    model = random_model(np.random.default_rng(0), **options)
+    expected = model.terms.copy()
+    expected[:, 3:, 3:] = 0
+    np.testing.assert_array_equal(model.without_direct_path().terms, expected)
+    assert model.terms[:, 3:, 3:].all()

@@ -13,7 +13,7 @@ from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.choosing import finishing, guesses, neighbours, noise_choice, trainings
 from pyrolpv.training.auto.choosing.contest import Contest
 from pyrolpv.training.auto.choosing.recipe import Recipe
-from pyrolpv.training.auto.choosing.trial import Trial
+from pyrolpv.training.auto.choosing.trial import Trial, does_as_well
 from pyrolpv.training.auto.core import assembling, scoring, starts
 from pyrolpv.training.auto.core.transplanting import transplanted
 from pyrolpv.training.auto.diagnosing import advice
@@ -35,6 +35,9 @@ def search(contest: Contest) -> None:
         _grow(contest)
     else:
         _grow(contest)
+        if contest.best.error >= settings.DISTURBED and not contest.best.leaves_only_noise:
+            # The records as they were given get their best chance first.
+            tune(contest)
         for guess in (guesses.missing_states, guesses.sensor_drift, noise_choice.noise_model):
             if contest.test(guess):
                 _grow(contest)
@@ -42,21 +45,24 @@ def search(contest: Contest) -> None:
     if first.task.start is None or contest.best.size > first.size:
         contest.climb(neighbours.fewer_states)
         contest.climb(neighbours.fewer_variables)
-        contest.climb(neighbours.linear)
+        contest.climb(neighbours.linear, share=1)
     contest.climb(neighbours.no_direct_path)
-    contest.climb(neighbours.longer)
+    contest.climb(neighbours.longer, share=1)
     tune(contest)
 
 
 def _grow(contest: Contest) -> None:
     contest.climb(neighbours.larger)
-    contest.climb(neighbours.longer)
+    contest.climb(neighbours.longer, share=1)
 
 
 def tune(contest: Contest) -> None:
     """The last step of the search, whose trainings are full ones."""
-    rounds = round(settings.RIDGE_ROUNDS * contest.best.recipe.effort)
-    contest.climb(neighbours.other_ridges, share=1, most=rounds)
+    for _ in range(round(settings.RIDGE_ROUNDS * contest.best.recipe.effort)):
+        before = contest.best
+        contest.climb(neighbours.other_ridges, share=1, most=1)
+        if does_as_well(before, contest.best):
+            return
 
 
 def fit(task: Task) -> tuple[Model, list[str]]:
@@ -145,7 +151,7 @@ def fit_each(task: Task, pairs: Sequence[tuple[int, int]]) -> Iterator[tuple[Mod
             parts = [replace(view, task=given) for view in views]
             recipe = _first_recipe(parts, *sizes)
             contest = Contest(trainings.least_squares(parts, recipe)[0], worker)
-            contest.open(recipe, share=1)
+            contest.open(recipe)
             return contest
 
         def fitted(sizes: tuple[int, int], worker: Workers) -> tuple[Model, float]:

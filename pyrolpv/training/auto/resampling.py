@@ -35,6 +35,8 @@ from pyrolpv.training.task import Task
 _FOLDS, _ROUNDS, _BLOCKS = 4, 2, 16
 #: With fewer steps, a block is too short to show an error.
 _FEWEST_STEPS = 100
+#: An error of this many times the refits' distance from each other is within a band anyway.
+_EXPLAINED_BY_SPREAD = 1.2
 #: So many samples stand for the data in Bode plots.
 _POINTS = 500
 
@@ -238,5 +240,5 @@ def _bias_and_noise(errors: Array, scatter: Array, steps: Indices) -> tuple[floa
         noise = np.mean(bends**2) / 6
         # That estimate is off by so much at most, nineteen times in twenty.
         chance = 3 * noise / np.sqrt(len(bends))
-    explained = np.mean(np.square(settings.EXPLAINED_BY_SPREAD * scatter))
+    explained = np.mean(np.square(_EXPLAINED_BY_SPREAD * scatter))
     return total - noise - chance - explained, min(noise / (total + 1e-300), 1)

@@ -9,7 +9,7 @@ from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.choosing import trainings
 from pyrolpv.training.auto.choosing.neighbours import Rounds
 from pyrolpv.training.auto.choosing.recipe import Recipe
-from pyrolpv.training.auto.choosing.trial import EXACT, Trial, winner
+from pyrolpv.training.auto.choosing.trial import Trial, winner
 from pyrolpv.training.auto.reducing.training_set import TrainingSet
 from pyrolpv.training.auto.workers import Workers
 
@@ -31,9 +31,11 @@ class Contest:
         self.doubts: list[str] = []
         self._tried: set[tuple[Recipe, ...]] = set()
 
-    def open(self, recipe: Recipe, share: float = settings.PROBE) -> None:
+    def open(self, recipe: Recipe) -> None:
         """Train a recipe that replaces the first trial in any case: its best is yet to come."""
         self._tried.add((recipe,))
+        is_probe = self.best.task.order is None or recipe.horizon
+        share = settings.PROBE if is_probe else 1
         found = self._trained(recipe, self.team, share)
         self.record([found], found)
 
@@ -44,7 +46,7 @@ class Contest:
         most: float = math.inf,
     ) -> None:
         """Hold up to `most` rounds, while the best trial has neighbours that were not tried."""
-        while most > 0 and self.best.error > EXACT:
+        while most > 0 and not self.best.is_exact:
             recipes = next((r for r in neighbours(self.best) if r not in self._tried), None)
             if recipes is None:
                 return
@@ -70,7 +72,11 @@ class Contest:
         self.team.show(f"order {best.recipe.order}, held-out error {best.error:.3g}")
 
     def _trained(self, recipe: Recipe, team: Workers, share: float) -> Trial:
-        share *= self.best.candidate.samples.effort_factor
+        best = self.best
+        # From past samples a model converges more slowly, and a probe has to show what it can do.
+        if not (best.task.counts_states or best.leaves_only_noise):
+            share = max(share, 2 * settings.PROBE)
+        share *= best.candidate.samples.effort_factor
         if not recipe.horizon:
             return trainings.anew(self.best.views, recipe, team, share)
         return trainings.onward(self.best, recipe, team, share)

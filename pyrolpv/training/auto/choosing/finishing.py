@@ -7,7 +7,7 @@ from pyrolpv.model.record import ALL_DATA
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.choosing import trainings
 from pyrolpv.training.auto.choosing.contest import Contest
-from pyrolpv.training.auto.choosing.trial import EXACT, Trial
+from pyrolpv.training.auto.choosing.trial import Trial
 from pyrolpv.training.auto.core.stability import stabilise
 from pyrolpv.training.auto.diagnosing import advice
 
@@ -15,33 +15,34 @@ from pyrolpv.training.auto.diagnosing import advice
 def finish(contest: Contest, share: float) -> None:
     """Train on all but `validation`, with segments that grow while the model strays."""
     best, samples = contest.best, contest.best.candidate.samples
-    if best.error < EXACT:
+    if best.is_exact:
         return
     if best.task.validation is None:
         samples = samples.with_nothing_held_out()
     chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
     # More steps cannot lessen white errors. A predictor's are white long before its plant is right.
     factor = 1 if best.leaves_only_noise and not best.task.predicts else samples.effort_factor
-    lengths = trainings.horizons(samples, settings.FINAL_HORIZON)
-    # White noise in the first states counts less in longer segments.
-    first = max(
-        best.recipe.horizon, min(lengths[-1], settings.QUIET_HORIZON * best.leaves_only_noise)
-    )
+    lengths = trainings.horizons(samples, 4 * settings.LONGEST_HORIZON)
+    first = best.recipe.horizon
+    if best.leaves_only_noise:
+        # What is left to gain is the noise in each first state, which counts less in a long segment.
+        first = max(first, min(lengths[-1], 16 * settings.FIRST_HORIZON))
+    # The model that was chosen is partly a lucky one, and more data is worth more than that.
+    slack = settings.NOTICEABLE
     for horizon in [first, *(h for h in lengths if h >= 2 * first)]:
         recipe = replace(best.recipe, horizon=horizon)
         last = trainings.onward(last, recipe, contest.team, share * factor, _rate(best))
-        chosen = last if _is_no_worse(last, chosen) else chosen
+        chosen = last if _is_better(last, chosen, slack) else chosen
         contest.record([last], chosen, ALL_DATA)
         if not last.strays:
             return
-        share = 1
+        share = slack = 1
 
 
-def _is_no_worse(trial: Trial, before: Trial) -> bool:
+def _is_better(trial: Trial, before: Trial, slack: float) -> bool:
     if trial.task.validation is not None:
         return trial.loss < before.loss
-    # The model that was chosen is partly a lucky one, and more data is worth more than that.
-    return trial.training_error < settings.NOTICEABLE * before.training_error
+    return trial.training_error < slack * before.training_error
 
 
 def _rate(trial: Trial) -> float:

@@ -75,6 +75,6 @@ def sensor_drift(best: Trial, team: Workers) -> Verdict | None:
     if cause is None or not found.error < settings.DAMPED * best.error:
         return Verdict(found, False)
     if cause is drift.Cause.UNKNOWN:
-        wins = found.error * settings.CLEAR_GAIN < best.error
+        wins = found.error < settings.CLEAR_GAIN * best.error
         return Verdict(found, wins, (advice.drift_or_slow_mode(found.error, best.error, wins),))
     return Verdict(found, cause is drift.Cause.DRIFT)

@@ -58,7 +58,7 @@ def _ample(task: Task, order: int) -> int:
 def larger(best: Trial) -> Rounds:
     """The next sizes. A free run's error can stay level and then fall, so it gets two tries."""
     recipe = best.recipe
-    if best.error <= settings.GOOD_ENOUGH:
+    if best.is_good_enough:
         return []
     sizes = [size for size in ladder(best.views) if size > (recipe.order, recipe.n_scheduling)]
     is_poor = best.error > settings.DISTURBED and not best.leaves_only_noise

@@ -1,11 +1,12 @@
 """The two ways to train a recipe: from new starts, or onward from another trial."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.choosing.recipe import Recipe
-from pyrolpv.training.auto.choosing.trial import EXACT, Trial
+from pyrolpv.training.auto.choosing.trial import Trial
 from pyrolpv.training.auto.core import scoring, starts
 from pyrolpv.training.auto.core.improving import improve
 from pyrolpv.training.auto.core.truncation import shrunk
@@ -20,7 +21,7 @@ def least_squares(views: Sequence[TrainingSet], recipe: Recipe) -> list[Trial]:
     models = starts.first_models(parts, recipe.order)
     named = [model for model in models if model.name == recipe.start] or models
     task, firsts = views[0].task, sorted(named, key=scoring.score)
-    ridge, horizon = settings.PREDICTOR_RIDGE, horizons(views[0])[0]
+    ridge, horizon = settings.LIGHT_RIDGE, horizons(views[0])[0]
     if not task.predicts:
         # Errors that last are fewer pieces of evidence than there are samples.
         ridge = max(settings.RIDGE, scoring.persistence(firsts[0]) / settings.STEPS_PER_RIDGE)
@@ -29,18 +30,25 @@ def least_squares(views: Sequence[TrainingSet], recipe: Recipe) -> list[Trial]:
 
 
 def anew(views: Sequence[TrainingSet], recipe: Recipe, team: Workers, share: float) -> Trial:
-    """Train every first model with that share of the effort, and then the best of them again."""
+    """Train every first model with that share of the effort, and that share of them again."""
     firsts, n_p = least_squares(views, recipe), recipe.n_scheduling
-    if firsts[0].error < EXACT:
+    if firsts[0].is_exact:
         return firsts[0]
+
+    # A first model from past samples is much further from the last than one from states.
+    rate = 1 if views[0].task.counts_states or views[0].task.predicts else 2
 
     def opened(first: Trial, worker: Workers) -> Trial:
         start = replace(first, candidate=starts.widened(first.candidate, n_p, worker.rng))
-        return onward(start, replace(first.recipe, n_scheduling=n_p), worker, share)
+        return onward(start, replace(first.recipe, n_scheduling=n_p), worker, share, rate)
 
-    best = min(team.map(opened, firsts), key=lambda trial: trial.loss)
-    horizon = usual_horizon(views[0])
-    found = onward(best, replace(best.recipe, horizon=horizon), team, share)
+    def continued(trial: Trial, worker: Workers) -> Trial:
+        second = replace(trial.recipe, horizon=usual_horizon(views[0]))
+        return onward(trial, second, worker, share, rate)
+
+    ranked = sorted(team.map(opened, firsts), key=lambda trial: trial.loss)
+    survivors = ranked[: math.ceil(len(ranked) * min(share * recipe.effort, 1))]
+    found = min(team.map(continued, survivors), key=lambda trial: trial.loss)
     # Without noise, least squares can be better than the optimiser's single precision.
     return found if n_p or found.loss < firsts[0].loss else firsts[0]
 

@@ -15,8 +15,10 @@ from pyrolpv.training.auto.core.candidate import Candidate
 from pyrolpv.training.auto.reducing.training_set import TrainingSet
 from pyrolpv.training.task import Task
 
-#: The bounds of an error that has a logarithm. Single precision cannot tell the first from none.
-EXACT, _DIVERGED = 1e-5, 1e3
+#: Single precision cannot tell a smaller error in free run from none.
+_EXACT = 1e-5
+#: The bounds of an error whose logarithm is taken.
+_BOUNDS = 1e-12, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +49,18 @@ class Trial:
         return float(self.scores[0])
 
     @property
+    def is_exact(self) -> bool:
+        return self.error < _EXACT and not self.task.predicts
+
+    @property
+    def is_good_enough(self) -> bool:
+        """For its size. An error one step ahead can be tiny while the plant is wrong."""
+        return self.error <= settings.GOOD_ENOUGH and not self.task.predicts
+
+    @property
     def losses(self) -> Array:
         """(blocks,) in logarithms, so that no one block decides."""
-        return np.log(np.clip(self.scores[1:], EXACT, _DIVERGED))
+        return np.log(np.clip(self.scores[1:], *_BOUNDS))
 
     @property
     def loss(self) -> float:
@@ -94,7 +105,7 @@ class Trial:
         model, horizon = scoring.on_training_data(self.candidate), self.recipe.horizon
         pieces = scoring.score(model, horizon, predictors.burn_in(model, horizon))
         # Where new data does far worse anyway, long segments would only help to overfit.
-        usual = max(pieces, min(self.error, self.training_error * settings.NOTICEABLE**8))
+        usual = max(pieces, np.sqrt(self.error * self.training_error))
         return not self.training_error**2 - pieces**2 < (settings.NOTICEABLE**2 - 1) * usual**2
 
     def stage(self, *, kept: bool, purpose: str = "") -> Stage:
@@ -107,30 +118,34 @@ class Trial:
 
 def does_as_well(trial: Trial, other: Trial) -> bool:
     """Whether `other` gains no more than one standard error, or than the price that it adds."""
-    if trial.size < other.size and trial.error <= settings.GOOD_ENOUGH:
+    if trial.size < other.size and trial.is_good_enough:
         return True
     gains = trial.losses - other.losses
     # White noise adds the same to both, and makes any gain look small.
     saved = settings.SIZE_PRICE * (other.size - trial.size) * (1 - other.white_share**2)
     saved += other.surcharge - trial.surcharge
-    return bool(gains.mean() <= max(gains.std(ddof=1) / np.sqrt(len(gains)), saved))
+    if not trial.recipe.n_scheduling:
+        saved += _memory(other) * (1 - other.white_share**2)
+    # A large gain is worth having even if it is uncertain.
+    chance = min(gains.std(ddof=1) / np.sqrt(len(gains)), np.log(settings.NOTICEABLE))
+    return bool(gains.mean() <= max(chance, saved))
+
+
+def _memory(trial: Trial) -> float:
+    """What scheduling gains by heart, after Akaike's final prediction error.
+
+    Held-out blocks share their slow disturbances with the steps beside them.
+    """
+    model = trial.candidate
+    count = len(model.theta) - model.encoder[-1].size - model.decoder[-1].size
+    if not model.n_p or model.noise or not scoring.has_blocks(model.samples):
+        return 0.0
+    return float(np.log1p(count / len(model.samples.trained_rows)))
 
 
 def winner(holder: Trial, challengers: Sequence[Trial]) -> Trial:
-    """Of those that do as well as the best, the simplest.
-
-    Among equals, longer segments win, then the holder's recipe, and then more training.
-    """
+    """Of those that do as well as the best, the simplest, and of those the best."""
     trials = [holder, *challengers]
     best = min(trials, key=lambda trial: trial.loss)
-    return min(
-        (trial for trial in trials if does_as_well(trial, best)),
-        key=lambda t: (
-            t.surcharge,
-            t.size,
-            -t.recipe.horizon,
-            t.recipe != holder.recipe,
-            t is holder,
-            t.loss,
-        ),
-    )
+    good = (trial for trial in trials if does_as_well(trial, best))
+    return min(good, key=lambda trial: (trial.surcharge, trial.size, trial.loss))

@@ -192,15 +192,14 @@ def _prior(start: Candidate, ridge: float) -> tuple[Array, Array]:
     if start.scheduling:
         first = weights.scheduling[0]
         first[:, :-1] *= settings.SMOOTHING if start.noise else 1
-        # A bias only says where a neuron bends.
-        first[:, -1] *= 0.1
+        first[:, -1] *= settings.BIAS_SHARE
         if (squares := start.terms[1:] ** 2).any():
             by_row, by_column = (_irrelevance(squares.mean(axis=(0, other))) for other in (2, 1))
             weights.M[:, start.n_v + 1 :] *= np.outer(by_row, np.tile(by_column, start.n_p))
             first[:, :-1] *= _irrelevance(np.mean(start.scheduling[0][:, :-1] ** 2, axis=0))
     on_maps = settings.MAP_RIDGE
     if not start.samples.task.counts_states:
-        on_maps = settings.PAST_RIDGE
+        on_maps = settings.LIGHT_RIDGE
         for layer in weights.encoder:
             layer[:] = on_maps
     for part in (ENCODER, DECODER):

@@ -20,9 +20,7 @@ def budget(model: Candidate, horizon: int, effort: float) -> tuple[int, float]:
     if not model.n_p and len(model.encoder) == 1:
         steps *= settings.LINEAR_SHARE
     steps = min(steps, settings.MOST_WORK * effort / horizon / model.M.size)
-    # A first model from past samples is much further from the last than one from states.
-    rate = settings.RATE * (1 if model.samples.task.counts_states or model.noise else 2)
-    return max(round(steps), _FEWEST_STEPS), rate / length**settings.RATE_FALL
+    return max(round(steps), _FEWEST_STEPS), settings.RATE / length**settings.RATE_FALL
 
 
 def improve(

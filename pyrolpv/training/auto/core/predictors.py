@@ -1,4 +1,4 @@
-"""The first noise model of a candidate, and how far and from when on it may be trained."""
+"""The first noise model of a candidate, the plant within it, and how far that can predict."""
 
 from dataclasses import replace
 
@@ -14,6 +14,8 @@ from pyrolpv.training.auto.reducing.training_set import rows_of, stretches
 from pyrolpv.training.samples import thinned
 
 _MOST_ROWS, _RESTS = 10_000, 100
+#: Scores of a plant that cannot run free look no further ahead than this.
+_MOST_STEPS_AHEAD = 50
 #: In rad a sample. It is above zero, since noise can split a double integrator into a slow pair.
 _SLOW = 0.03
 
@@ -65,7 +67,7 @@ def scales(model: Candidate) -> tuple[Array, Array]:
         in_c = np.full(model.n_c, np.inf)
         in_c[:n_z] = np.sqrt(np.square(model.decoder[-1][:n_z]) @ in_z**2) + 1e-6
     of_K = settings.GAIN_SCALE * np.outer(
-        np.r_[in_z, settings.LOAD_SCALE * loads], 1 / np.r_[in_c, in_y]
+        np.r_[in_z, settings.GAIN_SCALE * loads], 1 / np.r_[in_c, in_y]
     )
     return of_K, np.full_like(model.noise[1], settings.RATE_SCALE)
 
@@ -111,7 +113,7 @@ def slow_growth(model: Candidate) -> float:
 def steps_ahead(model: Candidate) -> int:
     """How far the plant can predict before an error in its state has grown fourfold."""
     rate = np.log(max(growth(model), 1 + 1e-9))
-    return int(np.clip(np.log(4) / rate, 1, settings.MOST_STEPS_AHEAD))
+    return int(np.clip(np.log(4) / rate, 1, _MOST_STEPS_AHEAD))
 
 
 def forgets_its_start(model: Candidate) -> bool:

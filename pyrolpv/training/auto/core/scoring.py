@@ -22,7 +22,7 @@ _LOST = 2.0
 def score(candidate: Candidate, horizon: int = LONGEST_RUN, lead: int = 0) -> float:
     """One number, infinite if a run diverges: the geometric mean of the state's and the outputs'.
 
-    That mean is free of units. The runs have at most `horizon` steps, after `lead` that do not count.
+    That mean is free of units. A run has at most `horizon` steps, after `lead` that do not count.
     """
     if horizon == LONGEST_RUN:
         return float(scores(candidate, 0)[0])
@@ -40,6 +40,9 @@ def scores(candidate: Candidate, blocks: int) -> Array:
     if candidate.noise or not has_blocks(samples):
         return own
     reached = _by_block(candidate, _approaches(samples), 0, blocks)
+    if not samples.task.counts_states:
+        # What the longer run is spared is the encoder's error, which says nothing of the plant.
+        own = np.minimum(own, reached)
     return np.sqrt(own * np.maximum(own, np.minimum(reached, _LOST)))
 
 

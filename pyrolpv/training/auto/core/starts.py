@@ -18,6 +18,8 @@ from pyrolpv.training.samples import thinned
 from pyrolpv.training.task import Task
 
 _MOST_ROWS = 10_000
+#: Keeps least squares on all but collinear past samples solvable.
+_JITTER = 1e-6
 
 
 def first_models(views: Sequence[TrainingSet], order: int) -> list[Candidate]:
@@ -47,7 +49,7 @@ def _projections(samples: TrainingSet, order: int) -> Iterator[tuple[str, tuple[
     if order >= n_c:
         choices = []
     elif samples.task.predicts and not counts_states:
-        choices = [predictor_based(samples, n_c, settings.ARX_RIDGE)]
+        choices = [predictor_based(samples, n_c)]
     else:
         ridges = settings.BALANCING_RIDGES[:1] if counts_states else settings.BALANCING_RIDGES
         choices = [balanced(samples, n_c, ridge) for ridge in ridges]
@@ -85,7 +87,7 @@ def balanced(samples: TrainingSet, n_c: int, ridge: float) -> Array:
     return _by_importance(observability, c)
 
 
-def predictor_based(samples: TrainingSet, n_c: int, ridge: float) -> Array:
+def predictor_based(samples: TrainingSet, n_c: int) -> Array:
     """The combinations of past samples c that a long ARX model's predictor needs most (PBSID).
 
     A predictor is stable whatever the plant is, and feedback does not bias it.
@@ -95,7 +97,7 @@ def predictor_based(samples: TrainingSet, n_c: int, ridge: float) -> Array:
 
     def slopes(others: list[Array], targets: Array) -> Array:
         regressors = np.hstack([c, *others])
-        gram = regressors.T @ regressors / len(rows) + ridge / n_c * np.eye(regressors.shape[1])
+        gram = regressors.T @ regressors / len(rows) + _JITTER / n_c * np.eye(regressors.shape[1])
         return np.linalg.solve(gram, regressors.T @ targets / len(rows))[:n_c].T
 
     shift = slopes([u, y], samples.c[rows + 1, :n_c])

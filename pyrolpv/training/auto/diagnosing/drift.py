@@ -20,6 +20,8 @@ _BLOCKS, _SHORTEST_BLOCK = 32, 20
 #: Steps between the means of blocks, in variance, relative to those of independent means. Chance
 #: gives 1 ± 0.2, and a trend far less.
 _WANDERING = 0.4
+#: A mode whose time constant fits fewer times into the record could be a trend.
+_SLOW = 8
 #: A trend that moves a signal by less than this share of its spread does no harm.
 _LEAST = 0.03
 #: From this error on, a model's own faults can pass for a trend, unless that is larger still.
@@ -44,9 +46,9 @@ def is_suspected(model: Candidate) -> bool:
 
 
 def damped(model: Candidate) -> Candidate:
-    """The model with each mode that outlasts a block held still."""
+    """The model with each mode that is slow enough to pass for a trend held still."""
     poles, modes = np.linalg.eig(predictors.jacobians(model).mean(axis=0))
-    is_slow = np.abs(poles - 1) < _BLOCKS / len(model.samples.task.samples.steps)
+    is_slow = np.abs(poles - 1) < _SLOW / len(model.samples.task.samples.steps)
     if not is_slow.any():
         return model
     M, onto_slow = model.M.copy(), (modes * is_slow @ np.linalg.pinv(modes)).real

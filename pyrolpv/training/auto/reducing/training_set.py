@@ -91,7 +91,7 @@ class TrainingSet:
 
     @property
     def hats(self) -> Array:
-        """(R, KNOTS) the weights that join a trend's knots by straight lines; none in validation."""
+        """(R, KNOTS) the weights that join a trend's knots by lines; none in validation."""
         time = np.linspace(0, KNOTS - 1, len(self.task.samples.u))
         weights = np.maximum(1 - np.abs(time[:, None] - np.arange(KNOTS)), 0)
         return np.pad(weights, [(0, len(self.u) - len(time)), (0, 0)])
