@@ -250,7 +250,7 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=("auto", "paper"), default="auto")
     add(
         "--noise",
-        choices=("auto", "white", "coloured", "feedback"),
+        choices=("auto", "white", "drift", "coloured", "feedback"),
         help="what disturbs the record (default: auto, found from the data)",
     )
     add("--constant", default="", metavar="ABCD", help="the matrices that do not depend on p")

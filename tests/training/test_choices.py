@@ -79,6 +79,7 @@ def judged(errors, order=2, n_p=1, white_share=0.0, from_past=False):
     model = SimpleNamespace(samples=SimpleNamespace(task=task))
     trial = Trial(Recipe(order=order, n_scheduling=n_p, lags=1), model, [])
     vars(trial).update(scores=np.r_[np.mean(errors), errors], white_share=white_share)
+    vars(trial).update(losses=np.log(errors), training_error=np.exp(np.log(errors).mean()))
     return trial
 
 
@@ -98,7 +99,7 @@ def test_the_rule_is_blind_to_how_hard_a_block_is_and_to_who_holds(a, b, hardnes
     ("gain", "scatter", "options", "grows"),
     [
         (0.06, 0.0, {}, True),
-        (0.06, 0.3, {}, False),
+        (0.06, 0.5, {}, False),
         (0.2, 2.0, {}, True),
         (0.02, 0.0, {}, False),
         (0.02, 0.0, dict(white_share=0.95), True),
@@ -205,7 +206,7 @@ def test_a_model_that_strays_is_trained_on_longer_segments_or_else_warned_of(mon
         recipe = Recipe(order=1, n_scheduling=0, lags=1, ridge=1.0, horizon=8)
         with workers.workers(0, progress=False) as team:
             contest = Contest(Trial(recipe, biased, views), team)
-            finishing.finish(contest, 2)
+            finishing.finish(contest, 0.2)
         return contest.best.training_error
 
     assert "its own training data" in advice.cautions(first, biased)[-1]

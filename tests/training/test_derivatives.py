@@ -17,7 +17,7 @@ from pyrolpv.training.auto.core.terms import Terms
 from pyrolpv.training.auto.reducing import reduction
 from pyrolpv.training.fitting import task_for
 
-HORIZON, LAG, CONSISTENCY, GROWTH_PENALTY, FACTOR, BURN_IN = 5, 3, 0.7, 0.4, 0.01, 1
+HORIZON, LAG, CONSISTENCY, GROWTH_PENALTY, FACTOR = 5, 3, 0.7, 0.4, 0.01
 FUNCTIONS = {
     "linear": lambda a: a,
     "tanh": torch.tanh,
@@ -46,27 +46,27 @@ def plain_cost(theta, model, batch, weights, per_speed, slack):
         parts[part].append(theta[first : first + rows * columns].reshape(rows, columns))
     (M,), mu, noise, encoder, decoder = parts
     c, u, y = (torch.tensor(v) for v in (samples.c[:, : model.n_c], *samples.data[1:3]))
-    n_u, burn_in = u.shape[1], BURN_IN * bool(noise)
+    n_u = u.shape[1]
     one, n_c, total, gaps = torch.ones(1), len(weights) - y.shape[1], 0, []
 
-    def network(layers, h):
+    def network(layers, h, part):
         for layer in layers[:-1]:
-            h = FUNCTIONS[model.activations[1]](layer @ torch.cat([h, one]))
+            h = FUNCTIONS[model.activations[part]](layer @ torch.cat([h, one]))
         return layers[-1] @ torch.cat([h, one]) if layers else h[:0]
 
     def mapped(matrices, v):
         *layers, linear = matrices
         if not layers:
             return linear @ v
-        origin = 0 if samples.task.offsets else network(layers, 0 * v)
-        return linear @ v + network(layers, v) - origin
+        origin = 0 if samples.task.offsets else network(layers, 0 * v, 3)
+        return linear @ v + network(layers, v, 3) - origin
 
-    for start, length, gain in zip(*batch[:3], strict=True):
+    for start, length, gain, _, burn_in in zip(*batch, strict=True):
         z, load, bias = mapped(encoder, c[start]), 0, 0
         z = z if gain == 1 else float(gain) * z.detach()
         for t, k in enumerate(range(start, start + length)):
             v = torch.cat([z, float(gain) * u[k] + load])
-            out = M @ torch.cat([v, one, torch.outer(network(mu, v), v).ravel()])
+            out = M @ torch.cat([v, one, torch.outer(network(mu, v, 1), v).ravel()])
             if gain == 1:
                 measured = torch.cat([c[k, :n_c], y[k] if t < length - 1 else np.nan * y[k]])
                 e = torch.cat([mapped(decoder, z)[:n_c], out[n_z:]]) + bias - measured.nan_to_num()
@@ -116,15 +116,14 @@ def test_the_gradient_of_the_whole_cost(activation, widths, options):
     cost, size = Cost(model, HORIZON, 1.0, rng), len(model.theta)
     gains = np.where(np.arange(BATCH) < 8 * (not model.noise), 1.5, 1).astype("f4")
     batch = rng.integers(50, size=BATCH), rng.integers(2, HORIZON + 2, BATCH), gains
-    batch += (np.zeros(BATCH, np.int64),)
+    batch += np.zeros(BATCH, np.int64), rng.integers(3, size=BATCH)
     weights, per_speed = (rng.uniform(1, 3, n).astype("f4") for n in (len(cost.squares), model.n_z))
     ridge, centre = rng.random(size), cost.anchored(model.theta) - 0.01 * cost.scales
     # The ridge acts on anchored biases too, which the plain cost has no use for.
     ridge *= not cost.anchors
-    slack, burn_in = 0.02 * (options.get("noise") == "feedback"), BURN_IN * bool(model.noise)
+    slack = 0.02 * (options.get("noise") == "feedback")
     terms = Terms(
         weights,
-        burn_in,
         per_speed,
         GROWTH_PENALTY,
         1e9,

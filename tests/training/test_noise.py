@@ -11,7 +11,7 @@ from scipy.signal import butter, lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, DataWarning, FitWarning
-from pyrolpv.training.auto.choosing import finishing
+from pyrolpv.training.auto.choosing import finishing, noise_choice
 from pyrolpv.training.auto.choosing.noise_choice import keeps_the_plant
 from pyrolpv.training.auto.core import predictors, starts
 from pyrolpv.training.auto.diagnosing import loop_detection
@@ -204,8 +204,9 @@ def test_ctrl_c_never_returns_a_reading_that_was_rejected(monkeypatch):
     monkeypatch.setattr(finishing, "finish", interrupted)
     u = levels()
     y = lag(u) + 0.3 * np.sin(np.linspace(0, 4, N)) + noise(0.01)
-    with pytest.warns(FitWarning, match="interrupted"):
+    with pytest.warns(FitWarning) as caught:
         model = pyrolpv.fit(Dataset(u=u, y=y), **LINEAR)
+    assert "interrupted" in str(caught[0].message)
     assert "Found a drift" in notes(model)
 
 
@@ -287,7 +288,9 @@ def test_a_lightly_damped_mode_is_no_integrator(angle, expected):
 
 
 @pytest.mark.parametrize(("free_pole", "is_taken"), [(0.9, False), (0.995, True)])
-def test_in_open_loop_a_plant_may_grow_only_if_the_free_run_hardly_settles(free_pole, is_taken):
+def test_in_open_loop_a_plant_may_grow_only_if_the_free_run_hardly_settles(
+    monkeypatch, free_pole, is_taken
+):
     data = Dataset(x=lag(levels()) + noise(0.02, 0.9), u=levels())
 
     def model(kind, pole, sign):
@@ -296,6 +299,8 @@ def test_in_open_loop_a_plant_may_grow_only_if_the_free_run_hardly_settles(free_
         M = np.array([[(pole - 1) / first.step[0], sign * first.M[0, 1], 0]])
         return replace(first, M=M)
 
+    # The growing plant's errors are its own fault, which rules out a load as their cause.
+    monkeypatch.setattr(noise_choice, "_explained", lambda *models: 0.1)
     # The free run's gain has the wrong sign, so the growing plant is the better in short runs.
     assert keeps_the_plant(model("coloured", 1.03, 0.3), model("white", free_pole, -3)) == is_taken
 
@@ -307,4 +312,4 @@ def test_a_direct_path_that_the_test_signal_shows_is_kept_under_feedback():
         u[k] = steps[k] - 0.9 * y[k - 1]
         y[k], x = x + 0.3 * u[k] + sensor[k], 0.9 * x + 0.1 * (u[k] + load[k])
     model = pyrolpv.fit(Dataset(u=u, y=y), noise="feedback", **LINEAR)
-    assert model.frozen().D == pytest.approx(0.3, rel=0.03)
+    np.testing.assert_allclose(model.frozen().D, 0.3, rtol=0.03)

@@ -50,36 +50,38 @@ def test_the_first_trial_is_the_start_itself_on_records_of_another_range(options
     same = assembling.assemble(trial.candidate, start.n_scheduling, Training())
     ours, theirs = (model.score(data).runs[0] for model in (same, start))
     np.testing.assert_allclose(ours.y[:50], theirs.y[:50], rtol=1e-7)
-    np.testing.assert_allclose(ours.x[:50], theirs.x[:50], rtol=1e-6)
+    # The decoder is fitted anew.
+    assert (np.abs(ours.x[:50] - theirs.x[:50]) < 0.02 * data.x.std(axis=0)).all()
 
 
 def test_a_loaded_model_follows_a_changed_plant_in_fewer_steps(first, tmp_path):
     def changed(seed):
         x, u, y = lpv(seed)
-        return Dataset(x=x, u=u / 1.3, y=y, dt=0.5)
+        noise = 0.01 * (seed == 1) * np.random.default_rng(3).normal(size=x.shape)
+        return Dataset(x=x + noise, u=u / 1.3, y=y + noise[1:, :1], dt=0.5)
 
     first.save(tmp_path / "first.mat")
-    model = pyrolpv.fit(changed(1), start=pyrolpv.load(tmp_path / "first.mat"), **QUICK)
+    model = pyrolpv.fit(changed(1), start=pyrolpv.load(tmp_path / "first.mat"), progress=False)
     assert first.score(changed(2)).y.bfr < 85
     assert model.score(changed(2)).y.bfr > 99
     steps = [
         sum(len(s.loss) for s in m.training.stages)
-        for m in (model, pyrolpv.fit(changed(1), **QUICK))
+        for m in (model, pyrolpv.fit(changed(1), progress=False))
     ]
     assert steps[0] < 0.6 * steps[1]
 
 
-@pytest.mark.filterwarnings("ignore::pyrolpv.FitWarning")
 def test_it_grows_for_a_new_mode_unless_the_order_is_given():
     u = np.random.default_rng(0).normal(size=1_000)
-    y = lfilter([0, 1], [1, -0.8], u)
-    options = dict(n_scheduling=0, **QUICK)
+    y = lfilter([0, 1], [1, -0.8], u) + 0.01 * np.random.default_rng(1).normal(size=len(u))
+    options = dict(n_scheduling=0, progress=False)
     start = pyrolpv.fit(Dataset(u=u, y=y), order=1, lags=6, **options)
     data = Dataset(u=u, y=y + lfilter([0, 0.3], [1, -1.2, 0.9], u))
     grown = pyrolpv.fit(data, start=start, **options)
     assert (grown.order, grown.lags) == (3, 6)
-    assert grown.score(data).y.bfr > 99
-    assert pyrolpv.fit(data, start=start, order=1, **options).order == 1
+    assert grown.score(data).y.bfr > 98
+    with pytest.warns(pyrolpv.FitWarning, match="fit is poor"):
+        assert pyrolpv.fit(data, start=start, order=1, noise="white", **options).order == 1
 
 
 def test_it_keeps_its_noise_model():

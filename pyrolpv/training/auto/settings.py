@@ -113,8 +113,8 @@ FINAL_LENGTH, FINAL_RATE = 2, 0.3
 
 #: The held-out data is scored in so many blocks.
 BLOCKS = 16
-#: What the logarithm of a model's size adds to its loss, and without x each state.
-SIZE_PRICE, STATE_PRICE = 0.05, 0.015
+#: What the logarithm of a model's size adds to its loss, a direct path, and without x each state.
+SIZE_PRICE, PATH_PRICE, STATE_PRICE = 0.05, 0.005, 0.02
 #: A ratio of two errors that matters, and one that is beyond doubt.
 NOTICEABLE, CLEAR_GAIN = 1.1, 0.8
 #: Below the first error in free run no larger model is sought. From the second on a noise model is

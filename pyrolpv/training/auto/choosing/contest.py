@@ -46,7 +46,7 @@ class Contest:
         most: float = math.inf,
     ) -> None:
         """Hold up to `most` rounds, while the best trial has neighbours that were not tried."""
-        while most > 0 and not self.best.is_exact:
+        while most > 0:
             recipes = next((r for r in neighbours(self.best) if r not in self._tried), None)
             if recipes is None:
                 return

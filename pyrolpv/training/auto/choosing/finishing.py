@@ -25,13 +25,13 @@ def finish(contest: Contest, share: float) -> None:
     lengths = trainings.horizons(samples, 4 * settings.LONGEST_HORIZON)
     first = best.recipe.horizon
     if best.leaves_only_noise:
-        # What is left to gain is the noise in each first state, which counts less in a long segment.
+        # All that is left to gain is the noise in the first states, which long segments dilute.
         first = max(first, min(lengths[-1], 16 * settings.FIRST_HORIZON))
     # The model that was chosen is partly a lucky one, and more data is worth more than that.
     slack = settings.NOTICEABLE
     for horizon in [first, *(h for h in lengths if h >= 2 * first)]:
         recipe = replace(best.recipe, horizon=horizon)
-        last = trainings.onward(last, recipe, contest.team, share * factor, _rate(best))
+        last = trainings.onward(last, recipe, contest.team, share * factor, rate=_rate(best))
         chosen = last if _is_better(last, chosen, slack) else chosen
         contest.record([last], chosen, ALL_DATA)
         if not last.strays:
@@ -61,7 +61,9 @@ def certify(contest: Contest) -> None:
     def add(trial: Trial) -> None:
         recipe = trial.recipe
         rounds = team.map(
-            lambda model, one: stabilise(model, recipe.horizon, recipe.ridge, recipe.effort, one),
+            lambda model, one: stabilise(
+                model, recipe.horizon, recipe.ridge, max(recipe.effort, 1), one
+            ),
             [trial.candidate],
         )
         found.extend(replace(trial, candidate=model, costs=costs) for model, costs in next(rounds))

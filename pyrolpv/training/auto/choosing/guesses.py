@@ -8,7 +8,7 @@ from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.choosing import neighbours, trainings
 from pyrolpv.training.auto.choosing.contest import Verdict, opened
 from pyrolpv.training.auto.choosing.recipe import Recipe
-from pyrolpv.training.auto.choosing.trial import Trial, winner
+from pyrolpv.training.auto.choosing.trial import Trial, does_as_well, winner
 from pyrolpv.training.auto.core import predictors, scoring
 from pyrolpv.training.auto.diagnosing import advice, drift
 from pyrolpv.training.auto.reducing.reduction import reduce
@@ -66,15 +66,24 @@ def sensor_drift(best: Trial, team: Workers) -> Verdict | None:
     # The model and the trend are found in turns.
     for _ in range(2):
         rough = trainings.onward(rough, recipe, team, settings.PROBE)
-    model = drift.detrended(rough.candidate)
-    if drift.cause(model) in (None, drift.Cause.SLOW_MODE):
+    rough = replace(rough, candidate=drift.detrended(rough.candidate))
+    if _cause(rough, best) in (None, drift.Cause.SLOW_MODE):
         return Verdict(rough, False)
-    found = _grown([view.with_trend_of(model.samples) for view in best.views], recipe, team)
+    found = _grown(
+        [view.with_trend_of(rough.candidate.samples) for view in best.views], recipe, team
+    )
     found = replace(found, candidate=drift.detrended(drift.damped(found.candidate)))
-    cause = drift.cause(found.candidate)
-    if cause is None or not found.error < settings.DAMPED * best.error:
+    cause = _cause(found, best)
+    if not found.error < settings.DAMPED * best.error:
         return Verdict(found, False)
     if cause is drift.Cause.UNKNOWN:
-        wins = found.error < settings.CLEAR_GAIN * best.error
+        wins = does_as_well(found, best)
         return Verdict(found, wins, (advice.drift_or_slow_mode(found.error, best.error, wins),))
     return Verdict(found, cause is drift.Cause.DRIFT)
+
+
+def _cause(steady: Trial, as_given: Trial) -> drift.Cause | None:
+    """A slow mode is in doubt if the model of the records as given has not found it."""
+    cause = drift.cause(steady.candidate)
+    is_missed = settings.DAMPED * steady.error < as_given.error
+    return drift.Cause.UNKNOWN if cause is drift.Cause.SLOW_MODE and is_missed else cause

@@ -101,7 +101,7 @@ def no_direct_path(best: Trial) -> Rounds:
     """Noise in a D that should be zero is most of a Bode plot's error at high frequencies."""
     recipe, samples = best.recipe, best.candidate.samples
     has_path = recipe.direct_path and samples.u.size and samples.y.size
-    if not has_path or best.task.options["structure"] is not None:
+    if not has_path or best.is_exact or best.task.options["structure"] is not None:
         return []
     return [(recipe, replace(recipe, direct_path=False))]
 

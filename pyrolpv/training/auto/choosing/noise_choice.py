@@ -55,7 +55,7 @@ def noise_model(best: Trial, team: Workers) -> Verdict | None:
     noise = "feedback" if loop.is_closed or advice.looks_unstable(model) else "coloured"
     views = _under(noise, best.views, neighbours.largest_order(task))
     ladder, task = neighbours.ladder(views), views[0].task
-    # Disturbances hide what a larger model gains in free run. Under feedback its order says nothing.
+    # Disturbances hide what a larger model gains in free run. In a loop its order says nothing.
     sizes = next((s for s in ladder if loop.matters or s[0] > model.n_z), ladder[-1])
     recipe = replace(
         best.recipe.anew(*sizes),
@@ -94,6 +94,9 @@ def keeps_the_plant(predictor: Candidate, rival: Candidate) -> bool:
     if explained >= settings.EXPLAINED and not is_closed:
         return False
     slack = settings.NOISE_FIT_RATIO if is_noise else settings.NOTICEABLE
+    if score(predictor) < settings.GOOD_ENOUGH:
+        # Errors so small may be the record's rounding, which says nothing of disturbances.
+        slack = settings.CLEAR_GAIN
     return ours < slack * theirs
 
 

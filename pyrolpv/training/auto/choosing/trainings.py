@@ -35,16 +35,13 @@ def anew(views: Sequence[TrainingSet], recipe: Recipe, team: Workers, share: flo
     if firsts[0].is_exact:
         return firsts[0]
 
-    # A first model from past samples is much further from the last than one from states.
-    rate = 1 if views[0].task.counts_states or views[0].task.predicts else 2
-
     def opened(first: Trial, worker: Workers) -> Trial:
         start = replace(first, candidate=starts.widened(first.candidate, n_p, worker.rng))
-        return onward(start, replace(first.recipe, n_scheduling=n_p), worker, share, rate)
+        return onward(start, replace(first.recipe, n_scheduling=n_p), worker, share, is_new=True)
 
     def continued(trial: Trial, worker: Workers) -> Trial:
         second = replace(trial.recipe, horizon=usual_horizon(views[0]))
-        return onward(trial, second, worker, share, rate)
+        return onward(trial, second, worker, share, is_new=True)
 
     ranked = sorted(team.map(opened, firsts), key=lambda trial: trial.loss)
     survivors = ranked[: math.ceil(len(ranked) * min(share * recipe.effort, 1))]
@@ -53,13 +50,25 @@ def anew(views: Sequence[TrainingSet], recipe: Recipe, team: Workers, share: flo
     return found if n_p or found.loss < firsts[0].loss else firsts[0]
 
 
-def onward(parent: Trial, recipe: Recipe, team: Workers, share: float, rate: float = 1.0) -> Trial:
+def onward(
+    parent: Trial,
+    recipe: Recipe,
+    team: Workers,
+    share: float,
+    *,
+    rate: float = 1.0,
+    is_new: bool = False,
+) -> Trial:
     """Train a recipe from the model of one that is at least as large.
 
     Args:
         share: Of the recipe's effort.
         rate: Scales the size of the optimiser's steps.
+        is_new: Whether the model has only just been started.
     """
+    # A first model from past samples is much further from the last than one from states.
+    if is_new and not (parent.task.counts_states or parent.task.predicts):
+        rate *= 2
 
     def trained(parent: Trial, worker: Workers) -> Trial:
         model = shrunk(
@@ -71,7 +80,7 @@ def onward(parent: Trial, recipe: Recipe, team: Workers, share: float, rate: flo
         if recipe.drift and (parent.costs or not model.samples.trend.any()):
             model = drift.detrended(model)
         model, costs = improve(
-            model, recipe.horizon, recipe.ridge, share * recipe.effort, rate, worker
+            model, recipe.horizon, recipe.ridge, share * recipe.effort, rate, is_new, worker
         )
         views = [
             view.with_trend_of(model.samples) if recipe.drift else view for view in parent.views

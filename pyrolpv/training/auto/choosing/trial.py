@@ -57,10 +57,14 @@ class Trial:
         """For its size. An error one step ahead can be tiny while the plant is wrong."""
         return self.error <= settings.GOOD_ENOUGH and not self.task.predicts
 
-    @property
+    @cached_property
     def losses(self) -> Array:
         """(blocks,) in logarithms, so that no one block decides."""
-        return np.log(np.clip(self.scores[1:], *_BOUNDS))
+        errors = self.scores[1:]
+        if self.task.counts_states and not self.task.predicts:
+            # Whole runs hang on those at the edge of the data. Pieces tell more of new runs.
+            errors = np.cbrt(errors * scoring.in_pieces_by_block(self.candidate, len(errors)) ** 2)
+        return np.log(np.clip(errors, *_BOUNDS))
 
     @property
     def loss(self) -> float:
@@ -75,12 +79,12 @@ class Trial:
     @property
     def surcharge(self) -> float:
         """The loss that it has to make up for, whatever the noise."""
-        samples = self.task.samples
+        samples, for_path = self.task.samples, settings.PATH_PRICE * self.recipe.direct_path
         if samples.from_past:
             # Nothing measures a spare state, so it can only put false poles into the plant.
-            return settings.STATE_PRICE * self.recipe.order
+            return for_path + settings.STATE_PRICE * self.recipe.order
         # Stacked states change what the user has to give as x0.
-        return float(-np.log(settings.CLEAR_GAIN) * (samples.lags > 1))
+        return for_path - float(np.log(settings.CLEAR_GAIN)) * (samples.lags > 1)
 
     @cached_property
     def training_error(self) -> float:
@@ -100,7 +104,7 @@ class Trial:
     @cached_property
     def strays(self) -> bool:
         """Whether whole runs through the training data do worse than the segments trained on."""
-        if self.task.predicts:
+        if self.task.predicts or self.is_exact:
             return False
         model, horizon = scoring.on_training_data(self.candidate), self.recipe.horizon
         pieces = scoring.score(model, horizon, predictors.burn_in(model, horizon))
@@ -121,6 +125,10 @@ def does_as_well(trial: Trial, other: Trial) -> bool:
     if trial.size < other.size and trial.is_good_enough:
         return True
     gains = trial.losses - other.losses
+    if trial.size != other.size:
+        # The training error steadies that, and shows the capacity that more data will use.
+        fitted = np.log(np.clip([trial.training_error, other.training_error], *_BOUNDS))
+        gains = (2 * gains + fitted[0] - fitted[1]) / 3
     # White noise adds the same to both, and makes any gain look small.
     saved = settings.SIZE_PRICE * (other.size - trial.size) * (1 - other.white_share**2)
     saved += other.surcharge - trial.surcharge

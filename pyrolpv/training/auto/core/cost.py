@@ -87,7 +87,6 @@ class Cost:
         while True:
             terms = Terms(
                 weights=self._weights().astype(single),
-                burn_in=self.burn_in,
                 per_speed=(1 / (self.top * self.speeds)).astype(single),
                 growth_weight=settings.GROWTH_PENALTY / settings.ROBUST_FROM if count > 2 else 0.0,
                 beyond=settings.RUNAWAY_SPEED,
@@ -122,7 +121,9 @@ class Cost:
         resumes[:, : self.n_amplified] = (
             rng.random(amplified) > self.horizon / settings.AMPLIFIED_LENGTH
         )
-        return rows, lengths + 1, gains, resumes
+        # No earlier segment could count the first steps of an experiment, which may be its best.
+        is_first = np.isin(rows, self.samples.spans[:, 0]) & (not self.start.noise)
+        return rows, lengths + 1, gains, resumes, np.where(is_first, 0, self.burn_in)
 
     def _take_tallies(self, count: int) -> None:
         error_sums, speed_sums = self.tallies

@@ -24,26 +24,35 @@ def budget(model: Candidate, horizon: int, effort: float) -> tuple[int, float]:
 
 
 def improve(
-    start: Candidate, horizon: int, ridge: float, effort: float, rate_share: float, worker: Workers
+    start: Candidate,
+    horizon: int,
+    ridge: float,
+    effort: float,
+    rate_share: float,
+    is_new: bool,
+    worker: Workers,
 ) -> tuple[Candidate, tuple[float, ...]]:
     """The trained model, and its cost as the training went."""
     (steps, rate), costs = budget(start, horizon, effort), list[float]()
-    cost, blocks = Cost(start, horizon, ridge, worker.rng), _blocks(start, effort)
+    cost, blocks = (
+        Cost(start, horizon, ridge, worker.rng),
+        _blocks(start, effort >= 1 and not is_new),
+    )
     for theta in descend(cost.gradient, start.theta, blocks, cost.scales, steps, rate * rate_share):  # noqa: B007
         worker.report_progress(STEPS_A_REPORT)
         costs.append(cost.loss)
     return start.with_theta(cost.anchored(theta)), tuple(costs)
 
 
-def _blocks(model: Candidate, effort: float) -> Indices:
+def _blocks(model: Candidate, may_join: bool) -> Indices:
     """(blocks, 3) the first entry, the rows and the columns of the optimiser's matrices.
 
-    A small model's M and network are one, which nearly gives Gauss and Newton's steps. That needs
-    many steps to pay, and so the full effort.
+    A small model's M and network are one, which nearly gives Gauss and Newton's steps. That pays
+    only over many steps, and leads a new model astray.
     """
     layout = model.form.layout
     blocks = layout[:, [FIRST, ROWS, COLUMNS]]
     maps = blocks[layout[:, PART] >= ENCODER]
-    if effort >= 1 and maps[0, FIRST] <= settings.MOST_JOINT:
+    if may_join and maps[0, FIRST] <= settings.MOST_JOINT:
         return np.vstack([[0, maps[0, FIRST], 1], maps])
     return blocks

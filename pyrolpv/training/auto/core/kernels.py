@@ -166,7 +166,7 @@ def _step_back(
 @compiled
 def gradient(
     values: Array, form: Form, data: KernelArrays,
-    batch: tuple[Indices, Indices, Singles, Indices],
+    batch: tuple[Indices, Indices, Singles, Indices, Indices],
     terms: Terms,
     work: tuple[Runs, Array, Array],
 ) -> Array:  # fmt: skip
@@ -174,11 +174,12 @@ def gradient(
 
     Args:
         batch: For each run its first row, its number of rows, the gain on its first state and
-            its input, and whether it goes on from its last state in `work` instead.
+            its input, whether it goes on from its last state in `work` instead, and how many of its
+            first rows do not count.
         work: Room for the runs, and the tallies of the errors and of the speeds.
     """
     (layout, kinds, step), (c, u, y, hidden) = form, data
-    starts, lengths, gains, resumes = batch
+    starts, lengths, gains, resumes, burn_ins = batch
     weights, per_speed, factor = terms.weights, terms.per_speed, terms.factor
     lag, slack = terms.consistency_lag, terms.consistency_slack
     runs, error_sums, speed_sums = work
@@ -223,7 +224,7 @@ def gradient(
         copy(errors[n_c:], result[n_z:], n_y)
         if len(noise):
             add(errors, disturbances[t, n_v - n_z :], len(errors))
-        count = compare(data, t, starts, lengths, gains, errors, counted)
+        compare(data, t, starts, lengths, gains, errors, counted)
         for i in range(len(grad_state)):
             for b in range(len(starts)):
                 grad_state[i, b] = min(max(grad_state[i, b], -_STEEPEST), _STEEPEST)
@@ -233,12 +234,13 @@ def gradient(
         if len(noise):
             correct_back(noise[0], filter_rates, errors, counted, disturbances[t], grad_state,
                          grad_errors, grad_noise, scratch)  # fmt: skip
-        if t < terms.burn_in:
-            errors.fill(ZERO)
-        else:
-            # A run from a known state cannot have gone astray in its first row.
-            error_gradient(weights, errors, error_sums, t > 0 or not n_c)
-            error_sums[-1] += count
+        for b in range(len(starts)):
+            if t < burn_ins[b]:
+                errors[:, b] = ZERO
+            elif gains[b] == 1 and t < lengths[b] and not hidden[starts[b] + t]:
+                error_sums[-1] += 1
+        # A run from a known state cannot have gone astray in its first row.
+        error_gradient(weights, errors, error_sums, t > 0 or not n_c)
         if len(noise):
             add(errors, grad_errors, len(errors))
             add(grad_biases, errors, len(errors))

@@ -46,6 +46,13 @@ def scores(candidate: Candidate, blocks: int) -> Array:
     return np.sqrt(own * np.maximum(own, np.minimum(reached, _LOST)))
 
 
+def in_pieces_by_block(candidate: Candidate, blocks: int) -> Array:
+    """(blocks,) the `score` of each part of the held-out steps, in short runs."""
+    return _by_block(
+        candidate, _held_runs(candidate.samples, 4 * settings.FIRST_HORIZON), 0, blocks
+    )[1:]
+
+
 def _by_block(candidate: Candidate, runs: Indices, lead: int, blocks: int) -> Array:
     found, samples = _misses(candidate, runs, lead), candidate.samples
     if found is None:

@@ -14,12 +14,10 @@ from pyrolpv.training.auto.reducing.training_set import KernelArrays
 class Terms(NamedTuple):
     """A batch costs factor * (errors + growth) + consistency + a ridge at `centre`.
 
-    The errors of the first `burn_in` rows do not count. `per_speed` weighs the squares of z's
-    changes so that their sum is one at the data's top speed.
+    `per_speed` weighs the squares of z's changes so that their sum is one at the data's top speed.
     """
 
     weights: Singles
-    burn_in: int
     per_speed: Singles
     growth_weight: float
     beyond: float
@@ -35,13 +33,13 @@ class Terms(NamedTuple):
 def compare(
     data: KernelArrays, t: int, starts: Indices, lengths: Indices, gains: Singles,
     errors: Singles, counted: Singles,
-) -> int:  # fmt: skip
-    """From the predicted [c; y] at row t, in place, to its errors. Returns how many runs have any.
+) -> None:  # fmt: skip
+    """From the predicted [c; y] at row t, in place, to its errors.
 
     `counted` gets 1 where there is a measurement to compare with. Elsewhere it and the error are 0.
     """
     c, _, y, hidden = data
-    n_c, count = len(errors) - y.shape[1], 0
+    n_c = len(errors) - y.shape[1]
     wanted, in_run = np.empty((BATCH, len(errors)), single), np.empty((2, BATCH), single)
     for b in range(len(starts)):
         k = unsigned(starts[b] + min(t, lengths[b] - 1))
@@ -52,15 +50,12 @@ def compare(
             wanted[b, i] = c[k, i]
         for i in range(y.shape[1]):
             wanted[b, unsigned(n_c + i)] = y[k, i]
-        if is_data and t < lengths[b]:
-            count += 1
     for i in range(len(errors)):
         signal = int(i >= n_c)
         for b in range(len(starts)):
             is_missing = np.isnan(wanted[b, i])
             counted[i, b] = ZERO if is_missing else in_run[signal, b]
             errors[i, b] = ZERO if is_missing else (errors[i, b] - wanted[b, i]) * in_run[signal, b]
-    return count
 
 
 @compiled

@@ -62,9 +62,9 @@ def cautions(chosen: Candidate, final: Candidate) -> list[str]:
 
 
 def looks_unstable(model: Candidate) -> bool:
-    """Whether the least-squares model in the same states is."""
-    first = starts.least_squares("", model.samples, model.encoder[-1], model.decoder[-1])
-    return predictors.growth(first) > 1 / settings.SETTLING
+    """Whether every least-squares model of its order is."""
+    firsts = starts.first_models([model.samples], model.n_z)
+    return all(predictors.growth(first) > 1 / settings.SETTLING for first in firsts)
 
 
 def drift_or_slow_mode(as_drift: float, as_given: float, is_drift: bool) -> str:

@@ -92,10 +92,12 @@ def cause(model: Candidate) -> Cause | None:
     slopes, spare = np.linalg.lstsq(terms, rates[:, 0])[0], len(rates) - terms.shape[1]
     variance = np.square(rates[:, 0] - terms @ slopes).sum() / spare
     deviations = np.sqrt(variance * np.linalg.pinv(terms.T @ terms).diagonal()[:n])
-    if (np.abs(slopes[:n]) > scipy.stats.t.isf(_SIGNIFICANCE / 2, spare) * deviations).any():
-        return Cause.SLOW_MODE
-    fastest = ((np.abs(slopes[:n]) + 2 * deviations) * np.ptp(drives, axis=0)).max()
-    return Cause.DRIFT if fastest * len(errors) < np.ptp(trend[:, worst]) else Cause.UNKNOWN
+    sizes, needed = np.abs(slopes[:n]), np.ptp(trend[:, worst]) / len(errors)
+    if ((sizes + 2 * deviations) * np.ptp(drives, axis=0)).max() < needed:
+        return Cause.DRIFT
+    is_driven = sizes > scipy.stats.t.isf(_SIGNIFICANCE / 2, spare) * deviations
+    is_enough = sizes * np.ptp(drives, axis=0) > needed
+    return Cause.SLOW_MODE if (is_driven & is_enough).any() else Cause.UNKNOWN
 
 
 def _errors(model: Candidate) -> tuple[Array, Array]:

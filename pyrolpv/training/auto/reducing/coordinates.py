@@ -52,6 +52,10 @@ class Coordinates:
         weights = self.weights[entries, None]
         return self.synthesis(entries) * weights * weights
 
+    def moved(self, origin: Array) -> Self:
+        """With zero at what is now `origin` (r,)."""
+        return replace(self, offset=self.offset + self.factor @ (self.mixing @ origin))
+
     def error(self, misses: Array) -> float:
         """The relative mean square error in s, from the errors (rows, r) in c.
 

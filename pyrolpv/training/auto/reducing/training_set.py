@@ -118,14 +118,29 @@ class TrainingSet:
             past = np.tile(self.y_scaling.in_units(in_y), self.task.samples.lags)
             in_c = past @ self.coordinates.analysis(slice(past.shape[1]))
         trend = np.hstack([in_c, in_y])
-        in_c, in_y = np.hsplit(self.hats @ (trend - self.trend), [self.c.shape[1]])
-        return replace(self, c=self.c - in_c, y=self.y - in_y, trend=trend)
+        change = self.hats @ (trend - self.trend)
+        # The origins move along with the means, so that a model's offsets still hold.
+        mean = change.mean(axis=0) * self.task.offsets
+        (in_c, in_y), (of_c, of_y) = (
+            np.hsplit(v, [self.c.shape[1]]) for v in (change - mean, mean)
+        )
+        centre = self.y_scaling.centre - self.y_scaling.in_units(of_y)
+        return replace(
+            self,
+            c=self.c - in_c,
+            y=self.y - in_y,
+            trend=trend,
+            coordinates=self.coordinates.moved(-of_c),
+            y_scaling=replace(self.y_scaling, centre=centre),
+        )
 
     def with_trend_of(self, other: "TrainingSet") -> Self:
         """Likewise, from the same samples under any weighting of the states."""
         in_c, in_y = np.hsplit(other.trend, [other.c.shape[1]])
         theirs, ours = (v.c + v.hats @ v.trend[:, : v.c.shape[1]] for v in (other, self))
-        return self.with_trend(np.hstack([in_c @ np.linalg.lstsq(theirs, ours)[0], in_y]))
+        return self.with_trend(
+            np.hstack([in_c @ np.linalg.lstsq(theirs - theirs.mean(axis=0), ours)[0], in_y])
+        )
 
     def with_input_centre(self, centre: Array) -> Self:
         """With u normalised about `centre` (all inputs,), in the user's units."""
@@ -144,9 +159,7 @@ class TrainingSet:
             np.zeros(self.c.shape[1]),
         )
         origin[: len(centre)] = centre - middle @ np.linalg.lstsq(c @ encoder.T, c)[0]
-        before = self.coordinates
-        moved = replace(before, offset=before.offset + before.factor @ (before.mixing @ origin))
-        return replace(self, c=self.c - origin, coordinates=moved), encoder
+        return replace(self, c=self.c - origin, coordinates=self.coordinates.moved(origin)), encoder
 
 
 def rows_of(segments: Indices) -> Indices:
