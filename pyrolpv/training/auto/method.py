@@ -27,8 +27,7 @@ from pyrolpv.training.task import Task, rank_error
 
 def search(contest: Contest) -> None:
     """From a first trained model to the one that does best on the held-out data."""
-    first = contest.best
-    if noise_choice.suspects_feedback(first.views[0]):
+    if noise_choice.suspects_feedback(contest.best.views[0]):
         # A free run would only spend more states, and then more guesses, on the controller.
         contest.climb(neighbours.larger, most=1)
         contest.test(noise_choice.noise_model)
@@ -41,11 +40,9 @@ def search(contest: Contest) -> None:
         for guess in (guesses.missing_states, guesses.sensor_drift, noise_choice.noise_model):
             if contest.test(guess):
                 _grow(contest)
-    # An earlier fit has simplified its model, and more records give no reason to cut it further.
-    if first.task.start is None or contest.best.size > first.size:
-        contest.climb(neighbours.fewer_states)
-        contest.climb(neighbours.fewer_variables)
-        contest.climb(neighbours.linear, share=1)
+    contest.climb(neighbours.fewer_states)
+    contest.climb(neighbours.fewer_variables)
+    contest.climb(neighbours.linear, share=1)
     contest.climb(neighbours.no_direct_path)
     contest.climb(neighbours.longer, share=1)
     tune(contest)
@@ -72,10 +69,14 @@ def fit(task: Task) -> tuple[Model, list[str]]:
         with workers(task.seed, task.progress) as team:
             first, recipe = first_trial(task)
             contest = Contest(first, team)
-            contest.open(recipe)
-            search(contest)
+            if task.start is not None and _still_holds(contest, task.start):
+                share = 2 * settings.PROBE
+            else:
+                contest.open(recipe)
+                search(contest)
+                share = settings.FINAL_LENGTH
             chosen = contest.best
-            finishing.finish(contest, settings.FINAL_LENGTH if task.start is None else 1)
+            finishing.finish(contest, share)
             if task.stable:
                 finishing.certify(contest)
     except KeyboardInterrupt:
@@ -90,6 +91,24 @@ def fit(task: Task) -> tuple[Model, list[str]]:
     notes = _shown(task, [*advice.findings(final.candidate), *_chosen_sizes(final)])
     notes += advice.on_the_limit(chosen.candidate)
     return as_model(final, chosen.error, contest.stages, [*notes, *cautions]), cautions
+
+
+def _still_holds(contest: Contest, start: Model) -> bool:
+    """Whether the start's own recipe leaves nothing to search for on these records."""
+    first, earlier = contest.best, Recipe.of(start.training)
+    if earlier is None:
+        return False
+    has_path = first.recipe.direct_path and (
+        earlier.direct_path or first.task.options["structure"] is not None
+    )
+    contest.open(replace(first.recipe, direct_path=has_path))
+    best, before = contest.best, float(start.training.settings["held_out_error"])
+    # A predictor leaves white errors even of a wrong plant, so it has to match its earlier ones.
+    is_done = best.is_good_enough or (best.leaves_only_noise and not best.task.predicts)
+    if is_done or (best.task.predicts and best.error < settings.NOTICEABLE * before):
+        return True
+    contest.best = first
+    return False
 
 
 def first_trial(task: Task) -> tuple[Trial, Recipe]:

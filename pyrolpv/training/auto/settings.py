@@ -124,10 +124,7 @@ GOOD_ENOUGH, DISTURBED, POOR_ERROR = 1e-3, 0.03, 0.1
 COLOURED = 0.7
 #: A model that was trained in free run clearly settles if its poles are smaller than this.
 SETTLING = 0.99
-#: Errors are the model's fault, and no noise, if the state and the inputs explain this share.
-EXPLAINED = 0.2
-#: Below the share UNEXPLAINED they are surely noise. A free run has then fitted some of that, so on
-#: its own data it may look better by the factor NOISE_FIT_RATIO.
-UNEXPLAINED, NOISE_FIT_RATIO = 0.04, 1.5
+#: Errors are the model's fault if the inputs explain the first share, and noise below the second.
+EXPLAINED, UNEXPLAINED = 0.2, 0.04
 #: A slow pole learns a drift by heart, so the records as given may look better by this factor.
 DAMPED = 3.0

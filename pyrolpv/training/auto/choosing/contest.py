@@ -63,6 +63,9 @@ class Contest:
         if (verdict := guess(self.best, self.team)) is None:
             return False
         self.record([verdict.trial], verdict.trial if verdict.wins else self.best)
+        if verdict.wins and not verdict.trial.recipe.drift:
+            # Any doubt so far was about a trend, which this reading explains.
+            self.doubts.clear()
         self.doubts += verdict.doubts
         return verdict.wins
 

@@ -85,19 +85,16 @@ def keeps_the_plant(predictor: Candidate, rival: Candidate) -> bool:
     is_unstable = may_grow and growth > loop_detection.UNSTABLE
     if is_unstable and score(plant, steps) < settings.CLEAR_GAIN * score(rival, steps):
         return True
-    ours, theirs = (score(in_whole_runs(model)) for model in (plant, rival))
-    integrates = may_grow and predictors.slow_growth(plant) > 1 / loop_detection.UNSTABLE
-    if (is_unstable or integrates) and theirs > settings.POOR_ERROR:
-        # An integrator adds up its loads, so that the true plant does badly in long runs too.
-        steps = settings.FIRST_HORIZON
-        ours, theirs = (score(in_whole_runs(model), steps) for model in (plant, rival))
     if explained >= settings.EXPLAINED and not is_closed:
         return False
-    slack = settings.NOISE_FIT_RATIO if is_noise else settings.NOTICEABLE
-    if score(predictor) < settings.GOOD_ENOUGH:
-        # Errors so small may be the record's rounding, which says nothing of disturbances.
-        slack = settings.CLEAR_GAIN
-    return ours < slack * theirs
+    integrates = may_grow and predictors.slow_growth(plant) > 1 / loop_detection.UNSTABLE
+    ours, theirs = score(plant), score(rival)
+    if (is_unstable or integrates) and score(in_whole_runs(rival)) > settings.POOR_ERROR:
+        # An integrator adds up its loads, so that the true plant does badly in long runs too.
+        ours, theirs = (score(model, settings.FIRST_HORIZON) for model in (plant, rival))
+    # Errors so small may be the record's rounding, which says nothing of disturbances.
+    is_rounding = score(predictor) < settings.GOOD_ENOUGH
+    return ours < theirs * (settings.CLEAR_GAIN if is_rounding else settings.NOTICEABLE)
 
 
 def _explained(predictor: Candidate, plant: Candidate) -> float:

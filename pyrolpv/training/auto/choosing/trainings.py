@@ -66,8 +66,12 @@ def onward(
         rate: Scales the size of the optimiser's steps.
         is_new: Whether the model has only just been started.
     """
-    # A first model from past samples is much further from the last than one from states.
-    if is_new and not (parent.task.counts_states or parent.task.predicts):
+    # A first model from past samples has far to go, which a short training needs large steps for.
+    if (
+        is_new
+        and share * recipe.effort < 1
+        and not (parent.task.counts_states or parent.task.predicts)
+    ):
         rate *= 2
 
     def trained(parent: Trial, worker: Workers) -> Trial:

@@ -63,7 +63,7 @@ class Trial:
         errors = self.scores[1:]
         if self.task.counts_states and not self.task.predicts:
             # Whole runs hang on those at the edge of the data. Pieces tell more of new runs.
-            errors = np.cbrt(errors * scoring.in_pieces_by_block(self.candidate, len(errors)) ** 2)
+            errors = np.sqrt(errors * scoring.in_pieces_by_block(self.candidate, len(errors)))
         return np.log(np.clip(errors, *_BOUNDS))
 
     @property
@@ -114,7 +114,8 @@ class Trial:
 
     def stage(self, *, kept: bool, purpose: str = "") -> Stage:
         """What the model's record says of this trial."""
-        name = str(self.recipe) if self.costs else f"least squares, order {self.recipe.order}"
+        untrained = "least squares" if self.task.start is None else "untrained"
+        name = str(self.recipe) if self.costs else f"{untrained}, order {self.recipe.order}"
         return Stage(
             f"{purpose}, {name}" if purpose else name, np.array(self.costs), self.error, kept
         )
@@ -130,10 +131,11 @@ def does_as_well(trial: Trial, other: Trial) -> bool:
         fitted = np.log(np.clip([trial.training_error, other.training_error], *_BOUNDS))
         gains = (2 * gains + fitted[0] - fitted[1]) / 3
     # White noise adds the same to both, and makes any gain look small.
-    saved = settings.SIZE_PRICE * (other.size - trial.size) * (1 - other.white_share**2)
+    learnable = 1 - (other.white_share / settings.NOTICEABLE) ** 2
+    saved = settings.SIZE_PRICE * (other.size - trial.size) * learnable
     saved += other.surcharge - trial.surcharge
     if not trial.recipe.n_scheduling:
-        saved += _memory(other) * (1 - other.white_share**2)
+        saved += _memory(other) * learnable
     # A large gain is worth having even if it is uncertain.
     chance = min(gains.std(ddof=1) / np.sqrt(len(gains)), np.log(settings.NOTICEABLE))
     return bool(gains.mean() <= max(chance, saved))
