@@ -69,14 +69,11 @@ def fit(task: Task) -> tuple[Model, list[str]]:
         with workers(task.seed, task.progress) as team:
             first, recipe = first_trial(task)
             contest = Contest(first, team)
-            if task.start is not None and _still_holds(contest, task.start):
-                share = 2 * settings.PROBE
-            else:
+            if task.start is None or not _still_holds(contest, task.start):
                 contest.open(recipe)
                 search(contest)
-                share = settings.FINAL_LENGTH
             chosen = contest.best
-            finishing.finish(contest, share)
+            finishing.finish(contest, settings.FINAL_LENGTH)
             if task.stable:
                 finishing.certify(contest)
     except KeyboardInterrupt:
