@@ -148,3 +148,15 @@ def _two_axes(name: str, array: Array) -> Array:
     if array.ndim not in (1, 2):
         raise DataError(f"{name} has shape {array.shape}, but must be (time, channels).")
     return array[:, None] if array.ndim == 1 else array
+
+
+def thinned(rows: Indices, most: int = 50_000) -> Indices:
+    """At most `most` of `rows`, spread irregularly so that no period aliases."""
+    if len(rows) <= most:
+        return rows
+    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+
+
+def standardised(table: Array) -> Array:
+    """Each column with a mean of zero and, unless it is constant, a spread of one."""
+    return (table - table.mean(axis=0)) / np.where(np.ptp(table, axis=0), table.std(axis=0), 1)

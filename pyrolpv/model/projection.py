@@ -26,7 +26,7 @@ class Projection(Immutable):
         Q: (n_s, n_z) basis of the decoder.
         W: (n_s, n_z) basis of the encoder. In the paper's method W = Q.
         x_offset: (n_s,), in the units of s.
-        encoder, decoder: The autoencoder's networks, or None for a linear projection.
+        encoder, decoder: The autoencoder's networks, or None. Past samples may have an encoder alone.
         lags: How many successive samples make up s.
         from_past: Whether s is made of past outputs and inputs.
         singular_values: Those of the training states, as weighted for the projection.
@@ -71,7 +71,8 @@ class Projection(Immutable):
         return plotting.singular_values(self.singular_values, self.order)
 
     def __repr__(self) -> str:
-        kind = "linear" if self.encoder is None and self.decoder is None else "autoencoder"
+        kind = "linear" if self.encoder is None else "nonlinear encoder"
+        kind = kind if self.decoder is None else "autoencoder"
         source = f"{len(self.Q):,} states"
         if self.from_past:
             source = f"{self.lags} past samples of y and u"

@@ -9,10 +9,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.data.arrays import Array, Indices, standardised
 from pyrolpv.data.dataset import counted
 from pyrolpv.training.auto.reducing.scaling import REPEATED
-from pyrolpv.training.lag_choice import HELD, last_change, standardised
+from pyrolpv.training.lag_choice import HELD, last_change
 from pyrolpv.training.pid_detection import unexcited_loop
 from pyrolpv.training.samples import without_gaps
 from pyrolpv.training.task import Task

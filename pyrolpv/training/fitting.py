@@ -5,12 +5,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from pyrolpv.data import screening
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.errors import FitWarning, OptionError, warn
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.structure import Structure
-from pyrolpv.training import capacity, constant_signals, excitation, screening
+from pyrolpv.training import capacity, constant_signals, excitation
 from pyrolpv.training.auto import method as default
 from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights
 from pyrolpv.training.start_checks import implied_by_start

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array
+from pyrolpv.data.arrays import Array, standardised
 from pyrolpv.data.dataset import Dataset
 
 _CHOICES = (2, 4, 6, 10, 14, 20, 30, 50)
@@ -54,11 +54,6 @@ def last_change(u: list[Array]) -> int:
         away = np.flatnonzero(np.abs(part - np.median(part[-5:])) > width)
         latest = max(latest, int(away.max(initial=-1)) + 1)
     return latest
-
-
-def standardised(table: Array) -> Array:
-    """Each column with a mean of zero and, unless it is constant, a spread of one."""
-    return (table - table.mean(axis=0)) / np.where(np.ptp(table, axis=0), table.std(axis=0), 1)
 
 
 def _windows(data: Dataset, lags: int, ahead: int) -> tuple[Array, Array, Array]:

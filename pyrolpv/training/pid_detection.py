@@ -8,8 +8,7 @@ import numpy as np
 import scipy.stats
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pyrolpv.data.arrays import Array
-from pyrolpv.training.lag_choice import standardised
+from pyrolpv.data.arrays import Array, standardised
 from pyrolpv.training.samples import without_gaps
 from pyrolpv.training.task import Task
 

@@ -138,10 +138,3 @@ def without_gaps(data: Dataset) -> Dataset:
 
 def _full_states(record: Experiment, lags: int, name: str) -> Stacked:
     return Stacked([record.y, record.u] if record.x is None else [record.x], lags, name=name)
-
-
-def thinned(rows: Indices, most: int = 50_000) -> Indices:
-    """At most `most` of `rows`, spread irregularly so that no period aliases."""
-    if len(rows) <= most:
-        return rows
-    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from tqdm.auto import tqdm
 
+from pyrolpv.data.arrays import thinned
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.training.auto import settings
@@ -21,7 +22,6 @@ from pyrolpv.training.auto.recording import as_model
 from pyrolpv.training.auto.reducing.reduction import rank, reduce
 from pyrolpv.training.auto.reducing.training_set import TrainingSet
 from pyrolpv.training.auto.workers import Workers, workers
-from pyrolpv.training.samples import thinned
 from pyrolpv.training.task import Task, rank_error
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.data.arrays import Array, Indices, thinned
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import DataError
 from pyrolpv.model.affine import half_range
@@ -28,7 +28,6 @@ from pyrolpv.training.auto.reducing.training_set import TrainingSet, rows_of, st
 from pyrolpv.training.auto.workers import Workers, workers
 from pyrolpv.training.fitting import task_for
 from pyrolpv.training.options import Layers, Weights
-from pyrolpv.training.samples import thinned
 from pyrolpv.training.task import Task
 
 #: The data is cut into _BLOCKS. In each of _ROUNDS they are dealt into _FOLDS, one for each refit.

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyrolpv.data.arrays import thinned
 from pyrolpv.model.structure import Structure
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.choosing import neighbours
@@ -23,7 +24,6 @@ from pyrolpv.training.auto.reducing import scaling
 from pyrolpv.training.auto.reducing.reduction import reduce
 from pyrolpv.training.auto.reducing.training_set import TrainingSet, rows_of
 from pyrolpv.training.auto.workers import Workers
-from pyrolpv.training.samples import thinned
 from pyrolpv.training.task import Task, with_noise
 
 #: Errors are compared with the inputs of so many steps before them.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array
+from pyrolpv.data.arrays import Array, thinned
 from pyrolpv.model.model import Model
 from pyrolpv.model.projection import Projection
 from pyrolpv.model.record import Training
@@ -12,7 +12,6 @@ from pyrolpv.training import final_model
 from pyrolpv.training.auto.core import predictors, starts
 from pyrolpv.training.auto.core.batched import DECODER, ENCODER, SCHEDULING
 from pyrolpv.training.auto.core.candidate import Candidate
-from pyrolpv.training.samples import thinned
 
 
 def assemble(candidate: Candidate, n_p: int, training: Training) -> Model:

@@ -6,12 +6,11 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 from scipy.special import logit
 
-from pyrolpv.data.arrays import Array
+from pyrolpv.data.arrays import Array, thinned
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.core.candidate import Candidate
 from pyrolpv.training.auto.core.rests import rests
 from pyrolpv.training.auto.reducing.training_set import rows_of, stretches
-from pyrolpv.training.samples import thinned
 
 _MOST_ROWS, _RESTS = 10_000, 100
 #: Scores of a plant that cannot run free look no further ahead than this.

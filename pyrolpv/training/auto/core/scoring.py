@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.data.arrays import Array, Indices, thinned
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.core import predictors
 from pyrolpv.training.auto.core.candidate import Candidate
 from pyrolpv.training.auto.reducing.training_set import TrainingSet, rows_of, stretches
-from pyrolpv.training.samples import thinned
 
 LONGEST_RUN, _MOST_STEPS, _MOST_RUNS = 10_000, 100_000, 2_048
 #: Beyond this error it does not matter how far a run has strayed.

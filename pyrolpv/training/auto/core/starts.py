@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array
+from pyrolpv.data.arrays import Array, thinned
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.core import predictors
 from pyrolpv.training.auto.core.candidate import Candidate
@@ -14,7 +14,6 @@ from pyrolpv.training.auto.reducing.reduction import at_order
 from pyrolpv.training.auto.reducing.sketch import n_coordinates
 from pyrolpv.training.auto.reducing.training_set import TrainingSet
 from pyrolpv.training.options import Layers
-from pyrolpv.training.samples import thinned
 from pyrolpv.training.task import Task
 
 _MOST_ROWS = 10_000

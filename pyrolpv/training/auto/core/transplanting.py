@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyrolpv.data.arrays import thinned
 from pyrolpv.model.model import Model
 from pyrolpv.training.auto.core import predictors, starts, truncation
 from pyrolpv.training.auto.core.candidate import Candidate
 from pyrolpv.training.auto.reducing.reduction import at_order
 from pyrolpv.training.auto.reducing.training_set import TrainingSet
-from pyrolpv.training.samples import thinned
 
 
 def transplanted(model: Model, views: Sequence[TrainingSet], start: str) -> Candidate:

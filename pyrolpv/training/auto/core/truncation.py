@@ -10,12 +10,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from pyrolpv.data.arrays import Array
+from pyrolpv.data.arrays import Array, thinned
 from pyrolpv.training.auto.core import starts
 from pyrolpv.training.auto.core.batched import SCHEDULING
 from pyrolpv.training.auto.core.candidate import Candidate
 from pyrolpv.training.auto.core.cost import Cost
-from pyrolpv.training.samples import thinned
 
 #: The first batches only set the cost's weights.
 _SETTLING, _BATCHES = 8, 32

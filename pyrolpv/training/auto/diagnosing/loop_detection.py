@@ -9,11 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.signal
 
-from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.data.arrays import Array, Indices, standardised, thinned
 from pyrolpv.data.gaps import neighbours
 from pyrolpv.training.auto.reducing.training_set import TrainingSet, rows_of
-from pyrolpv.training.lag_choice import standardised
-from pyrolpv.training.samples import thinned
 
 _MOST_SIGNALS, _MOST_ROWS, _ROWS_A_TERM, _RESPONSE = 6, 10_000, 10, 400
 #: The input gets the longer past, or the plant's memory of a periodic input passes for feedback.

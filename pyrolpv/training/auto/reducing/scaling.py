@@ -10,9 +10,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pyrolpv.data.arrays import Array, Indices
+from pyrolpv.data.arrays import Array, Indices, thinned
 from pyrolpv.data.blocks import Moments
-from pyrolpv.training.samples import thinned
 
 Mask = NDArray[np.bool_]
 

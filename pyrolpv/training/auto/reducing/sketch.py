@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from pyrolpv.data import tiles
-from pyrolpv.data.arrays import Array
+from pyrolpv.data.arrays import Array, thinned
 from pyrolpv.data.blocks import Moments
 from pyrolpv.training import pca
 from pyrolpv.training.auto.reducing import scaling
 from pyrolpv.training.auto.reducing.coordinates import Analyses, Coordinates
 from pyrolpv.training.auto.reducing.scaling import Scaling
-from pyrolpv.training.samples import Samples, thinned
+from pyrolpv.training.samples import Samples
 from pyrolpv.training.task import Task, rank_error
 
 # While the sketch has so few numbers it is made wider, and for a small state exact.

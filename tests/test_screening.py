@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from pyrolpv import Dataset
-from pyrolpv.training.screening import screened
+from pyrolpv.data.screening import screened
 
 N = 1_500
 TIME = np.arange(N)

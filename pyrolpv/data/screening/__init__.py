@@ -1,5 +1,5 @@
 """Faults of sensors and loggers, found before training: wild samples, held values and wraps."""
 
-from pyrolpv.training.screening.screen import screened
+from pyrolpv.data.screening.screen import screened
 
 __all__ = ["screened"]

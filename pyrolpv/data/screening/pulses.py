@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array
-from pyrolpv.training.samples import thinned
-from pyrolpv.training.screening.arx import LAGS, Predictor
-from pyrolpv.training.screening.channel import Channel, Mask, largest_near
-from pyrolpv.training.screening.explanations import answered
-from pyrolpv.training.screening.spikes import LONGEST_DELAY, placeholders, predictable, wild_samples
+from pyrolpv.data.arrays import Array, thinned
+from pyrolpv.data.screening.arx import LAGS, Predictor
+from pyrolpv.data.screening.channel import Channel, Mask, largest_near
+from pyrolpv.data.screening.explanations import answered
+from pyrolpv.data.screening.spikes import LONGEST_DELAY, placeholders, predictable, wild_samples
 
 #: The share of samples at either side that an input's usual range leaves out.
 _RARE = 0.02

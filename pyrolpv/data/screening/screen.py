@@ -8,15 +8,15 @@ import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices, readonly
 from pyrolpv.data.dataset import Dataset
-from pyrolpv.training.screening import messages
-from pyrolpv.training.screening.arx import LAGS
-from pyrolpv.training.screening.channel import Channel, Mask, largest_near
-from pyrolpv.training.screening.explanations import explained
-from pyrolpv.training.screening.holds import hold
-from pyrolpv.training.screening.messages import Finding
-from pyrolpv.training.screening.pulses import wild_pulses
-from pyrolpv.training.screening.spikes import wild_samples
-from pyrolpv.training.screening.wraps import wrap
+from pyrolpv.data.screening import messages
+from pyrolpv.data.screening.arx import LAGS
+from pyrolpv.data.screening.channel import Channel, Mask, largest_near
+from pyrolpv.data.screening.explanations import explained
+from pyrolpv.data.screening.holds import hold
+from pyrolpv.data.screening.messages import Finding
+from pyrolpv.data.screening.pulses import wild_pulses
+from pyrolpv.data.screening.spikes import wild_samples
+from pyrolpv.data.screening.wraps import wrap
 
 #: Of a large state, twice this many entries are looked at first. They are chosen on a few rows.
 _SAMPLED, _SAMPLED_ROWS = 16, 50

@@ -7,10 +7,9 @@ true disturbance fails this test, since the samples after it still show the plan
 import numpy as np
 import scipy.ndimage
 
-from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.training.samples import thinned
-from pyrolpv.training.screening.arx import LAGS, Predictor
-from pyrolpv.training.screening.channel import LONGEST_BURST, Channel, Mask, largest_near
+from pyrolpv.data.arrays import Array, Indices, thinned
+from pyrolpv.data.screening.arx import LAGS, Predictor
+from pyrolpv.data.screening.channel import LONGEST_BURST, Channel, Mask, largest_near
 
 #: Fewer samples do not show what is usual.
 _FEWEST = 30

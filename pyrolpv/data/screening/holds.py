@@ -8,11 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.training.lag_choice import standardised
-from pyrolpv.training.samples import thinned
-from pyrolpv.training.screening.channel import Channel, Mask
-from pyrolpv.training.screening.spikes import LONGEST_DELAY
+from pyrolpv.data.arrays import Array, Indices, standardised, thinned
+from pyrolpv.data.screening.channel import Channel, Mask
+from pyrolpv.data.screening.spikes import LONGEST_DELAY
 
 #: Fewer intervals between updates, or fewer different values, may be regular by chance.
 _FEWEST = 8

@@ -5,7 +5,7 @@ import scipy.ndimage
 import scipy.signal
 
 from pyrolpv.data.arrays import Array
-from pyrolpv.training.screening.channel import LONGEST_BURST, Channel, Mask
+from pyrolpv.data.screening.channel import LONGEST_BURST, Channel, Mask
 
 #: A sample as logged has to leave at most this share of what it would leave if it were dropped.
 _SHARE = 0.5

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.training.screening.channel import Channel, Mask
+from pyrolpv.data.screening.channel import Channel, Mask
 
 #: Periods that need less proof, and how near to one the range must come.
 _TURNS, _TOLERANCE = (2 * np.pi, 360.0), 0.03

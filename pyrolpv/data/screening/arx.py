@@ -6,9 +6,8 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.training.samples import thinned
-from pyrolpv.training.screening.channel import Channel, Mask, largest_near
+from pyrolpv.data.arrays import Array, Indices, thinned
+from pyrolpv.data.screening.channel import Channel, Mask, largest_near
 
 #: Enough for two resonances, and short enough that most windows miss 1% of wild samples.
 LAGS = 4
