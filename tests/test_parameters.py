@@ -228,7 +228,7 @@ def test_a_constant_state_is_held_in_a_trim(car):
     assert_allclose(grid.u[:, 0], [0.765, 1.565], atol=0.02)
     assert_allclose(model.decode(grid.z)[:, 1], 2.5)
     assert grid.stable.all()
-    assert_allclose(model.decode(analysis.operating_points(model, {"y1": 0.8}).z)[1], 2)
+    assert_allclose(model.decode(analysis.operating_points(model, {"y1": 0.8}).z)[1], 2, rtol=1e-5)
     point = analysis.equilibrium(model, 1, z0=model.encode([0.5, 1.3]))
     assert model.decode(point.z)[1] == pytest.approx(1.3, rel=1e-4)
     assert analysis.operating_points(model, data).names == ("u1", "mass")

@@ -26,7 +26,7 @@ class Projection(Immutable):
         Q: (n_s, n_z) basis of the decoder.
         W: (n_s, n_z) basis of the encoder. In the paper's method W = Q.
         x_offset: (n_s,), in the units of s.
-        encoder, decoder: The autoencoder's networks, or None. Past samples may have an encoder alone.
+        encoder, decoder: Networks, or None. A state of past samples may have only an encoder.
         lags: How many successive samples make up s.
         from_past: Whether s is made of past outputs and inputs.
         singular_values: Those of the training states, as weighted for the projection.

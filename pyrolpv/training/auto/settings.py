@@ -126,5 +126,7 @@ COLOURED = 0.7
 SETTLING = 0.99
 #: Errors are the model's fault if the inputs explain the first share, and noise below the second.
 EXPLAINED, UNEXPLAINED = 0.2, 0.04
+#: A free run fits some of such noise, even on held-out blocks, and may look better by this factor.
+NOISE_FIT_RATIO = 1.5
 #: A slow pole learns a drift by heart, so the records as given may look better by this factor.
 DAMPED = 3.0

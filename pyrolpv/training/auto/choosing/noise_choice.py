@@ -82,7 +82,9 @@ def keeps_the_plant(predictor: Candidate, rival: Candidate) -> bool:
     is_noise = explained < settings.UNEXPLAINED
     # In open loop a plant that does not settle would have shown that in the free run too.
     may_grow = is_closed or is_noise or predictors.growth(rival) > settings.SETTLING
-    is_unstable = may_grow and growth > loop_detection.UNSTABLE
+    is_unstable = growth > loop_detection.UNSTABLE
+    if is_unstable and not may_grow:
+        return False
     if is_unstable and score(plant, steps) < settings.CLEAR_GAIN * score(rival, steps):
         return True
     if explained >= settings.EXPLAINED and not is_closed:
@@ -92,22 +94,24 @@ def keeps_the_plant(predictor: Candidate, rival: Candidate) -> bool:
     if (is_unstable or integrates) and score(in_whole_runs(rival)) > settings.POOR_ERROR:
         # An integrator adds up its loads, so that the true plant does badly in long runs too.
         ours, theirs = (score(model, settings.FIRST_HORIZON) for model in (plant, rival))
-    # Errors so small may be the record's rounding, which says nothing of disturbances.
-    is_rounding = score(predictor) < settings.GOOD_ENOUGH
-    return ours < theirs * (settings.CLEAR_GAIN if is_rounding else settings.NOTICEABLE)
+    if score(predictor) < settings.GOOD_ENOUGH:
+        # Errors so small may be the record's rounding, which says nothing of disturbances.
+        return ours < settings.CLEAR_GAIN * theirs
+    return ours < (settings.NOISE_FIT_RATIO if is_noise else settings.NOTICEABLE) * theirs
 
 
 def _explained(predictor: Candidate, plant: Candidate) -> float:
     """The share of the prediction errors' variance that the inputs explain.
 
     They are taken as they are, and as the states of the plant in free run, which nothing disturbs.
+    It is NaN if that run diverges.
     """
     samples, spans = predictor.samples, predictor.samples.task.samples.spans
     found, rows = predictor.simulate(*spans.T), rows_of(spans)
     settled = np.flatnonzero(rows - np.repeat(*spans.T) > _PAST)
     run = plant.simulate(*spans.T)
     if found is None or run is None or not len(settled):
-        return 0.0 if run is None else 1.0
+        return np.nan if run is None else 1.0
     k = thinned(settled, 10_000)
     errors = np.where(samples.missing[rows[k]], 0, (found.y - samples.y[rows])[k])
     if samples.task.counts_states:
