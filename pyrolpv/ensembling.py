@@ -28,7 +28,7 @@ def uncertainty(
     """How far a model can be trusted: bands for its runs and Bode plots, and an error weight.
 
     It fits eight models of the same sizes, each without a quarter of the data, and checks their
-    spread on what they left out. That takes about as long as the fit did.
+    spread on what they left out. That takes about twice as long as the fit did.
 
     Args:
         model: From `fit` or `load`. It needs outputs y.

@@ -180,7 +180,7 @@ def _followed(recipe: Recipe, views: Sequence[TrainingSet], worker: Workers) -> 
     for horizon in (h for h in lengths if h > usual):
         longer = replace(recipe, horizon=horizon)
         found = trainings.onward(
-            trial, longer, worker, settings.PROBE * share, rate=settings.FINAL_RATE
+            trial, longer, worker, settings.PROBE * share, rate=settings.GENTLE_RATE
         )
         # A long horizon can throw a trained model off.
         if found.training_error < trial.training_error:

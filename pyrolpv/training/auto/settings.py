@@ -105,9 +105,10 @@ LEAST_EFFORT = 0.1
 PROBE = 0.25
 #: Other ridges differ by this factor, and are tried for so many rounds at most.
 RIDGE_FACTOR, RIDGE_ROUNDS = 5.0, 3
-#: The last training has so many times the usual steps. A long one gains where a short one does not.
-#: Where the held-out part has little to teach, it takes only this share of the rate.
-FINAL_LENGTH, FINAL_RATE = 2, 0.3
+#: The last training has so many times the usual steps, and once more unless only noise is left.
+FINAL_LENGTH = 2
+#: The share of the rate that keeps what a model has learned.
+GENTLE_RATE = 0.3
 
 # Comparing
 

@@ -82,7 +82,11 @@ class Contest:
         share *= best.candidate.samples.effort_factor
         if not recipe.horizon:
             return trainings.anew(self.best.views, recipe, team, share)
-        return trainings.onward(self.best, recipe, team, share)
+        found = trainings.onward(best, recipe, team, share)
+        if math.isinf(found.error) and math.isfinite(best.error):
+            # Large steps can throw a lightly damped mode off, which says nothing of the recipe.
+            return trainings.onward(best, recipe, team, share, rate=settings.GENTLE_RATE)
+        return found
 
 
 def opened(views: Sequence[TrainingSet], recipe: Recipe, team: Workers) -> Contest:

@@ -22,6 +22,7 @@ def finish(contest: Contest, share: float) -> None:
     chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
     # More steps cannot lessen white errors. A predictor's are white long before its plant is right.
     factor = 1 if best.leaves_only_noise and not best.task.predicts else samples.effort_factor
+    share += not best.leaves_only_noise
     lengths = trainings.horizons(samples, 4 * settings.LONGEST_HORIZON)
     first = best.recipe.horizon
     if best.leaves_only_noise:
@@ -50,8 +51,8 @@ def _rate(trial: Trial) -> float:
     if not trial.candidate.n_p:
         return 1.0
     if not trial.training_error < trial.error:
-        return settings.FINAL_RATE
-    return max(settings.FINAL_RATE, 1 - trial.training_error / trial.error)
+        return settings.GENTLE_RATE
+    return max(settings.GENTLE_RATE, 1 - trial.training_error / trial.error)
 
 
 def certify(contest: Contest) -> None:

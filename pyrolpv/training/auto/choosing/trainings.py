@@ -102,7 +102,8 @@ def usual_horizon(samples: TrainingSet) -> int:
 def horizons(samples: TrainingSet, most: int = settings.LONGEST_HORIZON) -> list[int]:
     """Growing lengths of segments, up to the longest stretch."""
     task, longest = samples.task, min(samples.longest_stretch, most)
-    # Past samples give the first state only roughly, and a segment has to outlast that.
-    is_known = task.counts_states and not task.predicts
-    first = settings.FIRST_HORIZON * (1 if is_known else 2)
+    first = settings.FIRST_HORIZON * (1 if task.counts_states and not task.predicts else 2)
+    # Past samples give the first state only roughly, and a free run has to outlast their memory.
+    while first < task.samples.lags and not (task.counts_states or task.predicts):
+        first *= 2
     return [*(first * 4**i for i in range(10) if 1.5 * first * 4**i <= longest), longest]
