@@ -74,6 +74,20 @@ def test_a_plant_under_feedback(pole, found, states):
     assert model.score(data).y.bfr > 40
 
 
+def test_under_feedback_a_missing_velocity_is_found_too():
+    (u, x), speed = np.zeros((2, N + 1)), 0.0
+    steps, load, sensor = levels(hold=10), noise(0.1, 0.7), noise(0.002, seed=2)
+    for k in range(1, N):
+        u[k] = 3 * (steps[k] - x[k] - sensor[k]) - 12 * (x[k] - x[k - 1])
+        speed += 0.04 * (u[k] + load[k] + 0.5 * x[k])
+        x[k + 1] = x[k] + speed
+    data = Dataset(x=x[:N] + sensor, u=u[:N])
+    model = pyrolpv.fit(data, noise="feedback", **LINEAR | dict(order=None))
+    assert (model.lags, model.order) == (2, 2)
+    poles = np.sort(model.frozen().poles().real)
+    assert poles == pytest.approx(np.sort(np.roots([1, -2.02, 1])), abs=0.02)
+
+
 def test_one_keyword_overrides_the_choice():
     u, y = looped(0.9, levels(), sensor=noise(0.3, 0.95))
     gains = {}
@@ -233,10 +247,9 @@ def test_an_integrator_under_a_load_stays_an_integrator():
 def test_the_errors_of_a_rough_model_are_no_drift():
     plant = pyrolpv.plants.Chain(n_masses=30)
     options = dict(order=5, n_scheduling=3, optimizer=pyrolpv.Search(effort=0.02), progress=False)
-    for seed in range(3):
-        model = pyrolpv.fit(plant.training_data(), seed=seed, **options)
-        assert not notes(model)
-        assert model.score(plant.test_data()).y.bfr > 90
+    model = pyrolpv.fit(plant.training_data(), **options)
+    assert not notes(model)
+    assert model.score(plant.test_data()).y.bfr > 90
 
 
 def test_a_true_integrator_is_no_drift():

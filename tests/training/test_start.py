@@ -60,13 +60,14 @@ def test_a_loaded_model_follows_a_changed_plant_in_fewer_steps(first, tmp_path):
         noise = 0.01 * (seed == 1) * np.random.default_rng(3).normal(size=x.shape)
         return Dataset(x=x + noise, u=u / 1.3, y=y + noise[1:, :1], dt=0.5)
 
+    options = dict(optimizer=pyrolpv.Search(effort=0.4), progress=False)
     first.save(tmp_path / "first.mat")
-    model = pyrolpv.fit(changed(1), start=pyrolpv.load(tmp_path / "first.mat"), progress=False)
+    model = pyrolpv.fit(changed(1), start=pyrolpv.load(tmp_path / "first.mat"), **options)
     assert first.score(changed(2)).y.bfr < 85
     assert model.score(changed(2)).y.bfr > 99
     steps = [
         sum(len(s.loss) for s in m.training.stages)
-        for m in (model, pyrolpv.fit(changed(1), progress=False))
+        for m in (model, pyrolpv.fit(changed(1), **options))
     ]
     assert steps[0] < 0.6 * steps[1]
 

@@ -32,6 +32,7 @@ def search(contest: Contest) -> None:
         contest.climb(neighbours.larger, most=1)
         contest.test(noise_choice.noise_model)
         _grow(contest)
+        contest.test(guesses.missing_states)
     else:
         _grow(contest)
         if contest.best.error >= settings.DISTURBED and not contest.best.leaves_only_noise:
@@ -54,7 +55,7 @@ def _grow(contest: Contest) -> None:
 
 
 def tune(contest: Contest) -> None:
-    """The last step of the search, whose trainings are full ones."""
+    """Vary the ridge, with full trainings, for as long as that gains more than chance."""
     for _ in range(round(settings.RIDGE_ROUNDS * contest.best.recipe.effort)):
         before = contest.best
         contest.climb(neighbours.other_ridges, share=1, most=1)

@@ -8,8 +8,9 @@ from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.choosing import neighbours, trainings
 from pyrolpv.training.auto.choosing.contest import Verdict, opened
 from pyrolpv.training.auto.choosing.recipe import Recipe
-from pyrolpv.training.auto.choosing.trial import Trial, does_as_well, winner
+from pyrolpv.training.auto.choosing.trial import Trial, does_as_well
 from pyrolpv.training.auto.core import predictors, scoring
+from pyrolpv.training.auto.core.candidate import Candidate
 from pyrolpv.training.auto.diagnosing import advice, drift
 from pyrolpv.training.auto.reducing.reduction import reduce
 from pyrolpv.training.auto.reducing.training_set import TrainingSet
@@ -27,8 +28,9 @@ def missing_states(best: Trial, team: Workers) -> Verdict | None:
         return None
     views = reduce(task, neighbours.largest_order(task))
     found = _grown(views, replace(best.recipe, lags=2), team)
-    holder, challenger = _unaided(best), _unaided(found)
-    return Verdict(found, winner(holder, [challenger]) is challenger)
+    return Verdict(
+        found, _unaided(found.candidate) < settings.CLEAR_GAIN * _unaided(best.candidate)
+    )
 
 
 def _grown(views: Sequence[TrainingSet], recipe: Recipe, team: Workers) -> Trial:
@@ -46,15 +48,18 @@ def _may_lack_states(best: Trial) -> bool:
     # An order that was left open is low only because a higher one did not help.
     excused = 0 if order is None else 2 * scoring.projection_error(model)
     # A missing state shows on the training data too, which a lack of data does not.
-    error = scoring.errors(scoring.on_training_data(predictors.plant(model)))[0]
+    fitted = scoring.on_training_data(model)
+    error = _unaided(fitted) if model.noise else scoring.errors(fitted)[0]
     return error >= max(settings.POOR_ERROR, excused)
 
 
-def _unaided(trial: Trial) -> Trial:
-    """To be scored with all states pooled, as stacked ones are, and with no noise model's help."""
-    plant = predictors.plant(trial.candidate)
+def _unaided(model: Candidate) -> float:
+    """Its score with all states pooled, as stacked ones are, and with no noise model's help."""
+    plant = predictors.plant(model)
     pooled = replace(plant.samples, coordinates=replace(plant.samples.coordinates, separate=False))
-    return replace(trial, candidate=replace(plant, samples=pooled))
+    # The plant within a predictor may be unstable, so it runs only briefly.
+    horizon = settings.FIRST_HORIZON if model.noise else scoring.LONGEST_RUN
+    return scoring.score(replace(plant, samples=pooled), horizon)
 
 
 def sensor_drift(best: Trial, team: Workers) -> Verdict | None:

@@ -79,12 +79,9 @@ class Trial:
     @property
     def surcharge(self) -> float:
         """The loss that it has to make up for, whatever the noise."""
-        samples, for_path = self.task.samples, settings.PATH_PRICE * self.recipe.direct_path
-        if samples.from_past:
-            # Nothing measures a spare state, so it can only put false poles into the plant.
-            return for_path + settings.STATE_PRICE * self.recipe.order
-        # Stacked states change what the user has to give as x0.
-        return for_path - float(np.log(settings.CLEAR_GAIN)) * (samples.lags > 1)
+        # Without x nothing measures a spare state, so it can only put false poles into the plant.
+        states = self.recipe.order * self.task.samples.from_past
+        return settings.STATE_PRICE * states + settings.PATH_PRICE * self.recipe.direct_path
 
     @cached_property
     def training_error(self) -> float:
