@@ -308,6 +308,20 @@ def test_single_steps_as_runs_and_as_transitions():
         pyrolpv.uncertainty(model, Dataset.from_transitions(**steps, y=-data.y[:-1]))
 
 
+@pytest.mark.parametrize("drift", [0.0, 0.5])
+def test_a_model_from_before_recipes_gets_the_same_band(drift):
+    clean = record(1_000, noise=0.02)
+    data = Dataset(
+        x=clean.x, u=clean.u, y=clean.y + drift * np.linspace(0, 1, 1_000)[:, None], dt=1
+    )
+    model = pyrolpv.fit(data, order=1, n_scheduling=0, **QUICK)
+    settings = {key: text for key, text in model.training.settings.items() if key != "recipe"}
+    old = replace(model, training=replace(model.training, settings=settings, stages=()))
+    for each in (model, old):
+        members = resampling.refits(each, data, 0, False).models
+        assert max(member.score(clean).y.rmse for member in members) < 0.03
+
+
 def test_members_keep_the_weight_on_the_dynamics():
     result = trusted(record(200), weights=pyrolpv.Weights(dynamics=[1, 0.25]))
     task = resampling._task(result.model, record(200), 0, False)
