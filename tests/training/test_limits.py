@@ -42,6 +42,15 @@ def test_noise_is_named_and_measured():
     assert figure(note, "is white") == pytest.approx(10, rel=0.1)
 
 
+@pytest.mark.parametrize(("radius", "is_noise"), [(0.0, True), (0.95, False)])
+def test_a_fast_resonance_that_the_model_lacks_is_no_noise(radius, is_noise):
+    x, u = lags(0, [0.9], 2000)
+    ringing = lfilter([1], [1, radius, radius**2], np.random.default_rng(1).normal(size=2000))
+    data = Dataset(x=x, u=u, y=x[:, 0] + 0.1 * ringing / ringing.std())
+    note = limit(pyrolpv.fit(data, order=1, n_scheduling=0, **PLAIN))
+    assert note.startswith("Limited by noise") == is_noise
+
+
 def test_too_low_an_order_is_named_and_the_advice_helps():
     x, u = lags(0, [0.9, 0.95])
     data = Dataset(x=x @ [[1, 1, 0], [0.3, -0.3, 0.1]], u=u)

@@ -6,6 +6,7 @@ Errors are relative: 0 is exact, and 1 is as far off as the signal's mean.
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pyrolpv.data.arrays import Array, Indices, thinned
 from pyrolpv.training.auto import settings
@@ -16,6 +17,8 @@ from pyrolpv.training.auto.reducing.training_set import TrainingSet, rows_of, st
 LONGEST_RUN, _MOST_STEPS, _MOST_RUNS = 10_000, 100_000, 2_048
 #: Beyond this error it does not matter how far a run has strayed.
 _LOST = 2.0
+#: An error is white if so many before it do not predict it.
+_PAST = 16
 
 
 def score(candidate: Candidate, horizon: int = LONGEST_RUN, lead: int = 0) -> float:
@@ -131,7 +134,7 @@ def errors(candidate: Candidate) -> tuple[float, Array]:
 
 
 def white_errors(candidate: Candidate) -> tuple[float, Array]:
-    """The part of `errors` that is unrelated from one step to the next, by second differences."""
+    """The part of `errors` that is unrelated from one step to the next."""
     samples, runs = candidate.samples, _held_runs(candidate.samples, LONGEST_RUN)
     found = _misses(candidate, runs, predictors.burn_in(candidate, LONGEST_RUN))
     if found is None or np.median(runs[:, 1]) < settings.FIRST_HORIZON:
@@ -140,7 +143,21 @@ def white_errors(candidate: Candidate) -> tuple[float, Array]:
     # What the coordinates leave out is taken to be as white as the last of them.
     coloured = max(1 - np.mean(in_c[:, -1] ** 2) / (np.mean(found[0][:, -1] ** 2) + 1e-300), 0)
     whole, lost = _state_error(candidate, in_c), _state_error(candidate, np.zeros_like(in_c[:1]))
-    return float(np.sqrt(max(whole**2 - coloured * lost**2, 0))), _output_errors(samples, in_y)
+    # A fast resonance passes for white in differences, but its own past predicts it.
+    in_y = np.minimum(_output_errors(samples, in_y), _output_errors(samples, _surprises(found[1])))
+    return float(np.sqrt(max(whole**2 - coloured * lost**2, 0))), in_y
+
+
+def _surprises(misses: Array) -> Array:
+    """(rows, n_y) what each output's errors before it leave of an error; a gap stays NaN."""
+    lags, found = min(_PAST, len(misses) // 200), misses.copy()
+    for column in found.T:
+        windows = sliding_window_view(column, lags + 1)
+        whole = windows[~np.isnan(windows).any(axis=1)]
+        if len(whole) >= 100 * lags > 0:
+            slopes = np.linalg.lstsq(whole[:, :-1], whole[:, -1])[0]
+            column[lags:] = windows[:, -1] - windows[:, :-1] @ slopes
+    return found
 
 
 def white_error(candidate: Candidate) -> float:
