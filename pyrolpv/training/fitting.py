@@ -13,6 +13,7 @@ from pyrolpv.model.projection import Projection
 from pyrolpv.model.structure import Structure
 from pyrolpv.training import capacity, constant_signals, excitation
 from pyrolpv.training.auto import method as default
+from pyrolpv.training.auto import shortcuts
 from pyrolpv.training.options import Adam, Autoencoder, Layers, Search, Weights
 from pyrolpv.training.start_checks import implied_by_start
 from pyrolpv.training.task import Task, checked_task
@@ -110,7 +111,7 @@ def fit_projection(
         return learn_projection(task, task.order)[0]
     for fault in task.faults:
         warn(fault, FitWarning)
-    return default.projection(task, task.order)
+    return shortcuts.projection(task, task.order)
 
 
 def task_for(data: Dataset, **options: Any) -> Task:
@@ -151,5 +152,7 @@ def _by_paper(task: Task, validation: Dataset | None) -> tuple[Model, list[str]]
     order, n_p, notes = task.order, task.n_scheduling, list(task.notes)
     if order is None or n_p is None:
         # The paper leaves both sizes to the user.
-        order, n_p, notes = default.chosen_sizes(replace(task, autoencoder=None, weights=Weights()))
+        order, n_p, notes = shortcuts.chosen_sizes(
+            replace(task, autoencoder=None, weights=Weights())
+        )
     return recipe.fit(task, order, n_p, notes, validation)

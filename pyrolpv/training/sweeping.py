@@ -15,7 +15,7 @@ from pyrolpv.errors import OptionError, whole_number
 from pyrolpv.model.model import Model
 from pyrolpv.model.structure import Structure
 from pyrolpv.training import capacity
-from pyrolpv.training.auto import method
+from pyrolpv.training.auto import shortcuts
 from pyrolpv.training.fitting import task_for, warn_about_data
 from pyrolpv.training.options import Autoencoder, Layers, Search
 
@@ -109,7 +109,7 @@ def sweep(
     cautions = warn_about_data(task)
     errors, models = np.full((len(orders), len(n_ps)), np.nan), {}
     try:
-        for model, error in method.fit_each(task, list(product(orders, n_ps))):
+        for model, error in shortcuts.fit_each(task, list(product(orders, n_ps))):
             notes = (*cautions, *model.training.notes)
             model = replace(model, training=replace(model.training, notes=notes))
             size = model.order, model.n_scheduling

@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 import pyrolpv
 from pyrolpv import Dataset, Search, cores
 from pyrolpv.training.auto import settings, workers
-from pyrolpv.training.auto.choosing import finishing
+from pyrolpv.training.auto.choosing import finishing, neighbours, opening
 from pyrolpv.training.auto.choosing.contest import Contest
 from pyrolpv.training.auto.choosing.recipe import Recipe
 from pyrolpv.training.auto.choosing.trial import Trial, does_as_well, winner
@@ -222,3 +222,10 @@ def test_states_are_not_stacked_where_the_order_only_just_holds_them(monkeypatch
     with pytest.warns(pyrolpv.FitWarning, match="fit is poor"):
         pyrolpv.fit(data, order=2, n_scheduling=0, **QUICK)
     assert not reductions
+
+
+def test_a_plant_of_few_states_may_have_more_variables_than_states():
+    rng = np.random.default_rng(0)
+    data = Dataset(x=rng.normal(size=(300, 5)), u=rng.normal(size=300))
+    views, _ = opening.smallest(task_for(data, noise="white"))
+    assert neighbours.ladder(views) == [(2, 3), (4, 4), (5, 7)]

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 import pyrolpv
 from pyrolpv import Adam, DataError, Dataset, Layers, OptionError
 from pyrolpv.model.record import Training
-from pyrolpv.training.auto import method
+from pyrolpv.training.auto.choosing import opening
 from pyrolpv.training.auto.core import assembling
 from pyrolpv.training.fitting import task_for
 
@@ -46,7 +46,7 @@ def test_the_first_trial_is_the_start_itself_on_records_of_another_range(options
     with_parameter = options.pop("with_parameter", False)
     start = pyrolpv.fit(in_units(0, 0, with_parameter), **options)
     data = in_units(1, 0.3, with_parameter)
-    trial, _ = method.first_trial(task_for(data, start=start, noise="white"))
+    trial, _ = opening.first_trial(task_for(data, start=start, noise="white"))
     same = assembling.assemble(trial.candidate, start.n_scheduling, Training())
     ours, theirs = (model.score(data).runs[0] for model in (same, start))
     np.testing.assert_allclose(ours.y[:50], theirs.y[:50], rtol=1e-7)

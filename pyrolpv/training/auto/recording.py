@@ -1,14 +1,46 @@
 """A trial as a `Model`, with the record of how it was trained."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
+
+from tqdm.auto import tqdm
 
 from pyrolpv.model.model import Model
 from pyrolpv.model.record import CHOSEN_LAGS, RECIPE, SENSOR_NOISE, Stage, Training
 from pyrolpv.model.simulation import STEPS_AHEAD
+from pyrolpv.training.auto.choosing.contest import Contest
 from pyrolpv.training.auto.choosing.trial import Trial
 from pyrolpv.training.auto.core import assembling, scoring, starts
 from pyrolpv.training.auto.diagnosing import advice
+from pyrolpv.training.task import Task
+
+
+def result(contest: Contest, chosen: Trial) -> tuple[Model, list[str]]:
+    """The best trial's model and its warnings. `chosen` is that trial before the finish."""
+    final = contest.best
+    cautions = [*contest.doubts, *advice.cautions(chosen.candidate, final.candidate)]
+    notes = shown(final.task, [*advice.findings(final.candidate), *on_sizes(final)])
+    notes += advice.on_the_limit(chosen.candidate)
+    return as_model(final, chosen.error, contest.stages, [*notes, *cautions]), cautions
+
+
+def on_sizes(trial: Trial) -> list[str]:
+    task, recipe = trial.task, trial.recipe
+    sizes = {
+        "order": (task.order, recipe.order),
+        "n_scheduling": (task.n_scheduling, recipe.n_scheduling),
+    }
+    text = " and ".join(f"{name}={size}" for name, (given, size) in sizes.items() if given is None)
+    chose = [f"Chose {text} from the data; pyrolpv.sweep shows the alternatives."] if text else []
+    return [*task.notes, *chose]
+
+
+def shown(task: Task, notes: list[str]) -> list[str]:
+    if task.progress:
+        for note in notes:
+            tqdm.write(note, file=sys.stderr)
+    return notes
 
 
 def as_model(trial: Trial, error: float, stages: Sequence[Stage], notes: Sequence[str]) -> Model:

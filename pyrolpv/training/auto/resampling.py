@@ -16,8 +16,8 @@ from pyrolpv.errors import DataError
 from pyrolpv.model.affine import half_range
 from pyrolpv.model.model import Model
 from pyrolpv.training.auto import method, settings
-from pyrolpv.training.auto.choosing import guesses, neighbours, trainings
-from pyrolpv.training.auto.choosing.contest import Contest
+from pyrolpv.training.auto.choosing import guesses, neighbours, opening, trainings
+from pyrolpv.training.auto.choosing.contest import opened
 from pyrolpv.training.auto.choosing.recipe import Recipe
 from pyrolpv.training.auto.choosing.trial import Trial
 from pyrolpv.training.auto.core import assembling, predictors, scoring
@@ -142,9 +142,8 @@ def _check_data(model: Model, task: Task) -> None:
 
 def _found_again(task: Task, team: Workers) -> Recipe:
     """The recipe for a model that has none, by the fit's own loop at the model's sizes."""
-    first, recipe = method.first_trial(task)
-    contest = Contest(first, team)
-    contest.open(recipe)
+    contest = opened(*opening.smallest(task), team)
+    contest.climb(neighbours.one_more_mode)
     contest.climb(neighbours.longer)
     contest.test(guesses.sensor_drift)
     method.tune(contest)

@@ -38,7 +38,7 @@ LONGEST_BURN_IN = 16
 RIDGE = 10.0
 #: Where an error lasts for many steps, the first ridge is their number over this, if that is more.
 STEPS_PER_RIDGE = 4.0
-#: A row or column of the scheduled terms gets at most one over this times the ridge of a usual one.
+#: A row of the scheduled terms, or an input of μ, gets at most one over this times the usual ridge.
 RELEVANCE_FLOOR = 0.01
 #: The share of the ridge that is on the network's first biases. They only say where a neuron bends.
 BIAS_SHARE = 0.1

@@ -1,5 +1,6 @@
 """What is done with the winner: it learns from the held-out part too, and may get a certificate."""
 
+import math
 from dataclasses import replace
 
 from pyrolpv.errors import FitError
@@ -12,7 +13,7 @@ from pyrolpv.training.auto.core.stability import stabilise
 from pyrolpv.training.auto.diagnosing import advice
 
 
-def finish(contest: Contest, share: float) -> None:
+def finish(contest: Contest) -> None:
     """Train on all but `validation`, with segments that grow while the model strays."""
     best, samples = contest.best, contest.best.candidate.samples
     if best.is_exact:
@@ -22,21 +23,25 @@ def finish(contest: Contest, share: float) -> None:
     chosen = last = replace(best, candidate=replace(best.candidate, samples=samples))
     # More steps cannot lessen white errors. A predictor's are white long before its plant is right.
     factor = 1 if best.leaves_only_noise and not best.task.predicts else samples.effort_factor
-    share += not best.leaves_only_noise
+    share: float = settings.FINAL_LENGTH + (not best.leaves_only_noise)
     lengths = trainings.horizons(samples, 4 * settings.LONGEST_HORIZON)
     first = best.recipe.horizon
     if best.leaves_only_noise:
         # All that is left to gain is the noise in the first states, which long segments dilute.
         first = max(first, min(lengths[-1], 16 * settings.FIRST_HORIZON))
     # The model that was chosen is partly a lucky one, and more data is worth more than that.
-    slack = settings.NOTICEABLE
+    slack, rate = settings.NOTICEABLE, _rate(best)
     for horizon in [first, *(h for h in lengths if h >= 2 * first)]:
         recipe = replace(best.recipe, horizon=horizon)
-        last = trainings.onward(last, recipe, contest.team, share * factor, rate=_rate(best))
-        chosen = last if _is_better(last, chosen, slack) else chosen
-        contest.record([last], chosen, ALL_DATA)
-        if not last.strays:
+        found = trainings.onward(last, recipe, contest.team, share * factor, rate=rate)
+        chosen = found if _is_better(found, chosen, slack) else chosen
+        contest.record([found], chosen, ALL_DATA)
+        if not found.strays:
             return
+        if math.isfinite(found.training_error):
+            last = found
+        else:
+            rate *= settings.GENTLE_RATE
         share = slack = 1
 
 

@@ -19,7 +19,7 @@ from pyrolpv.training.auto.workers import Workers
 
 def missing_states(best: Trial, team: Workers) -> Verdict | None:
     """That x is not the whole state, but two successive ones are."""
-    if not _may_lack_states(best) or best.task.stacked is None:
+    if best.task.stacked is None or not _may_lack_states(best):
         return None
     samples, validation = best.task.stacked
     note = "Chose lags=2, since x alone does not seem to be the whole state."

@@ -5,6 +5,7 @@ side. Where the best trial's own is among them, that is so that more training fl
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -36,8 +37,11 @@ def ladder(views: Sequence[TrainingSet]) -> list[tuple[int, int]]:
     task = views[0].task
     rows = len(task.samples.steps) // 2 - task.data.n_inputs - 1
     most = min(reduction.rank(views), rows, largest_order(task))
-    orders = [task.order] if task.order else sorted({min(order, most) for order in _DOUBLED})
-    return [(order, _ample(task, order)) for order in orders]
+    if task.order:
+        return [(task.order, _ample(task, task.order))]
+    # A plant is no less nonlinear for having few states, so the last size keeps its variables.
+    orders = _DOUBLED[: bisect_left(_DOUBLED, most) + 1]
+    return [(min(order, most), _ample(task, order)) for order in orders]
 
 
 def _given_scheduling(task: Task) -> int | None:
@@ -63,7 +67,26 @@ def larger(best: Trial) -> Rounds:
     sizes = [size for size in ladder(best.views) if size > (recipe.order, recipe.n_scheduling)]
     is_poor = best.error > settings.DISTURBED and not best.leaves_only_noise
     tries = 2 if is_poor and not best.task.predicts else 1
-    return [(recipe.anew(*size),) for size in sizes[:tries]]
+    return [*one_more_mode(best), *((recipe.anew(*size),) for size in sizes[:tries])]
+
+
+def further(best: Trial) -> Rounds:
+    """The same recipe. From past samples a larger model would win only by converging sooner."""
+    task = best.task
+    is_slow = not (task.counts_states or task.predicts or best.leaves_only_noise)
+    # A poor model lacks something, and more training would only fit it to any disturbances.
+    is_near = best.error < settings.DISTURBED and not best.is_good_enough
+    return [(best.recipe,)] if is_slow and is_near and task.order is None else []
+
+
+def one_more_mode(best: Trial) -> Rounds:
+    """A resonance that the errors show. At the highest order it takes the place of two states."""
+    recipe = best.recipe
+    if not best.missing_mode:
+        return []
+    order = min(recipe.order + 2, ladder(best.views)[-1][0])
+    n_p = recipe.n_scheduling and max(recipe.n_scheduling, _ample(best.task, order))
+    return [(recipe, replace(recipe, order=order, n_scheduling=n_p, modes=recipe.modes + 1))]
 
 
 def fewer_states(best: Trial) -> Rounds:

@@ -18,8 +18,9 @@ class Recipe:
         direct_path: False keeps D at zero.
         effort: Scales the optimiser's steps.
         start: The name of the first model; empty to try them all.
+        modes: How many resonances were added to it, from what its errors showed.
         ridge: The weight of the ridge.
-        horizon: The steps in a simulated segment. 0 asks for a new start, which sets the last two.
+        horizon: The steps in a segment. 0 asks for a new start, which sets the ridge too.
     """
 
     order: int
@@ -31,12 +32,14 @@ class Recipe:
     direct_path: bool = True
     effort: float = 1.0
     start: str = ""
+    modes: int = 0
     ridge: float = 0.0
     horizon: int = 0
 
     def anew(self, order: int, n_scheduling: int) -> Self:
         """The same reading of the records, at these sizes and from new starts."""
-        return replace(self, order=order, n_scheduling=n_scheduling, start="", ridge=0.0, horizon=0)
+        untrained = replace(self, start="", modes=0, ridge=0.0, horizon=0)
+        return replace(untrained, order=order, n_scheduling=n_scheduling)
 
     def as_json(self) -> str:
         return json.dumps(asdict(self))
@@ -54,6 +57,7 @@ class Recipe:
             f"lags {self.lags}": self.lags > 1,
             self.noise: self.noise != "white",
             "drift": self.drift,
+            f"modes +{self.modes}": self.modes,
             "no direct path": not self.direct_path,
             f"horizon {self.horizon}": self.horizon,
             f"ridge {self.ridge:.3g}": self.n_scheduling,

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.choosing.recipe import Recipe
 from pyrolpv.training.auto.choosing.trial import Trial
-from pyrolpv.training.auto.core import scoring, starts
+from pyrolpv.training.auto.core import resonances, scoring, starts
 from pyrolpv.training.auto.core.improving import improve
 from pyrolpv.training.auto.core.truncation import shrunk
 from pyrolpv.training.auto.diagnosing import drift
@@ -25,7 +25,7 @@ def least_squares(views: Sequence[TrainingSet], recipe: Recipe) -> list[Trial]:
     if not task.predicts:
         # Errors that last are fewer pieces of evidence than there are samples.
         ridge = max(settings.RIDGE, scoring.persistence(firsts[0]) / settings.STEPS_PER_RIDGE)
-    linear = replace(recipe, n_scheduling=0, ridge=ridge, horizon=horizon)
+    linear = replace(recipe, n_scheduling=0, modes=0, ridge=ridge, horizon=horizon)
     return [Trial(replace(linear, start=first.name), first, views) for first in firsts]
 
 
@@ -59,7 +59,7 @@ def onward(
     rate: float = 1.0,
     is_new: bool = False,
 ) -> Trial:
-    """Train a recipe from the model of one that is at least as large.
+    """Train a recipe from the model of one that is at least as large, or that lacks a mode.
 
     Args:
         share: Of the recipe's effort.
@@ -73,6 +73,15 @@ def onward(
         and not (parent.task.counts_states or parent.task.predicts)
     ):
         rate *= 2
+
+    while parent.recipe.modes < recipe.modes and parent.missing_mode:
+        order, modes = parent.recipe.order + 2, parent.recipe.modes + 1
+        model = resonances.with_resonance(parent.candidate, parent.missing_mode)
+        model = starts.widened(model, recipe.n_scheduling, team.rng)
+        parent = Trial(replace(recipe, order=order, modes=modes), model, parent.views)
+        if order > recipe.order:
+            # Only training shows which states the mode makes needless.
+            parent = onward(parent, parent.recipe, team, share)
 
     def trained(parent: Trial, worker: Workers) -> Trial:
         model = shrunk(

@@ -10,7 +10,7 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.model.record import Stage
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.choosing.recipe import Recipe
-from pyrolpv.training.auto.core import predictors, scoring
+from pyrolpv.training.auto.core import predictors, resonances, scoring
 from pyrolpv.training.auto.core.candidate import Candidate
 from pyrolpv.training.auto.reducing.training_set import TrainingSet
 from pyrolpv.training.task import Task
@@ -107,7 +107,20 @@ class Trial:
         pieces = scoring.score(model, horizon, predictors.burn_in(model, horizon))
         # Where new data does far worse anyway, long segments would only help to overfit.
         usual = max(pieces, np.sqrt(self.error * self.training_error))
-        return not self.training_error**2 - pieces**2 < (settings.NOTICEABLE**2 - 1) * usual**2
+        change = (
+            abs(self.training_error**2 - pieces**2)
+            if self.recipe.modes
+            else self.training_error**2 - pieces**2
+        )
+        return not change < (settings.NOTICEABLE**2 - 1) * usual**2
+
+    @cached_property
+    def missing_mode(self) -> resonances.Resonance | None:
+        """The strongest resonance in its errors, if that pays the price of two states."""
+        if self.task.counts_states or self.task.predicts or self.is_good_enough:
+            return None
+        mode = resonances.strongest(self.candidate)
+        return mode if mode and mode.gain > 2 * settings.STATE_PRICE else None
 
     def stage(self, *, kept: bool, purpose: str = "") -> Stage:
         """What the model's record says of this trial."""

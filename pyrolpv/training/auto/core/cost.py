@@ -5,8 +5,8 @@ The cost is a sum of four:
 - The errors in the state and in each output, each over its own present size. That is how
   likelihood weighs them: what cannot be fitted does not spoil what can.
   With a noise model they are the errors one step ahead, and a free run is its case of zero gain.
-- A ridge on the scheduled terms and the networks, heavier on the rows and columns that have been of
-  little use, and one that keeps the linear maps in place.
+- A ridge on the scheduled terms and the networks, heavier on the rows and the inputs that have been
+  of little use, and one that keeps the linear maps in place.
 - A consistency term between the encoded and the simulated state, so that both mean the same z.
 - A growth penalty. A few runs of each batch get amplified inputs and go on from batch to batch, so
   they leave the data. They are not compared with anything, but must not move much faster than the
@@ -195,8 +195,8 @@ def _prior(start: Candidate, ridge: float) -> tuple[Array, Array]:
         first[:, :-1] *= settings.SMOOTHING if start.noise else 1
         first[:, -1] *= settings.BIAS_SHARE
         if (squares := start.terms[1:] ** 2).any():
-            by_row, by_column = (_irrelevance(squares.mean(axis=(0, other))) for other in (2, 1))
-            weights.M[:, start.n_v + 1 :] *= np.outer(by_row, np.tile(by_column, start.n_p))
+            # Not by columns: of two signals that move together, that would pick one by chance.
+            weights.M[:, start.n_v + 1 :] *= _irrelevance(squares.mean(axis=(0, 2)))[:, None]
             first[:, :-1] *= _irrelevance(np.mean(start.scheduling[0][:, :-1] ** 2, axis=0))
     on_maps = settings.MAP_RIDGE
     if not start.samples.task.counts_states:
@@ -213,7 +213,8 @@ def _irrelevance(squares: Array) -> Array:
 
     A group that earlier training had little use for is mostly noise, and is held more tightly.
     """
-    squares = squares / (squares.mean() + 1e-300)
+    # One that is exactly zero is new, and has had no chance yet.
+    squares = np.where(squares > 0, squares / (squares.mean() + 1e-300), 1)
     factors = 1 / (squares + settings.RELEVANCE_FLOOR)
     return factors / (np.mean(factors * squares) or 1.0)
 

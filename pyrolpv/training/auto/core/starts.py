@@ -184,6 +184,11 @@ def widened(linear: Candidate, n_p: int, rng: np.random.Generator) -> Candidate:
         first[:, :-1] *= feeds(linear.samples, n_z) * settings.FIRST_WEIGHTS * np.sqrt(linear.n_v)
         M = np.pad(linear.M, [(0, 0), (0, n_p * linear.n_v)])
         changes |= {"M": M, "scheduling": (first, *rest), "box_axes": None}
+    elif n_p > linear.n_p:
+        *hidden, last = linear.scheduling
+        more = _layers(Layers(widths=()), last.shape[1] - 1, n_p - linear.n_p, rng, 1.0)
+        M = np.pad(linear.M, [(0, 0), (0, len(more[0]) * linear.n_v)])
+        changes |= {"M": M, "scheduling": (*hidden, np.vstack([last, *more]))}
     curved = task.autoencoder
     # The state of a nonlinear plant is not linear in its past samples.
     needs_encoder = n_p and not task.counts_states and not task.predicts

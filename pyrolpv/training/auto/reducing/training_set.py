@@ -17,7 +17,7 @@ _HELD_SHARE, _MOST_HELD_BLOCKS, _SHORTEST_HELD_BLOCK = 5, 8, 20
 #: A trend is straight between so many times, from the first sample to the last.
 KNOTS = 17
 #: Past samples are all but collinear, so an encoder that is fitted leaves out their weakest parts.
-_ENCODER_RCOND = 1e-6
+ENCODER_RCOND = 1e-6
 
 
 class KernelArrays(NamedTuple):
@@ -155,7 +155,7 @@ class TrainingSet:
         centre, middle = (np.average(v, 0, weights) * self.task.offsets for v in (c, z))
         c, z = (np.sqrt(weights)[:, None] * v for v in (c - centre, z - middle))
         encoder, origin = (
-            np.linalg.lstsq(c, z, rcond=_ENCODER_RCOND)[0].T,
+            np.linalg.lstsq(c, z, rcond=ENCODER_RCOND)[0].T,
             np.zeros(self.c.shape[1]),
         )
         origin[: len(centre)] = centre - middle @ np.linalg.lstsq(c @ encoder.T, c)[0]
