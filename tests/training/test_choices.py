@@ -203,10 +203,10 @@ def test_a_model_that_strays_is_trained_on_longer_segments_or_else_warned_of(mon
     biased = replace(first, M=first.M * [0, 1, 0] + [0, 0, 1.5e-3 / first.step[0]])
 
     def finished():
-        recipe = Recipe(order=1, n_scheduling=0, lags=1, ridge=1.0, horizon=8)
+        recipe = Recipe(order=1, n_scheduling=0, lags=1, effort=0.1, ridge=1.0, horizon=8)
         with workers.workers(0, progress=False) as team:
             contest = Contest(Trial(recipe, biased, views), team)
-            finishing.finish(contest, 0.2)
+            finishing.finish(contest)
         return contest.best.training_error
 
     assert "its own training data" in advice.cautions(first, biased)[-1]

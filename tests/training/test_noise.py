@@ -212,7 +212,7 @@ def test_a_schedule_is_no_feedback_but_a_loop_that_follows_one_is(period):
 
 
 def test_ctrl_c_never_returns_a_reading_that_was_rejected(monkeypatch):
-    def interrupted(contest, share):
+    def interrupted(contest):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(finishing, "finish", interrupted)

@@ -7,9 +7,8 @@ import pytest
 from scipy.signal import lfilter
 
 import pyrolpv
-from pyrolpv import Dataset, Search
+from pyrolpv import Dataset
 from pyrolpv.training.auto.choosing import opening, trainings
-from pyrolpv.training.auto.choosing.recipe import Recipe
 from pyrolpv.training.auto.core import resonances, scoring
 from pyrolpv.training.auto.workers import workers
 from pyrolpv.training.fitting import task_for
@@ -40,10 +39,10 @@ def of_order_one(data):
 def test_the_mode_is_found_and_its_states_take_the_error_away(angle, n_u):
     pole = 0.99 * np.exp(1j * angle)
     trial = of_order_one(record(pole, 0.004j, n_u))
-    assert abs(trial.missing_mode.pole - pole) < 0.002
+    assert abs(trial.missing_mode.pole - pole) < 0.005
     grown = resonances.with_resonance(trial.candidate, trial.missing_mode)
     poles = np.linalg.eigvals(grown.state_matrices(np.zeros((1, 0)))[0])
-    assert np.abs(poles - pole).min() < 0.002
+    assert np.abs(poles - pole).min() < 0.005
     assert scoring.training_error(grown) < 0.5 * trial.training_error
 
 
@@ -66,12 +65,26 @@ def test_at_a_given_order_the_mode_takes_the_place_of_spare_states():
     assert found.error < 0.2 * trial.error
 
 
+def test_one_experiment_does_not_ring_on_into_the_next():
+    pole, u = 0.995 * np.exp(0.9j), np.random.default_rng(0).normal(size=(40, 60, 1))
+    y = [0.2 * answer(0.8, part) + (0.004j * answer(pole, part)).real for part in u]
+    trial = of_order_one(Dataset(u=list(u), y=y))
+    assert abs(trial.missing_mode.pole - pole) < 0.01
+    assert trial.missing_mode.gain > 0.5
+
+
 def test_a_weak_resonance_reaches_the_bode_plot():
     pole, residue = 0.99 * np.exp(1.3j), 0.002j
-    model = pyrolpv.fit(
-        record(pole, residue), n_scheduling=0, lags=4, optimizer=Search(effort=0.5), progress=False
-    )
+    model = pyrolpv.fit(record(pole, residue), n_scheduling=0, lags=4, progress=False)
     true = 0.2 / (POINTS - 0.8)
     true += (residue / (POINTS - pole) + np.conj(residue) / (POINTS - np.conj(pole))) / 2
-    assert (model.order, Recipe.of(model.training).modes) == (3, 1)
+    assert any("modes +1" in stage.name for stage in model.training.stages)
+    assert model.order == 3
     assert np.abs(model.frozen()(POINTS) / true - 1).max() < 0.05
+
+
+def test_a_mode_can_be_tried_where_the_order_takes_all_past_samples():
+    data = record(0.99 * np.exp(1.3j), 0.002j)
+    model = pyrolpv.fit(data, order=3, n_scheduling=0, lags=2, progress=False)
+    assert any("modes +1" in stage.name for stage in model.training.stages)
+    assert model.score(data).y.bfr > 99

@@ -1,7 +1,8 @@
 """The default method from start to end.
 
 `contest.climb(f)` trains the recipes that f proposes for the best trial, and keeps the winner,
-until f has no new ones. `contest.test(g)` does so for another reading g of the records.
+until f has no new ones. They get a quarter of a full training, unless `share` says otherwise.
+`contest.test(g)` does the like for g, which is another reading of the records.
 """
 
 from pyrolpv.model.model import Model
@@ -20,9 +21,10 @@ def fit(task: Task) -> tuple[Model, list[str]]:
         with workers(task.seed, task.progress) as team:
             first, recipe = opening.first_trial(task)
             contest = Contest(first, team)
-            if not opening.start_still_holds(contest):
+            if not opening.tried_start_suffices(contest):
                 contest.open(recipe)
                 search(contest)
+            # Only this trial has an honest error, since the finish trains on the held-out data.
             chosen = contest.best
             finishing.finish(contest)
             if task.stable:
@@ -45,7 +47,7 @@ def search(contest: Contest) -> None:
         _grow(contest)
         contest.test(guesses.missing_states)
     else:
-        contest.climb(neighbours.further, share=1, most=1)
+        contest.climb(neighbours.same_again, share=1, most=1)
         _grow(contest)
         if contest.best.error >= settings.DISTURBED and not contest.best.leaves_only_noise:
             # The records as they were given get their best chance first.

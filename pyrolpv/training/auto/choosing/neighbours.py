@@ -67,11 +67,13 @@ def larger(best: Trial) -> Rounds:
     sizes = [size for size in ladder(best.views) if size > (recipe.order, recipe.n_scheduling)]
     is_poor = best.error > settings.DISTURBED and not best.leaves_only_noise
     tries = 2 if is_poor and not best.task.predicts else 1
-    return [*one_more_mode(best), *((recipe.anew(*size),) for size in sizes[:tries])]
+    rounds: Rounds = [(recipe.anew(*size),) for size in sizes[:tries]]
+    # Modes can be added up to fit anything, so each has to beat the next new start too.
+    return [sum(one_more_mode(best) + rounds[:1], ()), *rounds[1:]] if rounds else []
 
 
-def further(best: Trial) -> Rounds:
-    """The same recipe. From past samples a larger model would win only by converging sooner."""
+def same_again(best: Trial) -> Rounds:
+    """Without x a small model converges slowly, and a larger one would win by that alone."""
     task = best.task
     is_slow = not (task.counts_states or task.predicts or best.leaves_only_noise)
     # A poor model lacks something, and more training would only fit it to any disturbances.
@@ -82,9 +84,8 @@ def further(best: Trial) -> Rounds:
 def one_more_mode(best: Trial) -> Rounds:
     """A resonance that the errors show. At the highest order it takes the place of two states."""
     recipe = best.recipe
-    if not best.missing_mode:
+    if not best.missing_mode or (order := min(recipe.order + 2, ladder(best.views)[-1][0])) < 2:
         return []
-    order = min(recipe.order + 2, ladder(best.views)[-1][0])
     n_p = recipe.n_scheduling and max(recipe.n_scheduling, _ample(best.task, order))
     return [(recipe, replace(recipe, order=order, n_scheduling=n_p, modes=recipe.modes + 1))]
 
@@ -117,7 +118,9 @@ def _below(size: int, choices: Sequence[int]) -> list[int]:
 
 def linear(best: Trial) -> Rounds:
     """Even a given n_p must earn its place."""
-    return [(best.recipe.anew(best.recipe.order, 0),)] if best.recipe.n_scheduling else []
+    recipe = best.recipe
+    rival = replace(recipe.anew(recipe.order, 0), modes=recipe.modes)
+    return [(rival,)] if recipe.n_scheduling else []
 
 
 def no_direct_path(best: Trial) -> Rounds:

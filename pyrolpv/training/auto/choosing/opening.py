@@ -50,8 +50,8 @@ def first_trial(task: Task) -> tuple[Trial, Recipe]:
     return Trial(recipe, transplanted(task.start, views, earlier.start), views), recipe
 
 
-def start_still_holds(contest: Contest) -> bool:
-    """Whether the task has a `start` whose own recipe leaves nothing to search for."""
+def tried_start_suffices(contest: Contest) -> bool:
+    """Train any `start` by its own recipe, and say whether that leaves nothing to search for."""
     first, start = contest.best, contest.best.task.start
     if start is None or (earlier := Recipe.of(start.training)) is None:
         return False

@@ -46,6 +46,9 @@ def anew(views: Sequence[TrainingSet], recipe: Recipe, team: Workers, share: flo
     ranked = sorted(team.map(opened, firsts), key=lambda trial: trial.loss)
     survivors = ranked[: math.ceil(len(ranked) * min(share * recipe.effort, 1))]
     found = min(team.map(continued, survivors), key=lambda trial: trial.loss)
+    if recipe.modes and found.missing_mode:
+        with_modes = onward(found, replace(found.recipe, modes=recipe.modes), team, share)
+        found = min(found, with_modes, key=lambda trial: trial.loss)
     # Without noise, least squares can be better than the optimiser's single precision.
     return found if n_p or found.loss < firsts[0].loss else firsts[0]
 

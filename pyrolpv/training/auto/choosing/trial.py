@@ -100,18 +100,17 @@ class Trial:
 
     @cached_property
     def strays(self) -> bool:
-        """Whether whole runs through the training data do worse than the segments trained on."""
+        """Whether whole runs through the training data differ from the segments trained on."""
         if self.task.predicts or self.is_exact:
             return False
         model, horizon = scoring.on_training_data(self.candidate), self.recipe.horizon
         pieces = scoring.score(model, horizon, predictors.burn_in(model, horizon))
         # Where new data does far worse anyway, long segments would only help to overfit.
         usual = max(pieces, np.sqrt(self.error * self.training_error))
-        change = (
-            abs(self.training_error**2 - pieces**2)
-            if self.recipe.modes
-            else self.training_error**2 - pieces**2
-        )
+        change = self.training_error**2 - pieces**2
+        if self.recipe.modes:
+            # A mode rings for longer than the lags, so short segments do worse: it starts wrong.
+            change = abs(change)
         return not change < (settings.NOTICEABLE**2 - 1) * usual**2
 
     @cached_property

@@ -171,11 +171,12 @@ def _scales(start: Candidate) -> Array:
         layer[:, :-1] = min(settings.NARROW / (layer.shape[1] - 1), 1)
     for matrix in (scales.encoder[-1], scales.decoder[-1]):
         matrix *= 0 if task.given else settings.MAP_SCALE if task.counts_states else 1
-    # The cost hardly sees a weak coordinate, so its row would wander, far beyond its own size.
-    sizes = start.samples.coordinates.sizes[: start.n_c, None]
-    for matrix in scales.decoder[-2:]:
-        matrix *= np.minimum(sizes / sizes[n_z - 1], 1)
-    if not task.counts_states:
+    if task.counts_states:
+        # The cost hardly sees a weak coordinate, so its row would wander, far beyond its own size.
+        sizes = start.samples.coordinates.sizes[: start.n_c, None]
+        for matrix in scales.decoder[-2:]:
+            matrix *= np.minimum(sizes / sizes[n_z - 1], 1)
+    else:
         for matrix in scales.decoder:
             matrix[:] = 0
     if start.noise:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.optimize
 import scipy.signal
 
-from pyrolpv.data.arrays import Array, thinned
+from pyrolpv.data.arrays import Array, Indices, thinned
 from pyrolpv.training.auto.core import scoring, starts, truncation
 from pyrolpv.training.auto.core.candidate import Candidate
 from pyrolpv.training.auto.reducing.training_set import ENCODER_RCOND, rows_of
@@ -54,7 +54,7 @@ def strongest(model: Candidate) -> Resonance | None:
     def at(place: Array) -> Resonance:
         angle, damping = np.exp(place)
         pole = np.exp(angle * (1j - damping))
-        w = _answer(pole, u)[used]
+        w = _answer(pole, u, runs[:, 1])[used]
         table = np.hstack([w.real, -w.imag])
         table -= own @ (own.T @ table)
         moments = table.T @ errors / sizes
@@ -78,15 +78,20 @@ def strongest(model: Candidate) -> Resonance | None:
     return at(best) if np.exp(best[1]) < _RINGING else None
 
 
-def _answer(pole: complex, u: Array) -> Array:
-    return scipy.signal.lfilter([0, 1], [1, -pole], u, axis=0)
+def _answer(pole: complex, u: Array, lengths: Indices) -> Array:
+    """w (rows, inputs), for runs of these lengths that each start at rest."""
+    w = scipy.signal.lfilter([0, 1], [1, -pole], u, axis=0)
+    firsts = np.repeat(np.cumsum(lengths) - lengths, lengths)
+    ages = np.arange(len(w)) - firsts
+    return w - (pole ** np.arange(lengths.max()))[ages, None] * w[firsts]
 
 
 def with_resonance(model: Candidate, mode: Resonance) -> Candidate:
     """The model with the real and the imaginary part of the mode as its last two states."""
     samples, n_z = model.samples, model.n_z
     rows = thinned(samples.trained_rows, _MOST_ROWS)
-    w, c = _answer(mode.pole, samples.u @ mode.B)[rows], samples.c[rows, : model.n_c]
+    w = _answer(mode.pole, samples.u @ mode.B[:, None], samples.spans[:, 1] + 1)[rows, 0]
+    c = samples.c[rows, : model.n_c]
     z, parts = model.encode(c), np.column_stack([w.real, w.imag])
 
     places, new, rest = [n_z, n_z], slice(n_z, n_z + 2), slice(n_z + 2, None)
