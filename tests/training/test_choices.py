@@ -224,6 +224,14 @@ def test_states_are_not_stacked_where_the_order_only_just_holds_them(monkeypatch
     assert not reductions
 
 
+def test_under_white_noise_a_small_sure_gain_pays_for_a_state():
+    blocks = np.linspace(0.01, 0.02, 16)
+    for white_share, order in ((1.0, 4), (0.0, 2)):
+        small = judged(blocks, 2, white_share=white_share, from_past=True)
+        large = judged(0.97 * blocks, 4, white_share=white_share, from_past=True)
+        assert winner(small, [large]).recipe.order == order
+
+
 def test_a_plant_of_few_states_may_have_more_variables_than_states():
     rng = np.random.default_rng(0)
     data = Dataset(x=rng.normal(size=(300, 5)), u=rng.normal(size=300))

@@ -77,11 +77,9 @@ class Trial:
         return float(np.log(recipe.order * (1 + recipe.n_scheduling) * (1 + recipe.direct_path)))
 
     @property
-    def surcharge(self) -> float:
-        """The loss that it has to make up for, whatever the noise."""
-        # Without x nothing measures a spare state, so it can only put false poles into the plant.
-        states = self.recipe.order * self.task.samples.from_past
-        return settings.STATE_PRICE * states + settings.PATH_PRICE * self.recipe.direct_path
+    def hidden_states(self) -> int:
+        """Without x nothing measures a spare state, so it can only add false poles."""
+        return self.recipe.order * self.task.samples.from_past
 
     @cached_property
     def training_error(self) -> float:
@@ -141,10 +139,12 @@ def does_as_well(trial: Trial, other: Trial) -> bool:
         gains = (2 * gains + fitted[0] - fitted[1]) / 3
     # White noise adds the same to both, and makes any gain look small.
     learnable = 1 - (other.white_share / settings.NOTICEABLE) ** 2
-    saved = settings.SIZE_PRICE * (other.size - trial.size) * learnable
-    saved += other.surcharge - trial.surcharge
+    price = settings.SIZE_PRICE * (other.size - trial.size)
+    price += settings.STATE_PRICE * (other.hidden_states - trial.hidden_states)
     if not trial.recipe.n_scheduling:
-        saved += _memory(other) * learnable
+        price += _memory(other)
+    paths = other.recipe.direct_path - trial.recipe.direct_path
+    saved = price * learnable + settings.PATH_PRICE * paths
     # A large gain is worth having even if it is uncertain.
     chance = min(gains.std(ddof=1) / np.sqrt(len(gains)), np.log(settings.NOTICEABLE))
     return bool(gains.mean() <= max(chance, saved))
@@ -167,4 +167,4 @@ def winner(holder: Trial, challengers: Sequence[Trial]) -> Trial:
     trials = [holder, *challengers]
     best = min(trials, key=lambda trial: trial.loss)
     good = (trial for trial in trials if does_as_well(trial, best))
-    return min(good, key=lambda trial: (trial.surcharge, trial.size, trial.loss))
+    return min(good, key=lambda t: (t.hidden_states, t.recipe.direct_path, t.size, t.loss))
