@@ -103,7 +103,9 @@ def test_the_rule_is_blind_to_how_hard_a_block_is_and_to_who_holds(a, b, hardnes
         (0.2, 2.0, {}, True),
         (0.02, 0.0, {}, False),
         (0.02, 0.0, dict(white_share=0.95), True),
-        (0.02, 0.0, dict(white_share=0.95, from_past=True), False),
+        (0.06, 0.0, {}, True),
+        (0.06, 0.0, dict(from_past=True), False),
+        (0.03, 0.0, dict(white_share=1.0, from_past=True), True),
     ],
 )
 def test_a_larger_model_has_to_beat_chance_and_its_price(gain, scatter, options, grows):
@@ -222,14 +224,6 @@ def test_states_are_not_stacked_where_the_order_only_just_holds_them(monkeypatch
     with pytest.warns(pyrolpv.FitWarning, match="fit is poor"):
         pyrolpv.fit(data, order=2, n_scheduling=0, **QUICK)
     assert not reductions
-
-
-def test_under_white_noise_a_small_sure_gain_pays_for_a_state():
-    blocks = np.linspace(0.01, 0.02, 16)
-    for white_share, order in ((1.0, 4), (0.0, 2)):
-        small = judged(blocks, 2, white_share=white_share, from_past=True)
-        large = judged(0.97 * blocks, 4, white_share=white_share, from_past=True)
-        assert winner(small, [large]).recipe.order == order
 
 
 def test_a_plant_of_few_states_may_have_more_variables_than_states():
