@@ -63,8 +63,12 @@ def noise_model(best: Trial, team: Workers) -> Verdict | None:
         lags=task.samples.lags,
         direct_path=task.structure.feedthrough,
     )
-    found = opened(views, recipe, team).best
-    if found.error < settings.COLOURED * best.error:
+    contest, wanted = opened(views, recipe, team), settings.COLOURED * best.error
+    if loop.matters:
+        # With too few states for an unstable plant, even a predictor can diverge.
+        contest.climb(lambda trial: [] if trial.error < wanted else neighbours.larger(trial))
+    found = contest.best
+    if found.error < wanted:
         return Verdict(found, loop.matters or keeps_the_plant(found.candidate, model))
     if not loop.matters:
         return Verdict(found, False)
