@@ -7,9 +7,9 @@ from typing import NamedTuple
 from pyrolpv.model.record import Stage
 from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.choosing import trainings
-from pyrolpv.training.auto.choosing.neighbours import Rounds
+from pyrolpv.training.auto.choosing.neighbours import Rounds, longer
 from pyrolpv.training.auto.choosing.recipe import Recipe
-from pyrolpv.training.auto.choosing.trial import Trial, winner
+from pyrolpv.training.auto.choosing.trial import Trial, loses_only_by_straying, winner
 from pyrolpv.training.auto.reducing.training_set import TrainingSet
 from pyrolpv.training.auto.workers import Workers
 
@@ -81,11 +81,14 @@ class Contest:
             share = max(share, 2 * settings.PROBE)
         share *= best.candidate.samples.effort_factor
         if not recipe.horizon:
-            return trainings.anew(self.best.views, recipe, team, share)
-        found = trainings.onward(best, recipe, team, share)
-        if math.isinf(found.error) and math.isfinite(best.error):
+            found = trainings.anew(self.best.views, recipe, team, share)
+        else:
+            found = trainings.onward(best, recipe, team, share)
+        if recipe.horizon and math.isinf(found.error) and math.isfinite(best.error):
             # Large steps can throw a lightly damped mode off, which says nothing of the recipe.
             return trainings.onward(best, recipe, team, share, rate=settings.GENTLE_RATE)
+        if loses_only_by_straying(found, best) and (rounds := longer(found)):
+            return trainings.onward(found, rounds[0][0], team, share)
         return found
 
 

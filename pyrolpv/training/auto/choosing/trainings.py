@@ -43,14 +43,18 @@ def anew(views: Sequence[TrainingSet], recipe: Recipe, team: Workers, share: flo
         second = replace(trial.recipe, horizon=usual_horizon(views[0]))
         return onward(trial, second, worker, share, is_new=True)
 
-    ranked = sorted(team.map(opened, firsts), key=lambda trial: trial.loss)
-    survivors = ranked[: math.ceil(len(ranked) * min(share * recipe.effort, 1))]
-    found = min(team.map(continued, survivors), key=lambda trial: trial.loss)
+    count = math.ceil(len(firsts) * min(share * recipe.effort, 1))
+    survivors = _ranked(list(team.map(opened, firsts)))[:count]
+    found = _ranked(list(team.map(continued, survivors)))[0]
     if recipe.modes and found.missing_mode:
         with_modes = onward(found, replace(found.recipe, modes=recipe.modes), team, share)
         found = min(found, with_modes, key=lambda trial: trial.loss)
     # Without noise, least squares can be better than the optimiser's single precision.
     return found if n_p or found.loss < firsts[0].loss else firsts[0]
+
+
+def _ranked(trials: list[Trial]) -> list[Trial]:
+    return sorted(trials, key=lambda t: t.steadied_losses.mean()) if trials[1:] else trials
 
 
 def onward(

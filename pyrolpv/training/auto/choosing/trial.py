@@ -67,6 +67,11 @@ class Trial:
         return np.log(np.clip(errors, *_BOUNDS))
 
     @property
+    def steadied_losses(self) -> Array:
+        """(blocks,) for unlike models. The training error shows what more data will use."""
+        return (2 * self.losses + np.log(np.clip(self.training_error, *_BOUNDS))) / 3
+
+    @property
     def loss(self) -> float:
         return float(self.losses.mean())
 
@@ -101,8 +106,7 @@ class Trial:
         """Whether whole runs through the training data differ from the segments trained on."""
         if self.task.predicts or self.is_exact:
             return False
-        model, horizon = scoring.on_training_data(self.candidate), self.recipe.horizon
-        pieces = scoring.score(model, horizon, predictors.burn_in(model, horizon))
+        pieces = _in_segments(scoring.on_training_data(self.candidate), self.recipe.horizon)
         # Where new data does far worse anyway, long segments would only help to overfit.
         usual = max(pieces, np.sqrt(self.error * self.training_error))
         change = self.training_error**2 - pieces**2
@@ -134,9 +138,7 @@ def does_as_well(trial: Trial, other: Trial) -> bool:
         return True
     gains = trial.losses - other.losses
     if trial.size != other.size:
-        # The training error steadies that, and shows the capacity that more data will use.
-        fitted = np.log(np.clip([trial.training_error, other.training_error], *_BOUNDS))
-        gains = (2 * gains + fitted[0] - fitted[1]) / 3
+        gains = trial.steadied_losses - other.steadied_losses
     # White noise adds the same to both, and makes any gain look small.
     learnable = 1 - (other.white_share / settings.NOTICEABLE) ** 2
     price = settings.SIZE_PRICE * (other.size - trial.size)
@@ -148,6 +150,19 @@ def does_as_well(trial: Trial, other: Trial) -> bool:
     # A large gain is worth having even if it is uncertain.
     chance = min(gains.std(ddof=1) / np.sqrt(len(gains)), np.log(settings.NOTICEABLE))
     return bool(gains.mean() <= max(chance, saved))
+
+
+def loses_only_by_straying(trial: Trial, other: Trial) -> bool:
+    """Whether it is clearly the better one in segments, and clearly the worse one in whole runs."""
+    if not trial.costs or trial.error < settings.NOTICEABLE * other.error:
+        return False
+    horizon = trial.recipe.horizon
+    ours, theirs = (_in_segments(each.candidate, horizon) for each in (trial, other))
+    return ours < settings.CLEAR_GAIN * theirs
+
+
+def _in_segments(model: Candidate, horizon: int) -> float:
+    return scoring.score(model, horizon, predictors.burn_in(model, horizon))
 
 
 def _memory(trial: Trial) -> float:
