@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.stats import qmc
 
-from pyrolpv.analysis import trim
-from pyrolpv.analysis.points import farthest_points, inside
+from pyrolpv.analysis.points import farthest_points
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import OptionError
-from pyrolpv.model import systems
-from pyrolpv.model.affine import bounds_of, half_range
+from pyrolpv.model import systems, trim
+from pyrolpv.model.affine import bounds_of, half_range, inside
 from pyrolpv.model.along import Along
 from pyrolpv.model.coefficients import Coefficients
 from pyrolpv.model.model import Model

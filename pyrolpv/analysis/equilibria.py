@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrolpv.analysis import trim
 from pyrolpv.analysis.arguments import require_model
-from pyrolpv.analysis.points import inside
 from pyrolpv.analysis.responses import FrequencyResponse, frequency_response
 from pyrolpv.data.arrays import Array
 from pyrolpv.errors import DataError, OptionError
-from pyrolpv.model import systems
+from pyrolpv.model import systems, trim
+from pyrolpv.model.affine import inside
 from pyrolpv.model.model import Model
 from pyrolpv.model.parameters import Named, exogenous
 from pyrolpv.model.signals import Chosen

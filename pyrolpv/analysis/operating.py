@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyrolpv.analysis import responses, trim
+from pyrolpv.analysis import responses
 from pyrolpv.analysis.arguments import require_model
 from pyrolpv.analysis.box import MOST_VERTICES
 from pyrolpv.analysis.envelope import Envelope, held_names, wrong_count
@@ -20,7 +20,7 @@ from pyrolpv.analysis.responses import FrequencyResponse
 from pyrolpv.data.arrays import Array, as_numbers, readonly
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import DataError, FitWarning, OptionError, warn
-from pyrolpv.model import encoding, parameters, systems
+from pyrolpv.model import encoding, parameters, systems, trim
 from pyrolpv.model.affine import bounds_of
 from pyrolpv.model.along import Along
 from pyrolpv.model.model import Model

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -113,3 +114,9 @@ def half_range(bounds: Array) -> Array:
     """Half the width of each row of `bounds` (n, 2); for a signal that never moved, its size."""
     half, size = (bounds[:, 1] - bounds[:, 0]) / 2, np.abs(bounds).max(axis=1)
     return np.where(half > 1e-13 * size, half, np.where(size > 0, size, 1.0))
+
+
+def inside(values: Array, bounds: Array, slack: float) -> Any:
+    """Whether `values` (..., n) lie in `bounds` (n, 2), widened by `slack` times their spread."""
+    extra = slack * half_range(bounds)
+    return ((values >= bounds[:, 0] - extra) & (values <= bounds[:, 1] + extra)).all(axis=-1)

@@ -15,8 +15,9 @@ from known_models import affine_model, cart_and_pole, in_units, logistic_model
 from numpy.testing import assert_allclose
 
 from pyrolpv import DataError, Dataset, FitWarning, OptionError, analysis, design
-from pyrolpv.analysis import certificates, trim
+from pyrolpv.analysis import certificates
 from pyrolpv.design.controllers import choice, frozen, tuning
+from pyrolpv.model import trim
 from pyrolpv.model.network import Network
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
-from pyrolpv.analysis.trim import TrimProblem
 from pyrolpv.data.arrays import Array, Indices, as_rows
 from pyrolpv.data.dataset import counted
 from pyrolpv.data.parameters import by_name
@@ -20,6 +19,7 @@ from pyrolpv.model import systems
 from pyrolpv.model.model import Model
 from pyrolpv.model.parameters import Named, exogenous
 from pyrolpv.model.signals import Signals
+from pyrolpv.model.trim import TrimProblem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyrolpv.analysis import trim
 from pyrolpv.analysis.linearisations import SHARE_OF_SAMPLES
 from pyrolpv.analysis.points import farthest_points
 from pyrolpv.data.arrays import Array
@@ -18,7 +17,7 @@ from pyrolpv.design.controllers.candidates import Candidate, Specification
 from pyrolpv.design.controllers.controller import Controller
 from pyrolpv.design.controllers.frozen import lasting
 from pyrolpv.design.observers.kalman import Observer
-from pyrolpv.model import systems
+from pyrolpv.model import systems, trim
 from pyrolpv.model.affine import half_range
 
 #: The steps go between so many rest points, out of those near so many samples.

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag, null_space
 
-from pyrolpv.analysis.points import inside
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.errors import OptionError
 from pyrolpv.model import newton, simulation, systems
-from pyrolpv.model.affine import half_range
+from pyrolpv.model.affine import half_range, inside
 from pyrolpv.model.along import Along
 from pyrolpv.model.coefficients import Coefficients
 from pyrolpv.model.signals import OUTPUT, STATE, Signals
