@@ -20,6 +20,7 @@ LEVELS = {
     "c_code": 2,
     "errors": 1,
     "cores": 1,
+    "drafts": 1,
     "progress": 1,
     "__version__": 0,
 }

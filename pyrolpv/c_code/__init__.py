@@ -3,6 +3,6 @@
 The functions are in `templates`, where `$name` and the like stand for what is filled in.
 """
 
-from pyrolpv.c_code.writing import write
+from pyrolpv.c_code.writing import has_projection, sources, write
 
-__all__ = ["write"]
+__all__ = ["has_projection", "sources", "write"]

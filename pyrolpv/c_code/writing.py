@@ -30,41 +30,8 @@ def write(folder: str | os.PathLike[str], name: str, precision: str, fields: Fie
     """Write name.h, name.c and name_selftest.c, and return the first's path."""
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", name)):
         raise OptionError(f"name must be a letter and up to 30 letters, digits or _, not {name!r}.")
-    numbers = Numbers(one_of("precision", precision, _TOLERANCES))
-    kind, model = fields.get("form", "model"), fields.get("model", fields)
-    with_projection = model["Q"].size <= MOST_BASIS_ENTRIES
-    parts = [*_PARTS[kind], "projection"] if with_projection else _PARTS[kind]
-    words = _sizes(fields, model) | _disturbance_words(name, fields) | _parameter_words(name, model)
-    words |= {
-        "name": name,
-        "NAME": name.upper(),
-        "precision": precision,
-        "f": "f" if precision == "float" else "",
-        "tolerance": _TOLERANCES[precision],
-        "dt": numbers.one(model["dt"]),
-        "constants": "\n".join(constants.own(name, fields, model, with_projection, numbers)),
-        "expected": "\n".join(constants.expected(fields, model, with_projection, numbers)),
-        "checks": "".join(
-            f"    passed &= check_{part}();\n" for part in _checked(kind, with_projection)
-        ),
-    }
-    if kind == "controller":
-        words["form_p"] = _filled("form_along.c" if words["n_along"] else "form_jacobian.c", words)
-    declared = ["parameters", *parts] if words["n_w"] else parts
-    head = f"{_MARK}. Export it again instead of editing it. */\n"
-    sources = {
-        f"{name}.h": ["head.h", *(f"{part}.h" for part in declared), "tail.h"],
-        f"{name}.c": ["head.c", *(f"{part}.c" for part in parts)],
-        f"{name}_selftest.c": [
-            "head_test.c",
-            *(f"{part}_test.c" for part in _checked(kind, with_projection)),
-            "tail_test.c",
-        ],
-    }
-    texts = {
-        Path(folder, file): head + "\n".join(_filled(template, words) for template in templates)
-        for file, templates in sources.items()
-    }
+    found = sources(name, precision, fields, with_selftest=True)
+    texts = {Path(folder, file): text for file, text in found.items()}
     for path in texts:
         if path.exists() and not (path.is_file() and path.read_bytes().startswith(_MARK.encode())):
             raise OptionError(f"{path} is there, and not an export. Choose another name or folder.")
@@ -72,6 +39,50 @@ def write(folder: str | os.PathLike[str], name: str, precision: str, fields: Fie
     for path, text in texts.items():
         path.write_text(text, encoding="ascii")
     return next(iter(texts))
+
+
+def has_projection(model: Fields) -> bool:
+    """Whether the C can encode and decode."""
+    return model["Q"].size <= MOST_BASIS_ENTRIES
+
+
+def sources(name: str, precision: str, fields: Fields, *, with_selftest: bool) -> dict[str, str]:
+    """The text of each file by its name, the header first."""
+    numbers = Numbers(one_of("precision", precision, _TOLERANCES))
+    kind, model = fields.get("form", "model"), fields.get("model", fields)
+    with_projection = has_projection(model)
+    parts = [*_PARTS[kind], "projection"] if with_projection else _PARTS[kind]
+    words = _sizes(fields, model) | _disturbance_words(name, fields) | _parameter_words(name, model)
+    words |= {
+        "name": name,
+        "NAME": name.upper(),
+        "precision": precision,
+        "f": "f" if precision == "float" else "",
+        "dt": numbers.one(model["dt"]),
+        "constants": "\n".join(constants.own(name, fields, model, with_projection, numbers)),
+    }
+    if kind == "controller":
+        words["form_p"] = _filled("form_along.c" if words["n_along"] else "form_jacobian.c", words)
+    declared = ["parameters", *parts] if words["n_w"] else parts
+    tail = ["selftest.h", "tail.h"] if with_selftest else ["tail.h"]
+    templates = {
+        f"{name}.h": ["head.h", *(f"{part}.h" for part in declared), *tail],
+        f"{name}.c": ["head.c", *(f"{part}.c" for part in parts)],
+    }
+    if with_selftest:
+        checked = _checked(kind, with_projection)
+        words |= {
+            "tolerance": _TOLERANCES[precision],
+            "expected": "\n".join(constants.expected(fields, model, with_projection, numbers)),
+            "checks": "".join(f"    passed &= check_{part}();\n" for part in checked),
+        }
+        tests = (f"{part}_test.c" for part in checked)
+        templates[f"{name}_selftest.c"] = ["head_test.c", *tests, "tail_test.c"]
+    head = f"{_MARK}. Export it again instead of editing it. */\n"
+    return {
+        file: head + "\n".join(_filled(template, words) for template in its_own)
+        for file, its_own in templates.items()
+    }
 
 
 def _checked(kind: str, with_projection: bool) -> list[str]:

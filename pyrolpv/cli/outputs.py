@@ -3,11 +3,10 @@
 import csv
 import os
 import sys
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from pyrolpv.drafts import replacing
 from pyrolpv.errors import OptionError
 
 
@@ -28,20 +27,6 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path]) -> Non
         if not folder.is_dir() or not os.access(target if target.exists() else folder, os.W_OK):
             raise OptionError(f"{output} cannot be written: check its folder and permissions.")
         taken.append(target)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` once it is whole."""
-    if path.exists() and not path.is_file():
-        yield path
-        return
-    target = path.resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".pyrolpv-", dir=target.parent) as folder:
-        draft = Path(folder) / path.name
-        yield draft
-        draft.replace(target)
 
 
 def write_csv(path: Path | None, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
