@@ -12,13 +12,14 @@ test: install
 
 # Each "name>=version" of setup.cfg becomes "name==version", but for the package EXCEPT.
 # mat-io asks for a later NumPy and SciPy than the rest does, so it comes without its own demands.
+# No test needs ziglang, which is large.
 # A later pyparsing warns of what the lowest matplotlib calls.
 EXCEPT ?= none
 LOWEST := .venv-lowest
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	sed -nE 's/^ +([a-z0-9-]+(\[.*\])?)>=([0-9.]+).*/\1==\3/p' setup.cfg \
-		| grep -v '^$(EXCEPT)==' > $(LOWEST)/all.txt
+		| grep -v -e '^$(EXCEPT)==' -e '^ziglang==' > $(LOWEST)/all.txt
 	grep '^$(EXCEPT)==' constraints.txt >> $(LOWEST)/all.txt || true
 	grep -v '^mat-io' $(LOWEST)/all.txt > $(LOWEST)/most.txt
 	$(LOWEST)/bin/pip install -r $(LOWEST)/most.txt hypothesis miss_hit openpyxl pytest pytest-xdist \

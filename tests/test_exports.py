@@ -9,8 +9,8 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 import pytest
-from designs import KINDS, TUNED, closed, controller_of, with_noise, without_cvxpy
-from factories import random_data, random_model, random_network, slowed
+from designs import KINDS, TUNED, closed, controller_of, scheduled_along, without_cvxpy
+from factories import random_model
 from hypothesis import given
 from hypothesis import strategies as st
 from known_models import affine_model, in_units, with_parameters
@@ -112,47 +112,6 @@ def test_the_controller_and_its_observer_in_c_are_pythons(kind, tmp_path):
     for k, y in enumerate(seen):
         call("step", loop, references[k] * (np.nan if k % 5 == 2 else 1), y, *given[k], u[k])
     assert_allclose(u, expected, rtol=0, atol=1e-10)
-
-
-def scheduled_along(names, *, looks_ahead=False, **sizes):
-    """A controller with all options, for a model with two parameters. Empty `names` give J's form.
-
-    Its gains are only small, and not designed: C has to equal Python whatever they are.
-    """
-    plain, rng = slowed(random_model(1, n_z=2, n_u=5, n_y=2, **sizes)), np.random.default_rng(0)
-    model, run = with_parameters(plain, "mass", "speed"), random_data(plain)
-    parameters = {"mass": run.u[:, 3], "speed": run.u[:, 4]}
-    data = Dataset(
-        x=run.x, u=run.u[:, :3], y=with_noise(run, 0.05).y, dt=run.dt, parameters=parameters
-    )
-    form = analysis.velocity_form(model, data, 2)
-    if names:
-        # The narrow ranges cut some of the signals.
-        values = replace(form, along=names)._along.values(form.points)
-        form = replace(
-            form,
-            along=names,
-            along_range=np.quantile(values, [0.1, 0.9], axis=0).T,
-            along_map=random_network(rng, (len(names), 9, 2)),
-        )
-    K, F = (0.1 * rng.normal(size=(3, 5, columns)) for columns in (4, 7))
-    # The disturbance, u2, is not moved, and u1 is moved hard.
-    K[:, 3] = F[:, 3] = 0
-    F[0, 2, 0] = 0.5
-    return design.Controller(
-        form=form,
-        observer=design.observer(model, data, loads="u1"),
-        K=K,
-        F=F,
-        smoothing=0.6,
-        correction=0.3 * rng.normal(size=(2, 3)),
-        limits=[[-0.6, 0.5], [-np.inf, np.inf], [-2, 2]],
-        rate_limits=[[-0.3, 0.2], [-np.inf, np.inf], [-np.inf, 0.4]],
-        disturbances=["u2"],
-        looks_ahead=looks_ahead,
-        bandwidth=1.0,
-        bound=np.inf,
-    )
 
 
 @pytest.mark.filterwarnings("ignore::pyrolpv.DataWarning", "ignore::pyrolpv.FitWarning")

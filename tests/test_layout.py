@@ -16,6 +16,7 @@ LEVELS = {
     **dict.fromkeys(["training", "analysis", "plants"], 5),
     "model": 4,
     "data": 3,
+    "fmu": 3,
     "plotting": 2,
     "c_code": 2,
     "errors": 1,

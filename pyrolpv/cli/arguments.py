@@ -164,6 +164,17 @@ def parser() -> argparse.ArgumentParser:
     in_c.add_argument("--name", help="what every identifier starts with (default: its kind)")
     in_c.add_argument("--precision", choices=("double", "float"), default="double")
 
+    as_fmu = command("export-fmu", "write a model, an observer or a controller as an FMU")
+    _output(as_fmu, "the .fmu file", required=True)
+    as_fmu.add_argument("--fmi-version", type=int, choices=(2, 3), default=2, help="default: 2")
+    as_fmu.add_argument(
+        "--platforms",
+        nargs="+",
+        action=_Commas,
+        metavar="NAME",
+        help="windows, macos or linux, to build for beside this machine; needs ziglang",
+    )
+
     command("matlab-path", "print the folder to give to MATLAB's addpath", model=False)
     return top
 

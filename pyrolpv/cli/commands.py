@@ -286,12 +286,18 @@ def export(options: Namespace) -> None:
 
 
 def export_c(options: Namespace) -> None:
-    found = _loaded(options)[0]
-    if isinstance(found, VelocityForm):
-        raise OptionError("A velocity form does not run. Export its model, or a controller on it.")
+    found = _runnable(options)
     name = {} if options.name is None else {"name": options.name}
     header = found.export_c(options.output, precision=options.precision, **name)
     say(f"wrote {header}, {header.stem}.c and {header.stem}_selftest.c")
+
+
+def export_fmu(options: Namespace) -> None:
+    found = _runnable(options)
+    path = found.export_fmu(
+        options.output, fmi_version=options.fmi_version, platforms=options.platforms or ()
+    )
+    say(f"wrote {path}")
 
 
 def matlab_path(options: Namespace) -> None:
@@ -305,6 +311,13 @@ def _model(options: Namespace) -> tuple[Model, Path]:
         say(f"{path} holds more than a model, so this uses the fitted model inside it")
     lpv = _lpv(found)
     return lpv if isinstance(lpv, Model) else lpv.model, path
+
+
+def _runnable(options: Namespace) -> Model | Observer | Controller:
+    found = _loaded(options)[0]
+    if isinstance(found, VelocityForm):
+        raise OptionError("A velocity form does not run. Export its model, or a controller on it.")
+    return found
 
 
 def _lpv(found: Model | VelocityForm | Observer | Controller) -> Model | VelocityForm:
@@ -348,5 +361,6 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "bode": bode,
     "export": export,
     "export-c": export_c,
+    "export-fmu": export_fmu,
     "matlab-path": matlab_path,
 }

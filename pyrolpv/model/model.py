@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrolpv import c_code
+from pyrolpv import c_code, fmu
 from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.data.lags import stack
 from pyrolpv.errors import DataError
-from pyrolpv.model import replay, scoring, simulation, storage, symbolic, systems
+from pyrolpv.model import replay, scoring, simulation, storage, symbolic, systems, trim
 from pyrolpv.model.coefficients import Coefficients
 from pyrolpv.model.parameters import Named, exogenous
 from pyrolpv.model.signals import Chosen
@@ -229,6 +229,29 @@ class Model(Coefficients):
             precision: "double" or "float".
         """
         return c_code.write(folder, name, precision, storage.model_fields(self))
+
+    def export_fmu(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        fmi_version: int = 2,
+        platforms: str | Sequence[str] = (),
+    ) -> Path:
+        """Write it as a Co-Simulation FMU, with its sources and a binary, and return the path.
+
+        Its variables are scalars with the names and units of the data: the inputs, any operating
+        parameters, and the outputs y, x and z. It starts at rest within the range of the data, or
+        at the parameters `z1_start`, ... It takes steps of any size, and samples every `dt`.
+        It needs the extra `fmi`, and a C compiler or the extra `ziglang`.
+
+        Args:
+            path: ".fmu" is added if it is missing. If the export fails, an old file stays whole.
+            fmi_version: 2 or 3.
+            platforms: Of "windows", "macos" and "linux", those to build for beside this machine.
+                They need the extra `ziglang`.
+        """
+        rest = trim.point_fields(self, trim.middle_rest(self))
+        return fmu.write(path, fmi_version, platforms, storage.model_fields(self), rest)
 
     def _summary(self) -> dict[str, Any]:
         offsets = np.concatenate([self.z_offset, self.y_offset, self.u_offset]).any()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag, null_space
 
 from pyrolpv.data.arrays import Array, Indices
-from pyrolpv.errors import OptionError
+from pyrolpv.errors import FitWarning, OptionError, warn
 from pyrolpv.model import newton, simulation, systems
 from pyrolpv.model.affine import half_range, inside
 from pyrolpv.model.along import Along
@@ -186,6 +186,32 @@ def rests_near(model: Coefficients, points: Array, held: Indices | None = None) 
             found[left], solved = TrimProblem(model, u[left]).near(points[left], cost)
             is_rest[left] = solved & inside(found[left], model._point_range, SLACK)
     return found[is_rest]
+
+
+def middle_rest(model: Coefficients) -> Array:
+    """[z; u; w] at rest within the training range, with u and w in its middle if possible.
+
+    An integrator rests only at other inputs. With no rest at all, it warns and gives the middle.
+    """
+    middle, bounds = model._point_range.mean(axis=1), model._point_range
+    free = np.r_[np.full(model.n_inputs, np.nan), model.parameter_range.mean(axis=1)]
+    for given in (middle[model.order :], free):
+        found = TrimProblem(model, given[None]).solve(None)
+        if found is not None and inside(found, bounds, SLACK):
+            return found
+    warn(
+        "The model has no rest within the range of its data, so it starts in the middle of that "
+        "range, and moves from there.",
+        FitWarning,
+    )
+    return middle
+
+
+def point_fields(model: Coefficients, point: Array) -> dict[str, Array]:
+    """The point [z; u; w] and its outputs, as plain arrays."""
+    z, u, parameters = np.split(point, [model.order, model.M.shape[2]])
+    y = systems.advance(model, z, point[len(z) :])[len(z) :]
+    return {"z": z, "u": u, "y": y, "parameters": parameters}
 
 
 def drift_directions(model: Coefficients, signals: Signals) -> Array:

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrolpv import c_code
+from pyrolpv import c_code, fmu
 from pyrolpv.analysis.confidence import Uncertainty
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
@@ -19,7 +19,7 @@ from pyrolpv.design.controllers.loop import ControlLaw, Loop, resumed, started
 from pyrolpv.design.controllers.margins import Margins, frozen_plants, margins
 from pyrolpv.design.controllers.simulation import ClosedLoop
 from pyrolpv.errors import DataWarning
-from pyrolpv.model import storage, systems
+from pyrolpv.model import storage, systems, trim
 from pyrolpv.model.affine import at
 from pyrolpv.model.parameters import Named
 from pyrolpv.model.velocity import Place
@@ -202,6 +202,22 @@ class Controller(ControlLaw):
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             more = self.observer._for_c | {"long_test": simulation.long_test(self)}
         return c_code.write(folder, name, precision, self._fields() | more)
+
+    def export_fmu(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        fmi_version: int = 2,
+        platforms: str | Sequence[str] = (),
+    ) -> Path:
+        """Write it as an FMU, as `Model.export_fmu` does, and return the path.
+
+        Its inputs are the references, named like "level_reference", all the model's outputs, and
+        any disturbances and parameters. Its outputs are the inputs that it moves. It takes over a
+        plant that rests at the first measurements, and at parameters named like "valve_start".
+        """
+        rest = trim.point_fields(self.form.model, simulation.first_rest(self))
+        return fmu.write(path, fmi_version, platforms, self._fields() | self.observer._for_c, rest)
 
     def _fields(self) -> dict[str, Any]:
         """Its file's fields."""

@@ -141,6 +141,12 @@ def _rest(controller: ControlLaw, levels: Array | None, measured: Array) -> Arra
     return guess
 
 
+def first_rest(controller: ControlLaw) -> Array:
+    """[z; u; w] at rest in the middle of the data, within the limits."""
+    middle = controller.form.model._exogenous_range.mean(axis=1)
+    return _rest(controller, None, middle[measured_places(controller)])
+
+
 def _outputs(model: Model, point: Array) -> Array:
     return systems.advance(model, *np.split(point, [model.order]))[model.order :]
 
@@ -180,10 +186,7 @@ def samples(
 
 def _test_step(controller: ControlLaw) -> tuple[Array, dict[str, Array]]:
     """A rest point, and the start and the reference of a step from there."""
-    model = controller.form.model
-    start = _rest(
-        controller, None, model._exogenous_range.mean(axis=1)[measured_places(controller)]
-    )
+    model, start = controller.form.model, first_rest(controller)
     now = _tracked(controller, start)
     seen = np.array([_tracked(controller, point) for point in controller.form.points[:100]])
     ends = {"u0": start[model.order :][: model.n_inputs], "y0": _outputs(model, start)}

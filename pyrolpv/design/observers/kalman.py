@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,13 +12,13 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from pyrolpv import c_code
+from pyrolpv import c_code, fmu
 from pyrolpv.data.arrays import Array, Indices, as_rows, as_rows_with_gaps
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.design.observers import validation, warning_signs
 from pyrolpv.design.observers.estimate import Estimate
 from pyrolpv.errors import DataError, DataWarning, DivergenceWarning
-from pyrolpv.model import storage, systems
+from pyrolpv.model import storage, systems, trim
 from pyrolpv.model.affine import half_range
 from pyrolpv.model.immutable import Immutable
 from pyrolpv.model.model import Model
@@ -141,6 +142,21 @@ class Observer(Immutable):
     ) -> Path:
         """Write it as C99, as `Model.export_c` does, and return the header's path."""
         return c_code.write(folder, name, precision, self._fields() | self._for_c)
+
+    def export_fmu(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        fmi_version: int = 2,
+        platforms: str | Sequence[str] = (),
+    ) -> Path:
+        """Write it as an FMU, as `Model.export_fmu` does, and return the path.
+
+        Its inputs are the model's u, parameters and y. Its outputs are the loads, z, and estimates
+        named like "level_estimate", as predicted from the samples before: see `Tracker.z`.
+        """
+        rest = trim.point_fields(self.model, trim.middle_rest(self.model))
+        return fmu.write(path, fmi_version, platforms, self._fields() | self._for_c, rest)
 
     def _runs(self, data: Dataset) -> list[Estimate]:
         records = validation.records(self.model, data)
