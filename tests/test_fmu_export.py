@@ -26,6 +26,7 @@ from pyrolpv import FitWarning, OptionError, analysis
 from pyrolpv.cli import main
 from pyrolpv.fmu import binaries
 from pyrolpv.model import systems, trim
+from pyrolpv.model.network import Network
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::pyrolpv.DataWarning", "ignore::pyrolpv.FitWarning", "ignore::RuntimeWarning"
@@ -259,7 +260,10 @@ def test_names_stay_text_and_feedthrough_is_declared(tmp_path, capfd):
         "time",
         "z1_start",
     )
-    model = affine_model([[[0.5]]], np.ones((1, 5)), [[1], [2]], [[0, 0, 3, 0, 0], [0] * 5])
+    # The first output has a D, and the second a C that the first input schedules.
+    mu = Network.plain((np.eye(1, 6, 1),), (np.zeros(1),), ("linear",))
+    C, D = [[[1], [2]], [[0], [1]]], [[0, 0, 3, 0, 0], [0] * 5]
+    model = affine_model([[[0.5]], [[0]]], np.ones((1, 5)), C, D, scheduling_map=mu)
     model = replace(model, u_names=names, y_names=("z1", "time"))
     path = model.export_fmu(tmp_path / "a b" / "3 Wärme.v2")
     assert path.name == "3 Wärme.v2.fmu"
@@ -268,7 +272,7 @@ def test_names_stay_text_and_feedthrough_is_declared(tmp_path, capfd):
     assert fmu.named("input") == [names[0], "*/ ??/ #error\\ ", *names[2:]]
     assert fmu.named("output") == ["z1", "time_", "x1", "z1_"]
     direct = [[v.name for v in output.dependencies] for output in fmu.description.outputs]
-    assert direct == [[names[2]], [], [], []]
+    assert direct == [[names[2]], [names[0]], [], []]
     for value, message in (np.inf, f"{names[2]} is NaN"), (1e308, "The state has diverged"):
         fmu.set(names[2:4], [value, value])
         with pytest.raises(FMICallException):

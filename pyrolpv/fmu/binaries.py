@@ -33,6 +33,8 @@ _ZIG_SYSTEMS = {"windows": "windows-gnu", "darwin": "macos.11.0", "linux": "linu
 # A fused multiply-add would round otherwise than Python does.
 _FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-shared", "-DFMI2_OVERRIDE_FUNCTION_PREFIX")
 _UNIX_FLAGS = ("-fPIC", "-fvisibility=hidden", "-lm")
+# An old MinGW makes 32-bit code, and should fail here and not in the importer.
+_WINDOWS_FLAGS = {"x86_64": ("-m64",)}
 _REMEDY = (
     'In the pyrolpv folder, run: pip install ".[ziglang]". Or install GCC, Clang or Visual Studio. '
     "The environment variable CC, if it is set, chooses the compiler."
@@ -87,7 +89,7 @@ def _compiled(target: str, is_here: bool, folder: Path, headers: Path) -> bytes:
         raise OSError(f"An FMU needs a C compiler, and none was found. {_REMEDY}")
     output = target + _SUFFIXES[system]
     sources = sorted(str(path.relative_to(folder)) for path in folder.glob("sources/*.c"))
-    more = () if system == "windows" else _UNIX_FLAGS
+    more = _WINDOWS_FLAGS.get(processor, ()) if system == "windows" else _UNIX_FLAGS
     _run([*compiler, *_FLAGS, f"-I{headers}", *sources, *more, "-o", output], folder)
     return (folder / output).read_bytes()
 
