@@ -16,10 +16,12 @@ LEVELS = {
     **dict.fromkeys(["training", "analysis", "plants"], 5),
     "model": 4,
     "data": 3,
+    "fmu": 3,
     "plotting": 2,
     "c_code": 2,
     "errors": 1,
     "cores": 1,
+    "drafts": 1,
     "progress": 1,
     "__version__": 0,
 }
