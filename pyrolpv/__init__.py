@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from pyrolpv.model.model import Model as Model
     from pyrolpv.model.projection import Projection as Projection
     from pyrolpv.model.structure import Structure as Structure
+    from pyrolpv.simulators.exploring import explore as explore
+    from pyrolpv.simulators.handover import plan as plan
+    from pyrolpv.simulators.simulator import Simulator as Simulator
     from pyrolpv.training.fitting import fit as fit
     from pyrolpv.training.fitting import fit_projection as fit_projection
     from pyrolpv.training.options import Adam as Adam
@@ -44,6 +47,9 @@ _HOMES = {
     "load": "pyrolpv.loading",
     "Projection": "pyrolpv.model.projection",
     "Structure": "pyrolpv.model.structure",
+    "Simulator": "pyrolpv.simulators.simulator",
+    "explore": "pyrolpv.simulators.exploring",
+    "plan": "pyrolpv.simulators.handover",
     "fit": "pyrolpv.training.fitting",
     "fit_projection": "pyrolpv.training.fitting",
     "sweep": "pyrolpv.training.sweeping",

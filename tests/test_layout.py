@@ -11,9 +11,11 @@ from factories import random_model
 
 ROOT = Path(__file__).parent.parent
 LEVELS = {
-    "cli": 8,
+    "cli": 9,
+    "plants": 8,
+    "simulators": 7,
     "design": 6,
-    **dict.fromkeys(["training", "analysis", "plants"], 5),
+    **dict.fromkeys(["training", "analysis"], 5),
     "model": 4,
     "data": 3,
     "fmu": 3,
@@ -21,6 +23,7 @@ LEVELS = {
     "c_code": 2,
     "errors": 1,
     "cores": 1,
+    "csv_writing": 1.5,
     "drafts": 1,
     "progress": 1,
     "__version__": 0,

@@ -15,7 +15,8 @@ from pyrolpv.analysis.responses import FrequencyResponse
 from pyrolpv.cli import report, tables
 from pyrolpv.cli.inputs import Source, picks_by_source, picks_for, read_source
 from pyrolpv.cli.messages import explanation, say
-from pyrolpv.cli.outputs import check_outputs, write_csv
+from pyrolpv.cli.outputs import check_outputs
+from pyrolpv.csv_writing import write_csv
 from pyrolpv.data.compatibility import Layout, check_matches
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.files.opening import file_groups, opened

@@ -32,7 +32,7 @@ class Burgers(Plant):
     dt = 0.05
     u_names = ("force1", "force2")
     y_names = ("speed1", "speed2")
-    _substeps = 3
+    _substeps, _ranges = 3, ((0.0, 0.7), (0.0, 0.7))
 
     def __init__(self, *, n_points: int = 10_000) -> None:
         # On a coarser grid, central differences make a front oscillate.

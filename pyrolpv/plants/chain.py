@@ -18,7 +18,7 @@ class Chain(Plant):
     dt = 0.1
     u_names = ("force",)
     y_names = ("position1",)
-    _substeps = 4
+    _substeps, _ranges = 4, ((-0.5, 2.5),)
 
     def __init__(self, *, n_masses: int = 100) -> None:
         self.n_masses = whole_number("n_masses", n_masses, 1)

@@ -1,6 +1,7 @@
 """A control moment gyroscope with its third gimbal locked, after Bloemers and Tóth (2019)."""
 
 import math
+from types import MappingProxyType
 
 import numpy as np
 
@@ -33,6 +34,8 @@ class Gyroscope(Plant):
     x_names = ("q2", "q4", "w1", "w2", "w4")
     u_names = ("i1", "i2")
     y_names = ("q2", "q4", "w1")
+    _ranges, _start = ((-1.0, 1.0), (-2.0, 2.0)), _START
+    _limits = MappingProxyType({"q2": (-1.0, 1.0), "q4": (-3.0, 3.0), "w1": (30.0, 60.0)})
 
     def derivative(self, x: Array, u: Array) -> Array:
         q2, _, w1, w2, w4 = x.tolist()

@@ -1,23 +1,45 @@
 """What the example plants share: sampling a differential equation under a held input."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import Dataset
+from pyrolpv.simulators.description import Description
+from pyrolpv.simulators.simulator import Simulator
 
 
-class Plant(ABC):
-    """dx/dt = f(x, u), y = some of the states, sampled every `dt` seconds."""
+class Plant(Simulator, ABC):
+    """A `Simulator` of dx/dt = f(x, u), y = some of the states, sampled every `dt` seconds."""
 
     dt: float
     x_names: Sequence[str]
     u_names: Sequence[str]
     y_names: Sequence[str]
     _substeps = 1
+    #: The range of each input, and the state that `explore` starts from; by default zero.
+    _ranges: Sequence[tuple[float, float]] = ()
+    _start: Sequence[float] = ()
+    _limits: Mapping[str, tuple[float, float]] = MappingProxyType({})
+
+    def __init__(self) -> None:
+        """It takes no arguments: a subclass describes itself."""
+
+    def _describe(self) -> Description:
+        return Simulator(
+            step=self.step,
+            output=self.output,
+            x0=self._start or np.zeros(len(self.x_names)),
+            inputs=dict(zip(self.u_names, self._ranges, strict=False)),
+            envelope=self._limits,
+            dt=self.dt,
+            x_names=self.x_names,
+            y_names=self.y_names,
+        )._describe()
 
     @abstractmethod
     def derivative(self, x: Array, u: Array) -> Array:

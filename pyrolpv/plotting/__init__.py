@@ -3,6 +3,7 @@
 from pyrolpv.plotting.box import scheduling_box
 from pyrolpv.plotting.canvas import frequency_label
 from pyrolpv.plotting.design import closed_loop, correlations, estimates, sensitivities
+from pyrolpv.plotting.exploring import exploration, loop_steps, planned_inputs
 from pyrolpv.plotting.fitting import (
     MOST_PANELS,
     scheduling_loss,
@@ -11,17 +12,21 @@ from pyrolpv.plotting.fitting import (
     time_series,
     training_loss,
 )
-from pyrolpv.plotting.frozen import Limits, Shades, bode, pole_map, step_responses
+from pyrolpv.plotting.frozen import Limits, Pairs, Shades, bode, pole_map, step_responses
 
 __all__ = [
     "MOST_PANELS",
     "Limits",
+    "Pairs",
     "Shades",
     "bode",
     "closed_loop",
     "correlations",
     "estimates",
+    "exploration",
     "frequency_label",
+    "loop_steps",
+    "planned_inputs",
     "pole_map",
     "scheduling_box",
     "scheduling_loss",

@@ -38,14 +38,14 @@ def estimates(
 
 def closed_loop(
     t: NDArray, time_unit: str, y: NDArray, reference: NDArray, outputs: Sequence[str],
-    u: NDArray, limits: NDArray, inputs: Sequence[str],
+    u: NDArray, limits: NDArray, inputs: Sequence[str], plant: str,
 ) -> "Figure":  # fmt: skip
     """A panel for each column of y beside its `reference`, and of u with the limits it meets."""
     outputs, inputs = outputs[:MOST_PANELS], inputs[:MOST_PANELS]
     figure, axes = panels(len(outputs) + len(inputs), size=(8.5, 1.7))
     for i, name in enumerate(outputs):
         axes[i, 0].plot(t, reference[:, i], "k--", lw=1, drawstyle="steps-post", label="reference")
-        axes[i, 0].plot(t, y[:, i], c="C0", label="model")
+        axes[i, 0].plot(t, y[:, i], c="C0", label=plant)
         axes[i, 0].set_ylabel(literal(name))
     for i, (panel, name) in enumerate(zip(axes[len(outputs) :, 0], inputs, strict=True)):
         panel.plot(t, u[:, i], c="C1", drawstyle="steps-post")

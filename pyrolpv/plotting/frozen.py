@@ -33,8 +33,16 @@ class Limits(NamedTuple):
     highest_deg: NDArray
 
 
-#: A colour scale, a legend entry for each member, or nothing.
-Key = Shades | Sequence[str] | None
+@dataclass(frozen=True)
+class Pairs:
+    """The first half of the members is drawn solid, and the second dashed in the same colours."""
+
+    first: str
+    second: str
+
+
+#: A colour scale, two halves, a legend entry for each member, or nothing.
+Key = Shades | Pairs | Sequence[str] | None
 
 
 def bode(
@@ -148,6 +156,9 @@ def _scale(key: Shades) -> Any:
 def _styles(key: Key, count: int) -> list[dict[str, Any]]:
     if isinstance(key, Shades):
         return [{"color": colour, "lw": 1} for colour in _scale(key).to_rgba(key.values)]
+    if isinstance(key, Pairs):
+        looks = {"lw": 2.4, "alpha": 0.45}, {"lw": 1.2, "ls": "--"}
+        return [{"color": f"C{i}", **look} for look in looks for i in range(count // 2)]
     if key is None:
         return [{"color": "C0"}] * count
     return [{"color": f"C{i}", "ls": "--" if i % 2 else "-"} for i in range(count)]
@@ -163,6 +174,10 @@ def _finish(figure: "Figure", axes: Any, key: Key, title: str) -> "Figure":
     if isinstance(key, Shades):
         slimness = 5 * figure.get_figheight()
         figure.colorbar(_scale(key), ax=axes, label=literal(key.name), aspect=slimness, pad=0.02)
+    elif isinstance(key, Pairs):
+        lines = axes[0, 0].lines
+        examples, labels = [lines[0], lines[len(lines) // 2]], [key.first, key.second]
+        figure.legend(examples, labels, loc="outside lower center", ncols=2)
     elif key is not None:
         figure.legend(axes[0, 0].lines, key, loc="outside lower center", ncols=len(key))
     figure.suptitle(literal(title), wrap=True)

@@ -17,8 +17,7 @@ from pyrolpv.data.dataset import counted
 from pyrolpv.design.controllers import simulation
 from pyrolpv.design.controllers.loop import ControlLaw, Loop, resumed, started
 from pyrolpv.design.controllers.margins import Margins, frozen_plants, margins
-from pyrolpv.design.controllers.simulation import ClosedLoop
-from pyrolpv.errors import DataWarning
+from pyrolpv.errors import DataWarning, OptionError
 from pyrolpv.model import storage, systems, trim
 from pyrolpv.model.affine import at
 from pyrolpv.model.parameters import Named
@@ -76,23 +75,35 @@ class Controller(ControlLaw):
 
     def simulate(
         self,
-        reference: ArrayLike,
+        reference: ArrayLike | None = None,
         *,
+        plant: Any = None,
         disturbances: ArrayLike | None = None,
         parameters: Named = None,
-    ) -> ClosedLoop:
-        """Close the loop around the fitted model. The result has a `plot`.
+    ) -> Any:
+        """Close the loop around the fitted model, or a simulator. The result has a `plot`.
 
         Args:
             reference: (N, n_e), from rest at its first row if the limits allow. One row alone is
-                a step from the middle of the data, for 12 / bandwidth.
+                a step from the middle of the data, for 12 / bandwidth. This gives a `ClosedLoop`.
+            plant: A `pyrolpv.Simulator`. Without a `reference`, each output then takes a step at
+                rest points over its envelope, and the result has their `lag` and `overshoot`.
             disturbances: (N, disturbances), or one row to hold. By default the middle of their
                 ranges.
-            parameters: A value or a signal (N,) for each of the model's, by name.
+            parameters: A value or a signal (N,) for each of the model's, by name. A simulator
+                takes only values.
         """
-        return simulation.simulated(
-            self, float(np.min(self.bandwidth)), reference, disturbances, parameters
-        )
+        if plant is not None and not hasattr(plant, "_under_control"):
+            raise OptionError(f"plant must be a pyrolpv.Simulator, not {type(plant).__name__}.")
+        if reference is not None:
+            bandwidth = float(np.min(self.bandwidth))
+            demands = simulation.demands(self, bandwidth, reference, disturbances, parameters)
+            if plant is None:
+                return simulation.simulated(self, demands)
+            return plant._under_control(self, demands)
+        if plant is None or disturbances is not None or parameters is not None:
+            raise OptionError("Give a reference, or plant= alone for steps over its envelope.")
+        return plant._under_control(self, None)
 
     def frozen(self, p: Place = ()) -> "control.StateSpace":
         """From the errors (reference - y) to u, with the form's p (n_p,) held and no limits.

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, repeat
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,13 +31,14 @@ _MOVED, _LONGEST_TEST = 0.02, 20_000
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ClosedLoop:
-    """N samples of a controller around its fitted model, in the units of the data.
+    """N samples of a controller around its model or a simulator, in the units of the data.
 
     Attributes:
         outputs: The names of the n_e tracked outputs.
         reference, u, y: (N, n_e), and all the model's inputs (N, n_u) and outputs (N, n_y).
         parameters: (N, n_w) the operating parameters.
         limits: (n_u, 2) those of the controller.
+        plant: What the loop was closed around: "fitted model" or "simulator".
     """
 
     model: Model
@@ -47,6 +48,7 @@ class ClosedLoop:
     y: Array
     parameters: Array
     limits: Array
+    plant: str = "fitted model"
 
     @property
     def t(self) -> Array:
@@ -59,25 +61,43 @@ class ClosedLoop:
         y = self.y[:, [model.y_names.index(name) for name in self.outputs]]
         return plotting.closed_loop(
             self.t, model.time_unit, y, self.reference, self.outputs, self.u, self.limits,
-            model.u_names,
+            model.u_names, self.plant,
         )  # fmt: skip
 
     def __repr__(self) -> str:
-        lines = [f"Closed loop on the fitted model, {counted(len(self.u), 'sample')}"]
+        lines = [f"Closed loop on the {self.plant}, {counted(len(self.u), 'sample')}"]
         for name, wanted in zip(self.outputs, self.reference[-1], strict=True):
             found = self.y[-1, self.model.y_names.index(name)]
             lines.append(f"  {name} ends at {found:.6g}, for a reference of {wanted:.6g}")
         return "\n".join(lines)
 
 
-def simulated(
+class Demands(NamedTuple):
+    """The references (N, n_e), and the disturbances and then the parameters (N, any).
+
+    `is_step` if they came as one row, which is a step from wherever the plant rests.
+    """
+
+    wanted: Array
+    given: Array
+    is_step: bool
+
+
+def simulated(controller: ControlLaw, demands: Demands) -> ClosedLoop:
+    """As `Controller.simulate`."""
+    wanted, given, is_step = demands
+    start = _rest(controller, None if is_step else wanted[0], given[0])
+    return recorded(controller, demands, samples(controller, start, iter(wanted), iter(given)))
+
+
+def demands(
     controller: ControlLaw,
     bandwidth: float,
     reference: ArrayLike,
     disturbances: ArrayLike | None,
     parameters: Named,
-) -> ClosedLoop:
-    """As `Controller.simulate`."""
+) -> Demands:
+    """From the arguments of `Controller.simulate`."""
     model, names, outputs = controller.form.model, controller.disturbances, controller.outputs
     wanted = as_rows("reference", reference, len(outputs), outputs)[0]
     if disturbances is None:
@@ -94,22 +114,29 @@ def simulated(
         )
     values = exogenous(model, np.zeros((count, model.n_inputs)), parameters)[:, model.n_inputs :]
     given = np.hstack([np.broadcast_to(given, (count, given.shape[1])), values])
-    start = _rest(controller, wanted[0] if count > 1 else None, given[0])
-    count = count if count > 1 else round(DURATION / bandwidth / model.dt)
-    wanted, given = (np.array(np.broadcast_to(v, (count, v.shape[1]))) for v in (wanted, given))
+    rows = count if count > 1 else round(DURATION / bandwidth / model.dt)
+    wanted, given = (np.array(np.broadcast_to(v, (rows, v.shape[1]))) for v in (wanted, given))
+    return Demands(wanted, given, count <= 1)
+
+
+def recorded(
+    controller: ControlLaw, demands: Demands, rows: Iterator[tuple[Array, Array]]
+) -> ClosedLoop:
+    """From the u and y of each sample, until the loop diverges."""
+    model, (wanted, given, _), count = controller.form.model, demands, len(demands.wanted)
     u, y = np.full((count, model.n_inputs), np.nan), np.full((count, model.n_outputs), np.nan)
-    for k, sample in enumerate(samples(controller, start, iter(wanted), iter(given))):
+    for k, sample in enumerate(rows):
         u[k], y[k] = sample
     if np.isnan(y).any():
         warn("The loop diverged. From there on its signals are NaN.", DivergenceWarning)
     return ClosedLoop(
         model=model,
-        outputs=outputs,
+        outputs=controller.outputs,
         reference=wanted,
         u=u,
         y=y,
         limits=controller.limits,
-        parameters=given[:, len(names) :],
+        parameters=given[:, len(controller.disturbances) :],
     )
 
 

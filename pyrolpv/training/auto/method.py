@@ -32,9 +32,7 @@ def fit(task: Task) -> tuple[Model, list[str]]:
     except KeyboardInterrupt:
         if contest is None:
             raise
-        missing = " It has no stability certificate." if task.stable else ""
-        interrupted = f"Training was interrupted: this is the best model so far.{missing}"
-        contest.doubts.insert(0, interrupted)
+        contest.is_interrupted = True
     return recording.result(contest, chosen or contest.best)
 
 

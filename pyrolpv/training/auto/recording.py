@@ -7,7 +7,15 @@ from dataclasses import replace
 from tqdm.auto import tqdm
 
 from pyrolpv.model.model import Model
-from pyrolpv.model.record import CHOSEN_LAGS, RECIPE, SENSOR_NOISE, Stage, Training
+from pyrolpv.model.record import (
+    CHOSEN_LAGS,
+    INTERRUPTED,
+    LIMIT,
+    RECIPE,
+    SENSOR_NOISE,
+    Stage,
+    Training,
+)
 from pyrolpv.model.simulation import STEPS_AHEAD
 from pyrolpv.training.auto.choosing.contest import Contest
 from pyrolpv.training.auto.choosing.trial import Trial
@@ -21,8 +29,15 @@ def result(contest: Contest, chosen: Trial) -> tuple[Model, list[str]]:
     final = contest.best
     cautions = [*contest.doubts, *advice.cautions(chosen.candidate, final.candidate)]
     notes = shown(final.task, [*advice.findings(final.candidate), *on_sizes(final)])
-    notes += advice.on_the_limit(chosen.candidate)
-    return as_model(final, chosen.error, contest.stages, [*notes, *cautions]), cautions
+    limits = advice.on_the_limit(chosen.candidate)
+    facts = {LIMIT: limits[0]} if limits else {}
+    if contest.is_interrupted:
+        missing = " It has no stability certificate." if final.task.stable else ""
+        cautions.insert(0, f"Training was interrupted: this is the best model so far.{missing}")
+        facts[INTERRUPTED] = "yes"
+    model = as_model(final, chosen.error, contest.stages, [*notes, *limits, *cautions])
+    training = replace(model.training, settings={**model.training.settings, **facts})
+    return replace(model, training=training), cautions
 
 
 def on_sizes(trial: Trial) -> list[str]:

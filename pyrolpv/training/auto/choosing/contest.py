@@ -29,6 +29,7 @@ class Contest:
         self.best, self.team = first, team
         self.stages: list[Stage] = [first.stage(kept=True)]
         self.doubts: list[str] = []
+        self.is_interrupted = False
         self._tried: set[tuple[Recipe, ...]] = set()
 
     def open(self, recipe: Recipe) -> None:

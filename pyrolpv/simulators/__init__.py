@@ -1,0 +1,1 @@
+"""Driving a user's simulator, and planning its experiments."""

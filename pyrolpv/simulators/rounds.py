@@ -1,0 +1,154 @@
+"""An exploration's rounds: run, fit, test, and go on while that is worth it."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+from pyrolpv.data.dataset import counted
+from pyrolpv.errors import DataWarning, FitError, FitWarning, warn
+from pyrolpv.model.record import INTERRUPTED, LIMIT
+from pyrolpv.model.scoring import Score
+from pyrolpv.simulators import pilot
+from pyrolpv.simulators.campaign import Campaign
+from pyrolpv.simulators.exploration import Exploration, Round
+from pyrolpv.simulators.goal import Goal, relative_errors
+from pyrolpv.simulators.planner import Planner
+from pyrolpv.simulators.ranges import in_words
+from pyrolpv.simulators.running import Run, as_dataset
+from pyrolpv.training.fitting import fit
+
+#: The test runs have this share of the samples that a model is trained on.
+_TESTED = 0.25
+#: Each round has so many times the data. A fit's time grows slowly, so small rounds save little.
+_GROWTH, _FIRST_ROUND = 4, 2_000
+#: More data is of no use once a round leaves this share of the error.
+_STALLED = 0.85
+#: A shorter run is dropped, without x and with it.
+_SHORTEST_RUN = 16, 4
+
+
+class Rounds:
+    """The state of an exploration, which is valid whenever it is interrupted."""
+
+    def __init__(
+        self, campaign: Campaign, budget: int, goal: Goal | None, options: dict[str, Any]
+    ) -> None:
+        self.campaign, self.budget, self.goal, self.options = campaign, budget, goal, options
+        self.plant, self.indices = campaign.workers.plant, count()
+        self.done: list[Round] = []
+        self.notes: list[str] = []
+
+    def run(self, planned: int, seed: int) -> None:
+        campaign = self.campaign
+        pace = pilot.pace(self.plant, campaign.make, planned // (12 * (len(self.plant.inputs) + 1)))
+        if pace is None:
+            raise campaign.why_runs_fail()
+        self.planner = Planner.of(self.plant, pace, planned, seed)
+        most = (self.budget - campaign.samples) / (1 + _TESTED)
+        for size in self._sizes(most):
+            self._more(size - _size(self.usable_runs()))
+            self._fit()
+            score = self._tested()
+            if size < most and self._is_done(score):
+                # Those runs have chosen where to stop, so the score needs others.
+                self._tested()
+                return
+        if self.goal and self.goal.excess(score) > 1:
+            self._fall_short(f"The budget of {self.budget:,} samples ended too soon", score)
+
+    def _sizes(self, most: float) -> Iterator[float]:
+        """The samples to train on, in each round."""
+        size = max(_FIRST_ROUND, 8 * self.planner.length) if self.goal else most / _GROWTH
+        while _FIRST_ROUND / 2 <= size <= most / 2:
+            yield size
+            size *= _GROWTH
+        yield most
+
+    def usable_runs(self) -> list[Run]:
+        """All but the step tests, in the order of their plan."""
+        runs = self.campaign.runs
+        return [runs[n] for n in sorted(runs) if n.startswith("run") and _is_usable(runs[n])]
+
+    def _more(self, wanted: float, fewest: int = 0) -> list[Run]:
+        """New runs of about so many samples, within the budget."""
+        found, dropped, length = list[Run](), list[Run](), self.planner.length
+        while True:
+            needed = max(round((wanted - _size(found)) / length), fewest - len(found))
+            needed = min(needed, (self.budget - self.campaign.samples) // length)
+            if needed <= 0:
+                return found
+            indices = [next(self.indices) for _ in range(needed)]
+            runs = self.campaign.make({f"run{i:06d}": self.planner.request(i) for i in indices})
+            for run in runs.values():
+                (found if _is_usable(run) else dropped).append(run)
+            if len(dropped) > 20 + 10 * len(found):
+                raise FitError(
+                    f"{len(dropped)} of {len(dropped) + len(found)} runs left the envelope within "
+                    f"a few samples, the last with {in_words(dropped[-1].outside)}. Give a shorter "
+                    "dt, narrower ranges of the inputs or a wider envelope."
+                )
+
+    def _fit(self) -> None:
+        data, last = as_dataset(self.plant, self.usable_runs()), self.done[-1:]
+        if self.goal:
+            self.goal.check(data)
+        self.campaign.bar.set_postfix_str(f"fitting {data.n_samples:,} samples")
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            model = fit(data, start=last[0].model if last else None, progress=False, **self.options)
+        is_whole = INTERRUPTED not in model.training.settings
+        # A model that was tested is worth more than one that is half trained.
+        if is_whole or not last:
+            self.done.append(Round(model, data.n_samples, caught or ()))
+        if not is_whole:
+            raise KeyboardInterrupt
+
+    def _tested(self) -> Score:
+        """The last model's score on new runs. A later round learns from them."""
+        last = self.done[-1] = self.done[-1]._replace(score=None, tests=())
+        runs = self._more(_TESTED * last.samples, fewest=3)
+        if not runs:
+            raise FitError("The budget left no run to test on.")
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            # A parameter may well lie a little beyond those of the first runs.
+            score = last.model.score(as_dataset(self.plant, runs), math.inf)
+        self.done[-1] = last._replace(score=score, tests=runs)
+        self.campaign.bar.set_postfix_str(f"error {max(relative_errors(score).values()):.2%}")
+        return score
+
+    def _is_done(self, score: Score) -> bool:
+        if not self.goal:
+            return False
+        excess, before = self.goal.excess(score), self.done[-2].score if self.done[1:] else None
+        if excess > 1 and before and excess > _STALLED * self.goal.excess(before):
+            self._fall_short(f"{_GROWTH} times the data hardly lowered the error", score)
+            return True
+        return excess <= 1
+
+    def _fall_short(self, why: str, score: Score) -> None:
+        limit = self.done[-1].model.training.settings.get(LIMIT, "")
+        shortfall = self.goal.shortfall(score) if self.goal else ""
+        self.notes.append(f"The error was not reached: {shortfall}. {why}. {limit}".rstrip())
+
+    def result(self) -> Exploration:
+        failures = self.campaign.failures
+        if failures:
+            self.notes.append(
+                f"{counted(len(failures), 'run')} failed, and failures has their inputs. The "
+                f"first: {failures[0]!r}"
+            )
+        # Those of earlier fits were about models that are gone.
+        for caught in self.done[-1].cautions if self.done else ():
+            warn(str(caught.message), caught.category)
+        for note in self.notes:
+            warn(note, FitWarning)
+        return Exploration.of(self.plant, self.done, self.usable_runs(), failures, self.notes)
+
+
+def _is_usable(run: Run) -> bool:
+    return len(run.u) >= _SHORTEST_RUN[run.x.size > 0]
+
+
+def _size(runs: list[Run]) -> int:
+    return sum(len(run.u) for run in runs)
