@@ -22,6 +22,8 @@ SENSOR_NOISE = "sensor_noise"
 RECIPE = "recipe"
 #: The key that is there if `fit` took more than one lag without being asked.
 CHOSEN_LAGS = "chosen_lags"
+#: The one that is there if it chose the width of the scheduling network.
+CHOSEN_NETWORK = "chosen_network"
 #: The key of the note on what limits the fit, and the one that is there if Ctrl-C ended it.
 LIMIT, INTERRUPTED = "limit", "interrupted"
 

@@ -24,12 +24,14 @@ class Pace(NamedTuple):
     """What the step tests show.
 
     Attributes:
-        settling: The samples that the slowest response takes, apart from any steady drift.
+        rise: The samples in which a typical response gets 63% of the way, apart from any drift.
+        settling: The samples that the slowest one takes to end.
         reach: (samples, envelope, n_u) the step responses of the envelope's signals, to half an
             input's range, as shares of the way to the edge.
         is_unstable: Whether they grow exponentially.
     """
 
+    rise: int
     settling: int
     reach: Array
     is_unstable: bool = False
@@ -67,7 +69,7 @@ def pace(
         count = _samples_inside(plant, [still, *stepped])
         shown, watched = _responses(plant, still, stepped, count)
         is_silent = ~np.abs(shown).any(axis=(0, 1)) & (sizes < _LARGE_STEP)
-        settling, drifts = _settling(shown)
+        rise, settling, drifts = _times(shown)
         if count == length and lengths and (drifts or 3 * settling > length or is_silent.all()):
             length = lengths.pop()
         elif count == length and is_silent.any() and sizes.min() >= step:
@@ -78,8 +80,8 @@ def pace(
     ends = np.abs(shown[[count // 2 - 1, -1]]).reshape(2, -1)
     is_unstable = count < length and (ends[1] > _GROWTH * ends[0])[ends[1] > 0].mean() > 0.5
     if count < length:
-        settling = min(settling, count // 4)
-    return Pace(settling, watched / _room(plant, still)[:, None], bool(is_unstable))
+        rise = min(rise, count // 8)
+    return Pace(rise, settling, watched / _room(plant, still)[:, None], bool(is_unstable))
 
 
 def _stepped(ranges: Array, move: Array, length: int, u0: Array) -> Array:
@@ -120,20 +122,22 @@ def _responses(
     return of("y" if still.y.size else "x"), of("watched")
 
 
-def _settling(responses: Array) -> tuple[int, bool]:
-    """Three time constants of the slowest channel, and whether any is still on its way."""
+def _times(responses: Array) -> tuple[int, int, bool]:
+    """The rise and the settling as in `Pace`, and whether any response is still on its way."""
     peaks = np.abs(responses).max(axis=0)
     # An input that hardly moves a signal says little of its speed.
     curves = (responses / (peaks + 1e-300))[:, peaks > 0.05 * peaks.max(axis=1, keepdims=True)]
     if not curves.size:
-        return 1, False
+        return 1, 1, False
     t = np.linspace(0, 1, len(curves))
     slopes, levels = np.polyfit(t[len(t) // 2 :], curves[len(t) // 2 :], 1)
     energies = np.cumsum((curves - levels - np.outer(t, slopes)) ** 2, axis=0)
     # A lag has spent 95% of this energy after one and a half time constants.
-    times = 2 * (1 + (energies < 0.95 * energies[-1]).sum(axis=0))
-    has_transient = energies[-1] > 1e-4 * len(t)
-    return int(times.max(initial=1, where=has_transient)), bool(np.abs(slopes).max() > 0.2)
+    ends = 2 * (1 + (energies < 0.95 * energies[-1]).sum(axis=0))
+    settling = ends.max(initial=1, where=energies[-1] > 1e-4 * len(t))
+    steady = np.abs(curves - np.outer(t, slopes))
+    rises = 1 + (steady >= 0.63 * steady.max(axis=0)).argmax(axis=0)
+    return int(np.median(rises)), int(settling), bool(np.abs(slopes).max() > 0.2)
 
 
 def _room(plant: Description, still: Run) -> Array:

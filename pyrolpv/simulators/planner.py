@@ -1,7 +1,7 @@
 """Where each run starts, and what its inputs are.
 
-Each input steps between random levels. A run draws one time scale for each, from a few samples up
-to the plant's settling time. Its levels then lie as far apart as the envelope allows at that speed.
+Each input steps between random levels, which it holds for up to a few of the plant's rise times.
+The levels lie as far apart as the envelope allows.
 """
 
 from dataclasses import dataclass
@@ -20,12 +20,15 @@ from pyrolpv.simulators.running import Request, Start
 
 #: In samples: the budget if nothing is asked, and the least.
 USUAL_BUDGET, LEAST_BUDGET = 10_000, 400
-#: In samples: the shortest time scale, the least of the longest, and the shortest planned run.
-_FASTEST, _LEAST_SLOWEST, _SHORTEST_RUN = 3, 12, 100
+#: The longest hold in rise times, and how many times shorter the shortest is.
+_LONGEST_HOLD, _SPAN = 4, 16
+#: In samples: the least of the longest hold, and the shortest planned run.
+_LEAST_LONGEST, _SHORTEST_RUN = 24, 100
 #: Starts keep to this share of the envelope, since one on its edge would end at once.
 _INNER = 0.9
-#: The share of the way to the envelope's edge that a run's steps are to cover.
-_EXCURSION = 0.7
+#: The least and the most of the way to the envelope's edge that a run's steps are to cover. The
+#: step tests tell that only roughly, and a run that is too bold ends early and so costs little.
+_EXCURSIONS = 0.5, 2.5
 #: In halves of a range: from anywhere in it, this reaches all of it.
 _WHOLE = 2.0
 
@@ -38,6 +41,7 @@ class Planner:
         conditions: The part of the envelope in which a start can be placed.
         first_input: (n_u,) the input of the step tests, unless a trim takes its place.
         rests_at_any_input: Whether a run may begin at its own mean input, or has to move there.
+        has_trim: Whether the user has said which input holds the start.
         budget: The samples that there will roughly be.
         largest_sizes: In halves of its range, the farthest that a level may lie from its mean.
     """
@@ -47,6 +51,7 @@ class Planner:
     conditions: Ranges
     first_input: Array
     rests_at_any_input: bool
+    has_trim: bool
     pace: Pace
     budget: int
     seed: int
@@ -56,43 +61,49 @@ class Planner:
     def of(cls, plant: Description, pace: Pace, budget: int, seed: int) -> Self:
         names = "inputs", "parameters", "conditions", "first_input", "rests_at_any_input"
         own = {name: getattr(plant, name) for name in names}
-        return cls(**own, pace=pace, budget=budget, seed=seed)
+        return cls(**own, has_trim=plant.u0 is not None, pace=pace, budget=budget, seed=seed)
 
     @property
     def length(self) -> int:
         """The samples in a run: enough to settle often, and few enough to spread many runs."""
-        runs = 12 * (2 + len(self.parameters) + len(self.conditions))
+        # Within an envelope a run may cover only a part of the inputs' ranges.
+        means = len(self.inputs) if self.pace.reach.size and not self.has_trim else 0
+        runs = 12 * (2 + len(self.parameters) + len(self.conditions) + means)
         wanted = max(min(8 * self.pace.settling, self.budget // runs), _SHORTEST_RUN)
         return min(wanted, self.budget // 8)
 
-    def start(self, index: int, inner: float = _INNER) -> Start:
-        """A place in the envelope, and a mean input within `inner` of what the envelope allows."""
+    def start(self, index: int) -> Start:
+        """A place in the envelope, and a mean input that it allows."""
         ranges = {**self.parameters, **self.conditions}
         sequence = qmc.Halton(len(ranges) + len(self.inputs), seed=self.seed)
         shares, on_u = np.split(sequence.fast_forward(index).random()[0], [len(ranges)])
-        shares[len(self.parameters) :] = 0.5 + inner * (shares[len(self.parameters) :] - 0.5)
+        shares[len(self.parameters) :] = 0.5 + _INNER * (shares[len(self.parameters) :] - 0.5)
         low, high = bounds(ranges)
         values = dict(zip(ranges, (low + (high - low) * shares).tolist(), strict=True))
         low, high = _window(bounds(self.inputs), self.first_input, self._lasting_sizes)
-        return Start(values, low + (high - low) * (0.5 + inner * (on_u - 0.5)))
+        return Start(values, low + (high - low) * on_u)
 
     def request(self, index: int) -> Request:
         rng, (values, mean) = np.random.default_rng([self.seed, index]), self.start(index)
         levels = np.column_stack([self._levels(rng) for _ in self.inputs])
+        excursion = np.exp(rng.uniform(*np.log(_EXCURSIONS)))
+        sizes = np.minimum(self._sizes(levels, excursion), self.largest_sizes)
+        # At the end of a range half of the levels' span would be cut off.
+        low, high = bounds(self.inputs)
+        margin = np.minimum(sizes * (high - low) / 4, np.abs(mean - self.first_input))
+        mean = mean.clip(low + margin, high - margin)
         first = mean if self.rests_at_any_input else self.first_input
-        sizes = np.minimum(self._sizes(levels), self.largest_sizes)
         inputs = partial(_inputs, bounds(self.inputs), mean - first, levels, sizes)
         return Request(Start(values, first), inputs)
 
     def _levels(self, rng: np.random.Generator) -> Array:
-        """(length,) from 0 to 1. Most runs are slow, since only those take the plant far."""
-        slowest = min(max(self.pace.settling, _LEAST_SLOWEST), self.length / 4)
-        scale = slowest * (_FASTEST / slowest) ** (rng.random() ** 2)
-        holds = np.ceil(scale * rng.uniform(0.2, 1.8, self.length)).astype(int)
+        """(length,) from 0 to 1."""
+        longest = min(max(_LONGEST_HOLD * self.pace.rise, _LEAST_LONGEST), self.length / 4)
+        holds = np.ceil(longest / _SPAN ** rng.random(self.length)).astype(int)
         count = np.searchsorted(holds.cumsum(), self.length) + 1
         return rng.random(count).repeat(holds[:count])[: self.length]
 
-    def _sizes(self, levels: Array) -> Array:
+    def _sizes(self, levels: Array, excursion: float) -> Array:
         """(n_u,) how far the levels may lie from their mean, by the step responses."""
         reach, count = self.pace.reach, self.length
         if self.pace.is_unstable:
@@ -102,14 +113,14 @@ class Planner:
         if not reach.size:
             return np.full(len(self.inputs), _WHOLE)
         path = fftconvolve(_extended(reach, count), changes[:, None], axes=0)[:count]
-        return self._allowed(np.abs(path).max(axis=(0, 1)) / _EXCURSION)
+        return self._allowed(np.abs(path).max(axis=(0, 1)) / excursion)
 
     @property
     def _lasting_sizes(self) -> Array:
         """(n_u,) how far a mean input may lie from the first, by the ends of those responses."""
         if not self.pace.reach.size:
             return np.full(len(self.inputs), _WHOLE)
-        ends = _extended(self.pace.reach, max(self.length, len(self.pace.reach)))[-1]
+        ends = _extended(self.pace.reach, max(self.length, len(self.pace.reach) + 1))[-1]
         return self._allowed(np.abs(ends).max(axis=0))
 
     def _allowed(self, shares: Array) -> Array:
@@ -119,11 +130,14 @@ class Planner:
 
 
 def _extended(responses: Array, count: int) -> Array:
-    """To `count` samples, with the slope of their last quarter."""
-    span = max(len(responses) // 4, 1)
-    slopes = (responses[-1] - responses[-1 - span]) / span
-    more = responses[-1] + np.multiply.outer(np.arange(1, count - len(responses) + 1), slopes)
-    return np.concatenate([responses, more])[:count]
+    """To `count` samples, along the line through their second half."""
+    half = responses[len(responses) // 2 :].reshape(-1, responses[0].size)
+    t = np.arange(len(half)) - (len(half) - 1) / 2
+    slopes = t @ half / (t @ t)
+    # A line through what still rings has a slope too, which is no drift.
+    slopes *= np.abs(slopes) * t.std() > 0.7 * half.std(axis=0)
+    more = half.mean(axis=0) + np.outer(t[-1] + 1 + np.arange(count), slopes)
+    return np.concatenate([responses, more.reshape(count, *responses.shape[1:])])[:count]
 
 
 def _window(ranges: Array, middle: Array, sizes: Array) -> tuple[Array, Array]:

@@ -42,7 +42,7 @@ class Rounds:
 
     def run(self, planned: int, seed: int) -> None:
         campaign = self.campaign
-        pace = pilot.pace(self.plant, campaign.make, planned // (12 * (len(self.plant.inputs) + 1)))
+        pace = pilot.pace(self.plant, campaign.make, planned // (24 * (len(self.plant.inputs) + 1)))
         if pace is None:
             raise campaign.why_runs_fail()
         self.planner = Planner.of(self.plant, pace, planned, seed)
