@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
@@ -21,10 +20,13 @@ from pyrolpv.training.fitting import fit
 
 #: The test runs have this share of the samples that a model is trained on.
 _TESTED = 0.25
-#: Each round has so many times the data. A fit's time grows slowly, so small rounds save little.
-_GROWTH, _FIRST_ROUND = 4, 2_000
-#: More data is of no use once a round leaves this share of the error.
-_STALLED = 0.85
+#: The samples of a first round that aims at an error, and its share of them if none is asked.
+_FIRST_ROUND, _FIRST_SHARE = 2_000, 0.25
+#: The least and the most times the data of the round before. A fit's time grows slowly with its
+#: data, so many small rounds would cost more than the last.
+_GROWTH = 3, 16
+#: More data is of no use once the error falls by less than this power of it.
+_STALLED = 0.1
 #: A shorter run is dropped, without x and with it.
 _SHORTEST_RUN = 16, 4
 
@@ -47,24 +49,27 @@ class Rounds:
             raise campaign.why_runs_fail()
         self.planner = Planner.of(self.plant, pace, planned, seed)
         most = (self.budget - campaign.samples) / (1 + _TESTED)
-        for size in self._sizes(most):
-            self._more(size - _size(self.usable_runs()))
-            self._fit()
-            score = self._tested()
-            if size < most and self._is_done(score):
+        size = max(_FIRST_ROUND, 8 * self.planner.length) if self.goal else _FIRST_SHARE * most
+        while _FIRST_ROUND / 2 <= size <= most / 2:
+            score = self._round(size)
+            if self._is_done(score):
                 # Those runs have chosen where to stop, so the score needs others.
                 self._tested()
                 return
+            size = size * self._growth(score) if self.goal else most
+        score = self._round(most)
         if self.goal and self.goal.excess(score) > 1:
             self._fall_short(f"The budget of {self.budget:,} samples ended too soon", score)
 
-    def _sizes(self, most: float) -> Iterator[float]:
-        """The samples to train on, in each round."""
-        size = max(_FIRST_ROUND, 8 * self.planner.length) if self.goal else most / _GROWTH
-        while _FIRST_ROUND / 2 <= size <= most / 2:
-            yield size
-            size *= _GROWTH
-        yield most
+    def _round(self, size: float) -> Score:
+        self._more(size - _size(self.usable_runs()))
+        self._fit()
+        return self._tested()
+
+    def _growth(self, score: Score) -> float:
+        """An error usually falls with the root of the data. A little more is asked, to be sure."""
+        excess = self.goal.excess(score) if self.goal else 1
+        return min(max(1.3 * excess**2, _GROWTH[0]), _GROWTH[1])
 
     def usable_runs(self) -> list[Run]:
         """All but the step tests, in the order of their plan."""
@@ -120,11 +125,13 @@ class Rounds:
     def _is_done(self, score: Score) -> bool:
         if not self.goal:
             return False
-        excess, before = self.goal.excess(score), self.done[-2].score if self.done[1:] else None
-        if excess > 1 and before and excess > _STALLED * self.goal.excess(before):
-            self._fall_short(f"{_GROWTH} times the data hardly lowered the error", score)
-            return True
-        return excess <= 1
+        excess, before = self.goal.excess(score), self.done[-2:][0]
+        growth = self.done[-1].samples / before.samples
+        if excess <= 1 or growth == 1 or not before.score:
+            return excess <= 1
+        if is_stalled := excess * growth**_STALLED > self.goal.excess(before.score):
+            self._fall_short(f"{growth:.0f} times the data hardly lowered it", score)
+        return is_stalled
 
     def _fall_short(self, why: str, score: Score) -> None:
         limit = self.done[-1].model.training.settings.get(LIMIT, "")

@@ -48,7 +48,7 @@ def fit(
         data: The records to learn from.
         start: A fitted or loaded model of the same signals to go on from, with more records or a
             changed plant. `data` has all the records that are to count. The model keeps its lags,
-            network and noise model, and may grow unless `order` is given.
+            noise model and any given network, and may grow unless `order` is given.
         order: n_z. Left out, it is chosen from the data.
         n_scheduling: n_p; 0 gives a linear model. Left out, it is chosen from the data.
         projection: "linear", "autoencoder" or an `Autoencoder`; or one that stays as it is: a

@@ -7,6 +7,7 @@ from pyrolpv.data.compatibility import check_matches
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.errors import DataError, OptionError
 from pyrolpv.model.model import Model
+from pyrolpv.model.record import CHOSEN_NETWORK
 from pyrolpv.training.options import Autoencoder, Layers, check_type
 
 
@@ -26,11 +27,18 @@ def implied_by_start(data: Dataset, options: Mapping[str, Any]) -> dict[str, Any
         if ours != theirs:
             raise DataError(f"The data has {noun}, but start was fitted without.")
     network = start.scheduling_map
-    own = {"order": start.order, "n_scheduling": start.n_scheduling, "lags": start.lags}
+    own: dict[str, Any] = {
+        "order": start.order,
+        "n_scheduling": start.n_scheduling,
+        "lags": start.lags,
+    }
     implied: dict[str, Any] = {"lags": start.lags}
     if start.n_scheduling:
-        implied["network"] = Layers(widths=network.sizes[1:-1], activation=network.activations[0])
-    for name, value in (own | implied).items():
+        own["network"] = Layers(widths=network.sizes[1:-1], activation=network.activations[0])
+        # A width that was chosen for the data may grow with it.
+        if CHOSEN_NETWORK not in start.training.settings:
+            implied["network"] = own["network"]
+    for name, value in own.items():
         if options[name] not in (None, value):
             raise OptionError(
                 f"{name} is {options[name]!r}, but start has {value!r}. Leave it out."

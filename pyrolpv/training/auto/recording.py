@@ -9,6 +9,7 @@ from tqdm.auto import tqdm
 from pyrolpv.model.model import Model
 from pyrolpv.model.record import (
     CHOSEN_LAGS,
+    CHOSEN_NETWORK,
     INTERRUPTED,
     LIMIT,
     RECIPE,
@@ -66,6 +67,8 @@ def as_model(trial: Trial, error: float, stages: Sequence[Stage], notes: Sequenc
     widths = [len(layer) for layer in candidate.scheduling[:-1]]
     network = starts.network(task, candidate.n_z, n_p)
     texts["network"] = str(replace(network, widths=widths) if widths else network)
+    if widths and task.options["network"] is None:
+        texts[CHOSEN_NETWORK] = "yes"
     if (sizes_of_noise := scoring.sensor_noise(candidate)).any():
         texts[SENSOR_NOISE] = " ".join(f"{size:.4g}" for size in sizes_of_noise)
     if lags > 1 and task.options["lags"] is None and task.given is None:

@@ -203,6 +203,16 @@ def widened(linear: Candidate, n_p: int, rng: np.random.Generator) -> Candidate:
     return replace(linear, **changes)
 
 
+def with_more_neurons(model: Candidate, rng: np.random.Generator) -> Candidate:
+    """The same model, with a network as wide as a new one's. New neurons as yet have no effect."""
+    if len(model.scheduling) != 2:
+        return model
+    first, last = model.scheduling
+    more = widened(replace(model, scheduling=()), model.n_p, rng).scheduling[0][len(first) :]
+    last = np.column_stack([last[:, :-1], np.zeros((len(last), len(more))), last[:, -1]])
+    return replace(model, scheduling=(np.vstack([first, more]), last))
+
+
 def network(task: Task, n_z: int, n_p: int) -> Layers:
     """The user's scheduling network, or else one that is as wide as its sizes and data ask."""
     if task.options["network"] is not None:

@@ -56,5 +56,6 @@ def transplanted(model: Model, views: Sequence[TrainingSet], start: str) -> Cand
     sizes = np.sqrt(np.mean(z**2, axis=0)) + 1e-300
     found = truncation.with_states(found, np.diag(1 / sizes), np.diag(sizes))
     found = replace(found, M=found.M * starts.free_entries(samples, n_z, found.n_p))
-    found = starts.widened(found, found.n_p, np.random.default_rng(task.seed))
+    rng = np.random.default_rng(task.seed)
+    found = starts.with_more_neurons(starts.widened(found, found.n_p, rng), rng)
     return predictors.with_noise_model(found) if task.predicts else found
