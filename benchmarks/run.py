@@ -14,6 +14,7 @@ import bands
 import baseline
 import chain_design
 import envelope
+import exploring
 import flight
 import fresh
 import large
@@ -58,6 +59,7 @@ def main() -> None:
         "steps": lambda: steps.main(seeds[:3]),
         "arm": lambda: steps.table({"Soft arm": lambda: steps.soft_arm(options.data)}, seeds[:3]),
         "bands": lambda: bands.main(options.data, seeds),
+        "explore": lambda: exploring.main(options.data, seeds[:3]),
         "large": large.main,
         "snapshots": snapshots.main,
     }

@@ -42,6 +42,7 @@ def shorten_fits(monkeypatch):
             return whole(data, **options | {"optimizer": brief})
 
         monkeypatch.setattr(pyrolpv, "fit", fit)
+        monkeypatch.setattr("pyrolpv.simulators.rounds.fit", fit)
 
     return shorten
 

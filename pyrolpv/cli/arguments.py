@@ -87,6 +87,23 @@ def _sample_time(text: str) -> float | str:
         return text
 
 
+class _Ranges(argparse.Action):
+    """Gathers NAME=LOW:HIGH as pairs, NAME=VALUE as numbers, and a NAME alone as None."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        found = dict(getattr(namespace, self.dest) or {})
+        for word in values:
+            name, is_given, text = word.partition("=")
+            try:
+                ends = tuple(float(end) if end else None for end in text.split(":"))
+            except ValueError:
+                ends = ()
+            if not name or len(ends) not in (1, 2) or (is_given and ends == (None,)):
+                raise argparse.ArgumentError(self, f"write {word} like valve=0:1")
+            found[name] = ends if len(ends) == 2 else ends[0]
+        setattr(namespace, self.dest, found)
+
+
 def _step_count(text: str) -> float:
     if text.lower() == "inf":
         return math.inf
@@ -164,6 +181,8 @@ def parser() -> argparse.ArgumentParser:
     in_c.add_argument("--name", help="what every identifier starts with (default: its kind)")
     in_c.add_argument("--precision", choices=("double", "float"), default="double")
 
+    _explore_options(command("explore", "run an FMU, and learn a model of it", model=False))
+
     as_fmu = command("export-fmu", "write a model, an observer or a controller as an FMU")
     _output(as_fmu, "the .fmu file", required=True)
     as_fmu.add_argument("--fmi-version", type=int, choices=(2, 3), default=2, help="default: 2")
@@ -230,6 +249,39 @@ def _data_options(
     add("--resample", action="store_true", help="interpolate uneven times on a grid of step --dt")
     add("--split", action="store_true", help="cut the record at gaps and missing values")
     _text_options(group)
+
+
+def _explore_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fmu", metavar="FMU", type=Path, help="it is a program, and will be run")
+    _output(parser, "the model file to write (default: the FMU's name, with .mat)")
+    _report(parser)
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add = parser.add_argument_group(
+        "plant", "By default all is as the FMU declares it."
+    ).add_argument
+    add("--dt", type=float, help="sample time in seconds")
+    for option, purpose in (
+        ("inputs", "the range of an input; NAME=VALUE holds it"),
+        (
+            "parameters",
+            "a parameter to vary; NAME alone takes its own range, and NAME=VALUE sets it",
+        ),
+        ("envelope", "a run ends where a variable leaves this; an end may be left out"),
+    ):
+        add(f"--{option}", nargs="+", action=_Ranges, metavar="NAME=LOW:HIGH", help=purpose)
+    add("--outputs", nargs="+", action=_Commas, metavar="NAME", help="the variables to model")
+    add("--states", nargs="*", action=_Commas, metavar="NAME", help="with no name, x is left out")
+    add("--settle", type=float, default=0, metavar="S", help="seconds before a run is recorded")
+    add("--model-exchange", action="store_const", const=True, help="do not use its own solver")
+    add = parser.add_argument_group("exploration").add_argument
+    add("--samples", type=int, metavar="N", help="the budget (default: 10,000, without --error)")
+    add("--error", type=float, metavar="SHARE", help="to reach in every output, such as 0.02")
+    add("--folder", type=Path, help="where the runs are kept, so that a second call resumes")
+    add("--workers", type=int, metavar="N", help="processes (default: one for each core)")
+    add("--timeout", type=float, metavar="S", help="seconds after which a run counts as failed")
+    add("--order", type=int, metavar="N", help="reduced states (default: chosen from the data)")
+    add("--n-scheduling", type=int, metavar="N", help="scheduling variables; 0 is a linear model")
+    add("--seed", type=int, default=0, metavar="N", help="of the random numbers (default: 0)")
 
 
 def _fit_options(parser: argparse.ArgumentParser) -> None:

@@ -13,6 +13,7 @@ import pyrolpv
 from pyrolpv.analysis import Uncertainty
 from pyrolpv.analysis.responses import FrequencyResponse
 from pyrolpv.cli import report, tables
+from pyrolpv.cli.exploring import explore
 from pyrolpv.cli.inputs import Source, picks_by_source, picks_for, read_source
 from pyrolpv.cli.messages import explanation, say
 from pyrolpv.cli.outputs import check_outputs
@@ -356,6 +357,7 @@ def _write_report(
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "info": info,
     "fit": fit,
+    "explore": explore,
     "score": score,
     "simulate": simulate,
     "velocity": velocity,

@@ -16,6 +16,10 @@ _SWITCHES = {
     "name it in drifting": "in Python name it in operating_points(..., drifting=)",
     "Give x0 from": "Give --x from",
     "Give past=(u_past, y_past) from": "Give --y from",
+    "workers=0": "--workers 0",
+    "give dt=,": "give --dt,",
+    "settle= ": "--settle ",
+    "timeout=": "--timeout ",
     "time=False": "--no-time",
     "steps=math.inf": "--steps inf",
     "offsets=False": "--no-offsets",
@@ -36,6 +40,7 @@ _KEYWORD = re.compile(
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _ALONG = re.compile(rf"along=(\[{_QUOTED}(?:, {_QUOTED})*\])")
 _PARAMETER = re.compile(rf"Dataset\(\.\.\., parameters=\{{({_QUOTED}): values\}}\)")
+_RANGE = re.compile(rf"(inputs|parameters|envelope)=\{{({_QUOTED}): \(low, high\)\}}")
 _LACKING = re.compile(r"The data lacks the parameter (.+), which the model has\.")
 
 
@@ -62,5 +67,6 @@ def explanation(error: object) -> str:
         text = text.replace(keyword, option)
     text = _ALONG.sub(lambda m: f"--along {shlex.join(ast.literal_eval(m[1]))}", text)
     text = _PARAMETER.sub(lambda m: f"--parameters {shlex.quote(ast.literal_eval(m[1]))}", text)
+    text = _RANGE.sub(lambda m: f"--{m[1]} {shlex.quote(ast.literal_eval(m[2]))}=LOW:HIGH", text)
     text = _LACKING.sub(lambda m: how_to_give(m[1]), text)
     return _KEYWORD.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2] or ''}".strip(), text)

@@ -89,11 +89,21 @@ def time_outside(runs: Sequence[Simulation]) -> str:
     return f"p is outside the scheduling box at {outside:,} of {total:,} samples{before}"
 
 
-def page(name: str, model: Model, results: Sequence[Result], bands: Uncertainty | None) -> str:
-    """The report. The first of `results` is drawn, and the last places the Bode plots."""
+def page(
+    name: str,
+    model: Model,
+    results: Sequence[Result],
+    bands: Uncertainty | None,
+    more: Sequence[str] = (),
+) -> str:
+    """The report. The first of `results` is drawn, and the last places the Bode plots.
+
+    `more` is HTML that follows the scores.
+    """
     sections = [
         *_overview(name, model, results),
         *_scores(results),
+        *more,
         *_simulation(model, results[0]),
         *(_bands(bands, results[0]) if bands else ()),
         *_singular_values(model),
@@ -108,6 +118,11 @@ def page(name: str, model: Model, results: Sequence[Result], bands: Uncertainty 
     )
     body = "\n".join(sections)
     return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n{body}\n</body></html>\n'
+
+
+def section(title: str, text: str, figure: "Figure | None" = None, caption: str = "") -> str:
+    """A heading, a text as it would be printed, and any figure."""
+    return _tag("h2", title) + _tag("pre", text) + (_figure(figure, caption) if figure else "")
 
 
 def _tag(name: str, text: object, style: str = "") -> str:

@@ -8,13 +8,13 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pyrolpv import plotting
 from pyrolpv.analysis import transfer
 from pyrolpv.analysis.arguments import require_model
 from pyrolpv.analysis.responses import FrequencyResponse
-from pyrolpv.data.arrays import Array
+from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import counted
 from pyrolpv.errors import OptionError, whole_number
 from pyrolpv.model.affine import half_range
@@ -28,8 +28,8 @@ from pyrolpv.simulators.workers import Lost, Workers
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: The highest frequency in rad a sample, and how many there are.
-_HIGHEST, _FREQUENCIES = 2.0, 200
+#: In rad a sample, the widest default band. Runs of some hundred samples tell of nothing slower.
+_LOWEST, _HIGHEST, _FREQUENCIES = 0.002, 2.0, 200
 #: An error counts where the response is within 30 dB of its peak.
 _DEEPEST = 0.03
 #: So many starts are tried for each rest point that is wanted.
@@ -96,17 +96,24 @@ class Comparison:
 
 
 def compared(
-    plant: Description, model: Model, points: int, workers: int | Executor | None,
-    timeout: float | None,
+    plant: Description, model: Model, points: int, omega: ArrayLike | None,
+    workers: int | Executor | None, timeout: float | None,
 ) -> Comparison:  # fmt: skip
     """As `Simulator.compare`."""
     require_model(model)
     rests.check_inputs(plant, model)
     sizes = rests.output_sizes(model)
+    angles = None if omega is None else as_rows("omega", omega, 1)[0][:, 0] * plant.dt
+    if angles is not None and not (angles.size and 0 < angles.min() <= angles.max() <= np.pi):
+        raise OptionError(
+            f"omega must hold frequencies above 0, up to {np.pi / plant.dt:.6g} rad/s."
+        )
     with Workers(plant, workers, timeout) as team:
         found, left_out = _rest_points(team, model, sizes, whole_number("points", points, 1))
     rests.check_signals(plant, model, found[0].start, found[0].sample)
-    angles = np.geomspace(min(rest.lowest for rest in found), _HIGHEST, _FREQUENCIES)
+    if angles is None:
+        lowest = max(min(rest.lowest for rest in found), _LOWEST)
+        angles = np.geomspace(lowest, _HIGHEST, _FREQUENCIES)
     true = np.array([rest.response(angles) for rest in found])
     M = np.array([_linearised(model, rest) for rest in found])
     response = transfer.responses(M, model.order, np.exp(1j * angles))
@@ -138,7 +145,10 @@ def _rest_points(
             if isinstance(result := results[place], Rest):
                 found.append(result)
                 continue
-            where = in_words(dict(zip(team.plant.inputs, u.tolist(), strict=True)) | dict(values))
+            inputs = dict(zip(team.plant.inputs, u.tolist(), strict=True))
+            where = (
+                in_words({**values, **({} if callable(team.plant.u0) else inputs)}) or "its trim"
+            )
             why = result.reason.rstrip(".") if isinstance(result, Lost) else result
             left_out.append(f"From {where}: {why}.")
     if not found:

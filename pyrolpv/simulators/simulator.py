@@ -142,6 +142,7 @@ class Simulator:
         model: "Model",
         *,
         points: int = 5,
+        omega: ArrayLike | None = None,
         workers: int | Executor | None = None,
         timeout: float | None = None,
     ) -> "Comparison":
@@ -149,6 +150,8 @@ class Simulator:
 
         Args:
             points: How many rest points to try, spread over the ranges and the envelope.
+            omega: (frequencies,) in rad/s. By default they go from below the slowest mode, but
+                from 0.002 / dt at least, to 2 / dt.
             workers, timeout: As in `explore`.
 
         Raises:
@@ -156,7 +159,7 @@ class Simulator:
         """
         from pyrolpv.simulators import comparing
 
-        return comparing.compared(self._describe(), model, points, workers, timeout)
+        return comparing.compared(self._describe(), model, points, omega, workers, timeout)
 
     def _under_control(
         self, controller: "Controller", demands: "Demands | None"

@@ -19,10 +19,14 @@ from pyrolpv.simulators.rests import LONGEST_WAIT, NoRest, inside, wait_for_rest
 from pyrolpv.simulators.running import Running, Sample, Start
 
 _MOST_STATES = 200
+#: A plant does not answer if no input's range moves any output by this share of its size.
+_SILENT = 1e-3
 #: The first step, of half an input's range, and the most that it may move an output, of its size.
 _STEP, _LINEAR, _SMALLEST_STEP = 0.02, 0.05, 1e-6
 #: A step response has ended once its second half is a straight line to this share of its peak.
-_STRAIGHT, _SHORTEST_TEST, _LONGEST_DEAD_TIME = 0.002, 64, 1024
+#: The longest test may end on the second share.
+_STRAIGHT, _NEARLY_STRAIGHT = 0.002, 0.03
+_SHORTEST_TEST, _LONGEST_DEAD_TIME = 64, 1024
 
 
 class Rest(NamedTuple):
@@ -41,16 +45,26 @@ class Rest(NamedTuple):
 
 def at_rest(start: Start, y_sizes: Array, x_sizes: Array | None, plant: Description) -> Rest | str:
     """The rest point that `start` leads to, or why there is none."""
+    half = np.ptp(bounds(plant.inputs), axis=0) / 2
     try:
-        with Running(plant, start) as running:
-            if not plant.is_object and len(running.held) <= _MOST_STATES:
-                return _by_jacobian(running, y_sizes, x_sizes)
-            wait = wait_for_rest(running, y_sizes)
-            u, sample = running.u0, running.sample(running.u0)
-        half = np.ptp(bounds(plant.inputs), axis=0) / 2
-        tests = [_step_response(plant, start, wait, move, y_sizes) for move in np.diag(half)]
+        rest = _found(plant, start, half, y_sizes, x_sizes)
     except NoRest as why:
         return str(why)
+    gains = np.abs(rest.response(np.geomspace(rest.lowest, 1, 20))) * half / y_sizes[:, None]
+    if gains.max() < _SILENT:
+        return "it does not answer small signals, as with dry friction or at a limit"
+    return rest
+
+
+def _found(
+    plant: Description, start: Start, half: Array, y_sizes: Array, x_sizes: Array | None
+) -> Rest:
+    with Running(plant, start) as running:
+        if not plant.is_object and len(running.held) <= _MOST_STATES:
+            return _by_jacobian(running, y_sizes, x_sizes)
+        wait = wait_for_rest(running, y_sizes)
+        u, sample = running.u0, running.sample(running.u0)
+    tests = [_step_response(plant, start, wait, move, y_sizes) for move in np.diag(half)]
     response = partial(_of_steps, [test / size for test, size in zip(tests, half, strict=True)])
     return Rest(Start(start.values, u), sample, response, 1 / max(map(len, tests)))
 
@@ -102,7 +116,8 @@ def _step_response(plant: Description, start: Start, wait: int, move: Array, siz
             continue
         slopes, levels = np.polyfit(t, curves[count // 2 :], 1)
         bends = np.abs(curves[count // 2 :] - levels - np.outer(t, slopes)).max(axis=0)
-        has_ended = (bends <= _STRAIGHT * np.maximum(peaks, 0.03 * peaks.max())).all()
+        allowed = _STRAIGHT if count < LONGEST_WAIT else _NEARLY_STRAIGHT
+        has_ended = (bends <= allowed * np.maximum(peaks, 0.03 * peaks.max())).all()
         if has_ended and (peaks.any() or count >= _LONGEST_DEAD_TIME):
             return curves * sizes / share
         count *= 4

@@ -151,6 +151,11 @@ def _read_zip(file: BinaryIO, root: Place, decimal: str | None) -> list[Signal]:
     file.seek(0)
     if any(name.startswith("xl/workbook.") or name == "content.xml" for name in names):
         return tables.read_sheets(file, root, decimal)
+    if "modelDescription.xml" in names:
+        raise DataError(
+            "It is an FMU, a program that holds no records. Run it with Simulator.from_fmu and "
+            "explore, or with the command pyrolpv explore."
+        )
     if not all(name.endswith(".npy") for name in names):
         raise DataError("It is an archive. Unpack it first.")
     signals, arrays = [], np.load(file, allow_pickle=False)

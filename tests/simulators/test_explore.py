@@ -1,0 +1,250 @@
+"""`explore`: its plan, its rounds, and what it makes of runs that fail."""
+
+import os
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from threading import Event, Lock
+
+import numpy as np
+import pytest
+from distributed import Client
+from numpy.testing import assert_allclose, assert_array_equal
+from small_plants import explored, lag
+
+import pyrolpv
+from pyrolpv import DataWarning, FitError, FitWarning, OptionError
+from pyrolpv.simulators import archive, rounds
+
+
+def counting(calls, until=np.inf):
+    def step(x, u):
+        calls.append(u)
+        if len(calls) > until:
+            raise KeyboardInterrupt
+        return 0.8 * x + 0.2 * u
+
+    return lag(step=step)
+
+
+def stacked(data, key="u"):
+    return np.vstack([getattr(record, key) for record in data.experiments])
+
+
+def test_the_model_is_the_plants_and_is_scored_on_other_runs_within_the_budget():
+    calls = []
+    found = explored(counting(calls), samples=6_000)
+    assert found.model.frozen().poles() == pytest.approx([0.8], abs=1e-4)
+    assert found.score.y.bfr > 99.9
+    assert 5_500 < len(calls) <= 6_000
+    assert found.samples[-1] == found.data.n_samples > 3 * found.samples[0]
+    assert not np.isin(stacked(found.score.data), stacked(found.data)).any()
+    assert len(found.plot().axes) == 2
+
+
+def test_the_holds_follow_the_plants_speed():
+    def mean_hold(pole):
+        u = stacked(explored(lag(pole), samples=20_000, error=0.5).data)
+        return len(u) / np.count_nonzero(np.diff(u, axis=0))
+
+    assert mean_hold(1 - 1 / 10) == pytest.approx(14, rel=0.4)
+    assert mean_hold(1 - 1 / 40) == pytest.approx(50, rel=0.4)
+
+
+def test_starts_and_parameters_are_spread_and_every_sample_is_inside():
+    tank = lag(
+        step=lambda x, u, area: x + u / area,
+        parameters={"area": (1, 3)},
+        envelope={"x1": (10, 20)},
+        x0=[15],
+    )
+    with warnings.catch_warnings(action="ignore"):
+        runs = explored(tank, samples=4_000).data.experiments
+    x = np.vstack([run.x for run in runs])
+    assert 10 <= x.min() < 10.5 < 19.5 < x.max() <= 20
+    starts, areas = np.transpose([(run.x[0, 0], run.parameters[0, 0]) for run in runs])
+    assert np.histogram2d(starts, areas, 3, [(10, 20), (1, 3)])[0].min() > 0
+    assert np.median([len(run) for run in runs]) > 40
+
+
+def test_steps_are_small_where_the_envelope_asks_but_the_whole_range_is_covered():
+    """y answers only to changes of u, as a motor's current does to its frequency."""
+    motor = lag(0.9, output=lambda x, u: u - x, envelope={"y1": (-0.3, 0.3)})
+    runs = explored(motor, samples=6_000).data.experiments
+    assert np.ptp(np.vstack([run.u for run in runs])) > 1.7
+    assert np.median([len(run) for run in runs]) > 50
+
+
+def test_an_unstable_plant_is_learned_from_short_runs():
+    found = explored(lag(1.1, envelope={"x1": (-1, 1)}), samples=2_000)
+    assert found.model.frozen().poles() == pytest.approx([1.1], abs=1e-3)
+    with pytest.raises(FitError, match="give an envelope"), np.errstate(all="ignore"):
+        explored(lag(1e40))
+
+
+def test_it_stops_at_the_error_and_scores_on_runs_that_did_not_decide_that():
+    found = explored(lag(), samples=None, error={"y1": 0.01})
+    assert len(found.samples) == 1
+    assert found.data.n_samples >= 1.2 * found.samples[0]
+    assert found.score.y.rmse < 0.01
+
+
+@pytest.mark.parametrize(
+    ("samples", "why"), [(None, "hardly lowered it"), (1_000, "ended too soon")]
+)
+def test_an_error_that_is_out_of_reach_ends_with_its_limit(samples, why, monkeypatch):
+    monkeypatch.setattr(rounds, "_GROWTH", (3, 3))
+    curved = lag(step=lambda x, u: 0.5 * x + u + u * u)
+    with pytest.warns(
+        FitWarning, match=f"not reached: it is .* in y1, for 0.10%.*{why}. Limited by"
+    ):
+        assert len(explored(curved, samples=samples, error=1e-3).samples) <= 3
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"error": 5}, "for 5% give 0.05"),
+        ({"samples": 10}, "at least 400"),
+        ({"oder": 2}, "Did you mean 'order'"),
+        ({"timeout": 1}, "leave timeout out"),
+    ],
+)
+def test_a_wrong_option_costs_no_run(options, words):
+    calls = []
+    with pytest.raises(OptionError, match=words):
+        explored(counting(calls), **options)
+    assert not calls
+
+
+def test_a_fit_that_is_refused_loses_no_run():
+    with pytest.warns(FitWarning, match="stopped early.*order"):
+        found = explored(lag(), order=-1)
+    assert found.model is None
+    assert found.data.n_samples > 600
+
+
+def test_a_run_that_raises_crashes_hangs_or_gives_nan_costs_only_itself():
+    def step(x, u, fate):
+        if fate < 0.06:
+            raise ValueError("too cold")
+        if 0.2 < fate < 0.24:
+            os._exit(3)
+        if 0.7 < fate < 0.74:
+            time.sleep(60)
+        return 0.8 * x + 0.2 * u if fate < 0.94 else np.nan
+
+    with pytest.warns(FitWarning, match="runs failed"):
+        found = explored(
+            lag(step=step, parameters={"fate": (0, 1)}), samples=2_400, workers=2, timeout=3
+        )
+    fates = {"too cold": 0.03, "crashed": 0.22, "timeout=3": 0.72, "NaN": 0.97}
+    for words, fate in fates.items():
+        failed = [each for each in found.failures if words in each.reason]
+        assert failed[0].start["fate"] == pytest.approx(fate, abs=0.03)
+        assert failed[0].u.shape == (100, 1)
+    assert found.score.y.bfr > 99.9
+
+
+def test_if_most_runs_fail_it_stops_and_says_why():
+    with pytest.raises(FitError, match="6 of 6 runs failed.*u1 = .*ZeroDivisionError") as caught:
+        explored(lag(step=lambda x, u: 1 // 0))
+    assert "1 // 0" in caught.value.__notes__[0]
+
+
+def test_any_executor_gives_the_same_runs():
+    here = stacked(explored(lag()).data, "y")
+    with ThreadPoolExecutor(3) as threads:
+        assert_array_equal(stacked(explored(lag(), workers=threads).data, "y"), here)
+    with Client(processes=False, dashboard_address=None) as client:
+        assert_array_equal(stacked(explored(lag(), workers=client).data, "y"), here)
+
+
+RELEASED = Event()
+
+
+def hanging_once(x, u, fate):
+    if fate > 0.9:
+        RELEASED.wait(20)
+    return 0.8 * x + u
+
+
+def test_a_hang_on_anothers_executor_is_given_up():
+    simulator = lag(step=hanging_once, parameters={"fate": (0, 1)})
+    with ThreadPoolExecutor(4) as threads, pytest.warns(FitWarning, match="timeout=0.5"):
+        found = explored(simulator, workers=threads, timeout=0.5, samples=1_500)
+        RELEASED.set()
+    assert min(each.start["fate"] for each in found.failures) > 0.9
+
+
+def test_what_cannot_be_sent_names_the_remedy():
+    lock = Lock()
+    with pytest.raises(OptionError, match="reset.*workers=0"):
+        explored(lag(step=lambda x, u: x + lock.locked()), workers=1)
+
+
+def test_ctrl_c_returns_the_runs_and_a_second_call_repeats_none(tmp_path):
+    whole, first, second = [], [], []
+    expected = explored(counting(whole))
+    with pytest.warns(FitWarning, match="interrupted"):
+        part = explored(counting(first, until=450), folder=tmp_path)
+    assert (part.model, part.score, part.data.n_samples) == (None, None, 300)
+    found = explored(counting(second), folder=tmp_path)
+    assert_array_equal(stacked(found.data, "y"), stacked(expected.data, "y"))
+    # Two step tests and three runs had ended, and eight samples are made again as a check.
+    assert len(second) == len(whole) - 2 * 31 - 3 * 99 + 7
+
+
+def test_ctrl_c_in_a_later_fit_returns_the_model_that_was_tested(monkeypatch):
+    def fit(data, start, **options):
+        model = pyrolpv.fit(data, **options)
+        told = replace(model.training, settings={"interrupted": "yes"})
+        return replace(model, training=told) if start else model
+
+    monkeypatch.setattr(rounds, "fit", fit)
+    with pytest.warns(FitWarning, match="interrupted"):
+        found = explored(lag(), samples=6_000)
+    assert len(found.samples) == 1
+    assert found.score.runs[0].model is found.model
+
+
+def test_a_folder_of_another_plant_is_noticed(tmp_path):
+    explored(lag(), folder=tmp_path)
+    with warnings.catch_warnings(action="error"):
+        assert explored(lag(), folder=tmp_path, samples=2_000).data.n_samples > 1_400
+    with pytest.raises(OptionError, match=r"differ in their dt: 0\.1, and not 0\.2"):
+        explored(lag(dt=0.2), folder=tmp_path)
+    with pytest.warns(DataWarning, match="does not repeat"):
+        explored(lag(0.81), folder=tmp_path)
+    (tmp_path / "run000001.npz").write_bytes(b"PK\x03\x04")
+    with pytest.warns(FitWarning, match="run000001.npz cannot be read"):
+        explored(lag(), folder=tmp_path)
+
+
+def test_a_large_state_stays_in_the_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(archive, "_LARGE_BYTES", 100)
+    x = explored(lag(), folder=tmp_path).data.experiments[0].x
+    assert isinstance(x, np.memmap)
+    assert_array_equal(x, explored(lag()).data.experiments[0].x)
+
+
+@pytest.mark.parametrize("suffix", ["mat", "csv"])
+def test_a_plan_goes_to_files_and_comes_back(tmp_path, suffix):
+    plan = pyrolpv.plan(
+        inputs={"valve": (0, 1), "Δf": (10, 50)}, dt=0.5, settling_time=6, samples=3_000,
+        parameters={"mass": (1, 2)}, largest_step={"Δf": 5},
+    )  # fmt: skip
+    assert np.abs(np.diff(plan.u[..., 1])).max() < 5.5
+    assert_allclose(
+        [plan.u.min(axis=(0, 1)), plan.u.max(axis=(0, 1))], [[0, 10], [1, 50]], 0.1, 0.02
+    )
+    assert np.histogram(plan.parameters["mass"], 5, (1, 2))[0].min() >= 4
+    files = plan.save(tmp_path / f"input.{suffix}")
+    assert (files[0].name, len(files)) == (f"input01.{suffix}", 30)
+    picks = {"mat": ("u", "parameters"), "csv": (["valve", "Δf"], "mass")}[suffix]
+    back = pyrolpv.read(files, y=picks[0], parameters={"mass": picks[1]})
+    assert back.dt == 0.5
+    assert_allclose([record.y for record in back.experiments], plan.u)
+    assert_allclose([r.parameters[0, 0] for r in back.experiments], plan.parameters["mass"])
+    assert len(plan.plot().axes) == 2
