@@ -21,9 +21,9 @@ def exploration(
 ) -> "Figure":
     """`errors` against `samples` (rounds,), and for each signal its samples within its range."""
     shown = list(covered.items())[:_MOST_SIGNALS]
-    columns = min(_COLUMNS, len(shown) + 1)
+    columns = len(shown) + 1 if len(shown) <= _COLUMNS else _COLUMNS
     figure, axes = panels(
-        math.ceil((len(shown) + 1) / columns), columns, size=(3.1, 2.2), sharex=False
+        math.ceil((len(shown) + 1) / columns), columns, size=(2.7, 2.2), sharex=False
     )
     first, *others = axes.flat
     first.set(xlabel="samples learned from", ylabel="error on new runs (%)")

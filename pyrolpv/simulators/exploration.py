@@ -57,7 +57,7 @@ class Exploration:
     _covered: Mapping[str, tuple[tuple[float, float], Array]]
 
     @classmethod
-    def of(
+    def _of(
         cls, plant: Description, rounds: Sequence[Round], runs: Sequence[Run],
         failures: Sequence[Failure], notes: Sequence[str],
     ) -> Self:  # fmt: skip

@@ -150,7 +150,7 @@ class Rounds:
             warn(str(caught.message), caught.category)
         for note in self.notes:
             warn(note, FitWarning)
-        return Exploration.of(self.plant, self.done, self.usable_runs(), failures, self.notes)
+        return Exploration._of(self.plant, self.done, self.usable_runs(), failures, self.notes)
 
 
 def _is_usable(run: Run) -> bool:

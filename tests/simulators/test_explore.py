@@ -148,7 +148,7 @@ def test_a_run_that_raises_crashes_hangs_or_gives_nan_costs_only_itself():
 
 
 def test_if_most_runs_fail_it_stops_and_says_why():
-    with pytest.raises(FitError, match="6 of 6 runs failed.*u1 = .*ZeroDivisionError") as caught:
+    with pytest.raises(FitError, match=r"6 of 6 runs failed.*u1 = .*ZeroDivisionError") as caught:
         explored(lag(step=lambda x, u: 1 // 0))
     assert "1 // 0" in caught.value.__notes__[0]
 
@@ -180,7 +180,7 @@ def test_a_hang_on_anothers_executor_is_given_up():
 
 def test_what_cannot_be_sent_names_the_remedy():
     lock = Lock()
-    with pytest.raises(OptionError, match="reset.*workers=0"):
+    with pytest.raises(OptionError, match=r"reset.*workers=0"):
         explored(lag(step=lambda x, u: x + lock.locked()), workers=1)
 
 
