@@ -18,7 +18,7 @@ from pyrolpv.training.auto import settings, workers
 from pyrolpv.training.auto.choosing import finishing, neighbours, opening
 from pyrolpv.training.auto.choosing.contest import Contest
 from pyrolpv.training.auto.choosing.recipe import Recipe
-from pyrolpv.training.auto.choosing.trial import Trial, does_as_well, winner
+from pyrolpv.training.auto.choosing.trial import Trial, does_as_well, loses_only_by_straying, winner
 from pyrolpv.training.auto.core import starts
 from pyrolpv.training.auto.diagnosing import advice
 from pyrolpv.training.auto.reducing import reduction
@@ -231,3 +231,18 @@ def test_a_plant_of_few_states_may_have_more_variables_than_states():
     data = Dataset(x=rng.normal(size=(300, 5)), u=rng.normal(size=300))
     views, _ = opening.smallest(task_for(data, noise="white"))
     assert neighbours.ladder(views) == [(2, 3), (4, 4), (5, 7)]
+
+
+def test_a_model_that_is_right_in_segments_but_drifts_off_is_told_from_a_wrong_one():
+    u = np.random.default_rng(0).normal(size=(4, 2_000, 1))
+    x = lfilter([0, 1], [1, -0.99], u, axis=1)
+    exact, _ = opening.first_trial(task_for(Dataset(x=list(x), u=list(u)), order=1, noise="white"))
+
+    def with_errors(in_pole, in_gain):
+        M = exact.candidate.M * [1 + in_pole, 1 + in_gain, 1]
+        return replace(exact, candidate=replace(exact.candidate, M=M), costs=(1.0,))
+
+    holder, drifting, wrong = with_errors(0, 0.4), with_errors(-0.9, 0), with_errors(0, 0.8)
+    assert min(drifting.error, wrong.error) > 1.5 * holder.error
+    assert loses_only_by_straying(drifting, holder)
+    assert not loses_only_by_straying(wrong, holder)

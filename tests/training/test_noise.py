@@ -11,7 +11,7 @@ from scipy.signal import butter, lfilter
 
 import pyrolpv
 from pyrolpv import Dataset, DataWarning, FitWarning
-from pyrolpv.training.auto.choosing import finishing, noise_choice
+from pyrolpv.training.auto.choosing import finishing, noise_choice, trainings
 from pyrolpv.training.auto.choosing.noise_choice import keeps_the_plant
 from pyrolpv.training.auto.core import predictors, starts
 from pyrolpv.training.auto.diagnosing import loop_detection
@@ -72,6 +72,22 @@ def test_a_plant_under_feedback(pole, found, states):
     assert found in notes(model)
     assert np.isfinite(model.score(data).steps) == bool(found)
     assert model.score(data).y.bfr > 40
+
+
+def test_under_feedback_a_predictor_that_is_too_small_does_not_settle_the_question(monkeypatch):
+    anew = trainings.anew
+
+    def diverging_at_first(views, recipe, team, share):
+        found = anew(views, recipe, team, share)
+        if recipe.noise == "white" or recipe.order > 2:
+            return found
+        return replace(found, candidate=found.candidate.with_theta(np.nan * found.candidate.theta))
+
+    monkeypatch.setattr(trainings, "anew", diverging_at_first)
+    u, y = looped(1.1, levels(), load=noise(0.15, 0.7), sensor=noise(0.02, seed=2), gain=4.0)
+    with warnings.catch_warnings(action="ignore"):
+        model = pyrolpv.fit(Dataset(u=u, y=y), n_scheduling=0, **QUICK)
+    assert_is_the_plant(model, 1.1, within=0.15)
 
 
 def test_under_feedback_a_missing_velocity_is_found_too():

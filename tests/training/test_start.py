@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 import pyrolpv
 from pyrolpv import Adam, DataError, Dataset, Layers, OptionError
 from pyrolpv.model.record import Training
+from pyrolpv.training.auto import settings
 from pyrolpv.training.auto.choosing import opening
 from pyrolpv.training.auto.core import assembling
 from pyrolpv.training.fitting import task_for
@@ -83,6 +84,16 @@ def test_it_grows_for_a_new_mode_unless_the_order_is_given():
     assert grown.score(data).y.bfr > 98
     with pytest.warns(pyrolpv.FitWarning, match="fit is poor"):
         assert pyrolpv.fit(data, start=start, order=1, noise="white", **options).order == 1
+
+
+@pytest.mark.parametrize(("network", "width"), [(None, 40), (Layers(widths=(7,)), 7)])
+def test_only_a_chosen_network_grows_and_that_changes_no_output(network, width, monkeypatch):
+    start = pyrolpv.fit(lpv_data(), network=network, **SIZES)
+    monkeypatch.setattr(settings, "NARROW", 40)
+    trial, _ = opening.first_trial(task_for(lpv_data(), start=start, noise="white"))
+    same = assembling.assemble(trial.candidate, 1, Training())
+    assert same.scheduling_map.sizes[1] == width
+    np.testing.assert_allclose(same.simulate(U[:50], X[0]).y, start.simulate(U[:50], X[0]).y, 1e-6)
 
 
 def test_it_keeps_its_noise_model():
