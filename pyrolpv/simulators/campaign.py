@@ -16,7 +16,7 @@ from pyrolpv.simulators.workers import Lost, Workers
 #: That most runs fail is believed from so many failures on.
 _FEWEST_FAILURES = 6
 #: So many samples of a kept run are made again, to see that the simulator is still the same.
-_REPLAYED = 8
+_REPLAYED = 40
 
 
 class Campaign:
@@ -51,7 +51,9 @@ class Campaign:
         for place, found in self.workers.results([partial(performed, requests[n]) for n in names]):
             name, (start, inputs, _) = names[place], requests[names[place]]
             if isinstance(found, Run):
-                self._add(name, self.archive.keep(name, found) if self.archive else found)
+                # One that began outside cost nothing, and its start may be mended.
+                kept = self.archive.keep(name, found) if self.archive and len(found.u) else found
+                self._add(name, kept)
                 continue
             if isinstance(found, Lost):
                 found = Failure(found.reason, inputs(start.u), start.values)

@@ -22,7 +22,7 @@ from pyrolpv.model.model import Model
 from pyrolpv.simulators import rests
 from pyrolpv.simulators.description import Description
 from pyrolpv.simulators.ranges import in_words
-from pyrolpv.simulators.small_signals import Rest, at_rest
+from pyrolpv.simulators.small_signals import Rest, Scales, at_rest
 from pyrolpv.simulators.workers import Lost, Workers
 
 if TYPE_CHECKING:
@@ -108,8 +108,9 @@ def compared(
         raise OptionError(
             f"omega must hold frequencies above 0, up to {np.pi / plant.dt:.6g} rad/s."
         )
+    scales = Scales(sizes, _state_sizes(plant, model), _LOWEST if angles is None else angles.min())
     with Workers(plant, workers, timeout) as team:
-        found, left_out = _rest_points(team, model, sizes, whole_number("points", points, 1))
+        found, left_out = _rest_points(team, model, scales, whole_number("points", points, 1))
     rests.check_signals(plant, model, found[0].start, found[0].sample)
     if angles is None:
         lowest = max(min(rest.lowest for rest in found), _LOWEST)
@@ -134,13 +135,13 @@ def compared(
 
 
 def _rest_points(
-    team: Workers, model: Model, sizes: Array, count: int
+    team: Workers, model: Model, scales: Scales, count: int
 ) -> tuple[list[Rest], Sequence[str]]:
-    x_sizes, starts = _state_sizes(team.plant, model), rests.starts(team.plant, model)
+    starts = rests.starts(team.plant, model)
     found, left_out = list[Rest](), list[str]()
     while len(found) < count and len(found) + len(left_out) < _TRIES * count:
         batch = list(islice(starts, count - len(found)))
-        results = dict(team.results([partial(at_rest, start, sizes, x_sizes) for start in batch]))
+        results = dict(team.results([partial(at_rest, start, scales) for start in batch]))
         for place, (values, u) in enumerate(batch):
             if isinstance(result := results[place], Rest):
                 found.append(result)

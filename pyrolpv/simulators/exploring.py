@@ -3,9 +3,11 @@
 import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from numbers import Integral
 from typing import Any
 
-from pyrolpv.errors import DataError, FitError, OptionError, one_of, whole_number
+from pyrolpv.errors import OptionError, one_of, whole_number
+from pyrolpv.model.structure import Structure
 from pyrolpv.progress import progress_bar
 from pyrolpv.simulators.archive import Archive
 from pyrolpv.simulators.campaign import Campaign
@@ -15,13 +17,16 @@ from pyrolpv.simulators.planner import LEAST_BUDGET, USUAL_BUDGET
 from pyrolpv.simulators.rounds import Rounds
 from pyrolpv.simulators.simulator import Simulator
 from pyrolpv.simulators.workers import Workers
+from pyrolpv.training.options import Layers, Search, Weights
 
 #: The budget in samples if only an error is asked.
 _FREE_BUDGET = 1_000_000
-_FIT_OPTIONS = (
-    "order", "n_scheduling", "projection", "lags", "offsets", "structure", "stable", "noise",
-    "network", "optimizer", "weights",
-)  # fmt: skip
+#: What `fit` takes, so that a slip is refused before it has cost any run.
+_FIT_OPTIONS: dict[str, Any] = {
+    "order": Integral, "n_scheduling": Integral, "lags": Integral, "projection": object,
+    "offsets": object, "stable": object, "noise": str, "structure": Structure, "network": Layers,
+    "optimizer": Search, "weights": Weights,
+}  # fmt: skip
 
 
 def explore(
@@ -58,8 +63,10 @@ def explore(
     """
     if not isinstance(simulator, Simulator):
         raise OptionError(f"explore needs a pyrolpv.Simulator, not {type(simulator).__name__}.")
-    for name in options:
-        one_of("option", name, _FIT_OPTIONS)
+    for name, value in options.items():
+        kind = _FIT_OPTIONS[one_of("option", name, _FIT_OPTIONS)]
+        if value is not None and not isinstance(value, kind):
+            raise OptionError(f"{name} cannot be {value!r}: it is as in pyrolpv.fit.")
     plant, goal = simulator._describe(), None if error is None else Goal(error)
     budget = _FREE_BUDGET if goal else USUAL_BUDGET
     budget = budget if samples is None else whole_number("samples", samples, LEAST_BUDGET)
@@ -76,8 +83,9 @@ def explore(
             rounds.run(archive.budget if archive else planned, seed)
         except KeyboardInterrupt:
             rounds.notes.append("It was interrupted: this is what there is so far.")
-        except (DataError, FitError, OptionError, MemoryError) as trouble:
+        except Exception as trouble:
             if not rounds.usable_runs():
                 raise
-            rounds.notes.append(f"It stopped early, with the runs so far in data. {trouble}")
+            why = f"{type(trouble).__name__}: {trouble}"
+            rounds.notes.append(f"It stopped early, with the runs so far in data. {why}")
     return rounds.result()

@@ -12,7 +12,7 @@ import numpy as np
 
 from pyrolpv.errors import DataError, OptionError, blaming, flag, positive_number, require
 from pyrolpv.simulators.fmu_running import Channel, Instance, Setup
-from pyrolpv.simulators.ranges import bounds, checked_ranges
+from pyrolpv.simulators.ranges import Ranges, bounds, checked_ranges
 
 #: Tools write a bound beyond this where they mean none.
 _NO_BOUND = 1e30
@@ -43,15 +43,14 @@ def arguments(
     settable = {n: v for n, (v, _) in variables.items() if v.initial in ("exact", "approx")}
     settable |= {n: v for n, (v, _) in variables.items() if v.causality == "parameter"}
     for noun, given, known in ("input", inputs, own_inputs), ("parameter", parameters, settable):
+        if not isinstance(given, Mapping):
+            raise OptionError(f"{noun}s must map names to ranges, as in {{'valve': (0, 1)}}.")
         for name in given:
             _known(noun, name, known)
     held = {n: float(v) for n, v in {**inputs, **parameters}.items() if isinstance(v, numbers.Real)}
-    moved = {
-        n: inputs.get(n) or _range("inputs", n, v) for n, v in own_inputs.items() if n not in held
-    }
-    varied = {
-        n: v or _range("parameters", n, settable[n]) for n, v in parameters.items() if n not in held
-    }
+    # Those that the user lists come first, so that u0 is in the user's order.
+    moved = _ranges("inputs", {**inputs, **dict.fromkeys(own_inputs), **inputs}, own_inputs)
+    varied = _ranges("parameters", parameters, settable)
     if not moved:
         raise OptionError(f"{file.name} has no real input to move. Export it with some.")
 
@@ -61,6 +60,7 @@ def arguments(
     # In Co-Simulation y is read before u is set, so a direct path makes the last u a state.
     is_late = bool(x) and not integrates
     late = [n for n in moved if is_late and _has_direct_path(about, own_inputs[n], y)]
+    envelope = checked_ranges("envelope", envelope, open_ended=True)
     others = channels("signal of the envelope", [n for n in envelope if n not in {*x, *y}])
     setup = Setup(
         file=file,
@@ -71,7 +71,7 @@ def arguments(
         parameters=channels("parameter", list(varied)),
         outputs=tuple(y.values()),
         states=tuple(x.values()),
-        first_input=bounds(checked_ranges("inputs", moved)).mean(axis=0) if u0 is None else u0,
+        first_input=bounds(moved).mean(axis=0) if u0 is None else u0,
         late=tuple(list(moved).index(name) for name in late),
     )
     gauges = {n: (*envelope[n], partial(_gauge, channel)) for n, channel in others.items()}
@@ -129,6 +129,13 @@ def _known(noun: str, name: str, known: Mapping[str, Any]) -> str:
     alike = difflib.get_close_matches(str(name), list(known), 5, 0 if len(known) <= 5 else 0.4)
     hint = f" The nearest are {', '.join(alike)}." if alike else ""
     raise OptionError(f"The FMU has no real {noun} called {name!r}.{hint}")
+
+
+def _ranges(option: str, given: Mapping[str, Any], variables: Mapping[str, Any]) -> Ranges:
+    """Of those that are not held. None takes the FMU's own."""
+    free = {name: v for name, v in given.items() if not isinstance(v, numbers.Real)}
+    own = {name: _range(option, name, variables[name]) for name, v in free.items() if v is None}
+    return checked_ranges(option, free | own)
 
 
 def _range(option: str, name: str, variable: Any) -> tuple[float, float]:

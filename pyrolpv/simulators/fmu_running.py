@@ -53,7 +53,7 @@ def _unpacked(file: Path, _written: int) -> tuple[str, Any]:
 
 
 class Instance:
-    """One run, from the FMU's own start."""
+    """One run, from the FMU's own first state at time zero."""
 
     def __init__(self, setup: Setup, /, **parameters: float) -> None:
         from fmpy.simulation import instantiate_fmu
@@ -63,11 +63,12 @@ class Instance:
         self.setup, self.fmu = setup, instantiate_fmu(folder, self.about, kind)
         self.is_version_2, self.count = self.about.fmiVersion.startswith("2"), 0
         self.u = np.array(setup.first_input, dtype=float).ravel()
+        tolerance = None if setup.integrates else _TOLERANCE
         if self.is_version_2:
-            self.fmu.setupExperiment(_TOLERANCE, 0)
+            self.fmu.setupExperiment(tolerance, 0)
         values = {**setup.starts, **{setup.parameters[n]: v for n, v in parameters.items()}}
         self.set([*values, *setup.inputs], [*values.values(), *self.u])
-        self.fmu.enterInitializationMode(*() if self.is_version_2 else (_TOLERANCE, 0))
+        self.fmu.enterInitializationMode(*() if self.is_version_2 else (tolerance, 0))
         self.fmu.exitInitializationMode()
         if setup.integrates:
             self.solver = _Solver(self.fmu, self.about)

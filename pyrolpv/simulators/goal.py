@@ -1,8 +1,7 @@
 """The error that an exploration is to reach."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from pyrolpv.data.dataset import Dataset
 from pyrolpv.errors import OptionError, one_of, positive_number
 from pyrolpv.model.scoring import Score
 
@@ -28,9 +27,9 @@ class Goal:
                 f"error is a share of the spread: for {share:g}% give {share / 100:g}."
             )
 
-    def check(self, data: Dataset) -> None:
+    def check(self, outputs: Sequence[str]) -> None:
         for name in self.rmse:
-            one_of("output in error", name, data.y_names)
+            one_of("output in error", name, outputs)
 
     def excess(self, score: Score) -> float:
         """How many times too large the worst error is."""

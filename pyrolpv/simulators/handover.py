@@ -14,7 +14,7 @@ from pyrolpv.csv_writing import write_csv
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
 from pyrolpv.drafts import replacing
-from pyrolpv.errors import OptionError, one_of, positive_number, whole_number
+from pyrolpv.errors import FitWarning, OptionError, one_of, positive_number, warn, whole_number
 from pyrolpv.simulators.pilot import Pace
 from pyrolpv.simulators.planner import LEAST_BUDGET, USUAL_BUDGET, Planner
 from pyrolpv.simulators.ranges import Ranges, bounds, checked_ranges
@@ -46,6 +46,8 @@ class Plan:
 
     def save(self, path: str | os.PathLike[str]) -> list[Path]:
         """Write a .mat or .csv file for each run, as input01.mat, ... for "input.mat".
+
+        It returns their paths. Other files stay, also those of an earlier plan.
 
         A CSV file has the columns time, the inputs and the parameters. A MAT-file has `time`
         (N, 1), `u` (N, n_u), `u_names`, `parameters` (1, n_w) and `parameter_names`.
@@ -101,8 +103,11 @@ def plan(
     if whole_number("samples", samples, LEAST_BUDGET) > _MOST_SAMPLES:
         raise OptionError(f"samples is {samples:,}, but a plan has at most {_MOST_SAMPLES:,}.")
     steps = dict.fromkeys(inputs, np.inf)
+    if not isinstance(largest_step, Mapping | None):
+        raise OptionError('largest_step must map names to steps, as in {"valve": 0.1}.')
     for name, step in (largest_step or {}).items():
         steps[one_of("input", name, inputs)] = positive_number(f"The largest step of {name}", step)
+    largest = np.array([*steps.values()])
     settling = positive_number("settling_time", settling_time) / dt
     planner = Planner(
         inputs=inputs,
@@ -114,11 +119,21 @@ def plan(
         pace=Pace(round(settling / 3), round(settling), np.empty((0, 0, len(inputs)))),
         budget=samples,
         seed=whole_number("seed", seed, 0),
-        largest_sizes=np.array([*steps.values()]) / np.ptp(bounds(inputs), axis=0),
+        largest_sizes=largest / np.ptp(bounds(inputs), axis=0),
     )
     requests = [planner.request(index) for index in range(samples // planner.length)]
+    u, last = np.array([each.inputs(each.start.u) for each in requests]), planner.first_input
+    # The mean moves too, which would add to the largest steps.
+    for rows in u.swapaxes(0, 1):
+        last = rows[:] = rows.clip(last - largest, last + largest)
+    if planner.length < settling:
+        warn(
+            f"Each run lasts {planner.length * dt:g} s, which is less than the settling time. Give "
+            "more samples, or a longer dt.",
+            FitWarning,
+        )
     return Plan(
-        u=np.array([each.inputs(each.start.u) for each in requests]),
+        u=u,
         parameters={n: np.array([each.start.values[n] for each in requests]) for n in parameters},
         u_names=tuple(inputs),
         dt=dt,

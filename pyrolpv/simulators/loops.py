@@ -1,7 +1,6 @@
 """A controller's loop, closed around a simulator."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice, repeat, takewhile
 from typing import TYPE_CHECKING
@@ -86,8 +85,8 @@ class _Rig:
     def samples(
         self, references: Iterable[Array], disturbances: Iterable[Array]
     ) -> Iterator[tuple[Array, Array]]:
-        """u and y, until the simulator gives NaN."""
-        with suppress(ArithmeticError):
+        """u and y, until the simulator fails."""
+        try:
             for reference, given in zip(references, disturbances, strict=False):
                 u = self.loop.u.copy()
                 u[self.controller._disturbed] = given
@@ -98,6 +97,8 @@ class _Rig:
                 )
                 yield u, sample.y
                 self.running.step(u)
+        except Exception as error:
+            warn(f"The simulator failed in the loop: {error!r}", DivergenceWarning)
 
 
 def _duration(controller: Controller) -> int:
@@ -109,7 +110,7 @@ def _started(plant: Description, controller: Controller, start: Start) -> Runnin
     running, sizes = Running(plant, start), rests.output_sizes(controller.form.model)
     try:
         rests.wait_for_rest(running, sizes)
-    except (rests.NoRest, ArithmeticError):
+    except Exception:
         running.__exit__()
         return Running(plant, start)
     return running
@@ -153,9 +154,12 @@ def over_the_envelope(plant: Description, controller: Controller) -> LoopSteps:
         [np.linalg.norm(h * _errors(loop) / sizes, axis=1).sum() for loop in row] for row in loops
     ]
     peaks = [[_progress(loop, i).max() for i, loop in enumerate(row)] for row in loops]
+    # A loop that ends further from its reference than it began has not held the plant.
+    ends = [[np.linalg.norm(_errors(loop)[-1] / sizes) for loop in row] for row in loops]
+    is_held = np.less(ends, 1)
     return LoopSteps(
-        lag=np.nan_to_num(lag, nan=np.inf),
-        overshoot=np.nan_to_num(np.maximum(np.subtract(peaks, 1), 0), nan=np.inf),
+        lag=np.where(is_held, lag, np.inf),
+        overshoot=np.where(is_held, np.maximum(np.subtract(peaks, 1), 0), np.inf),
         loops=tuple(loops),
         places=tuple(places),
     )

@@ -15,6 +15,8 @@ from pyrolpv.simulators.running import Request, Run, Start
 #: Of half an input's range: the first step within an envelope, and the largest.
 _SMALL_STEP, _LARGE_STEP = 0.05, 0.8
 _SHORTEST, _FEWEST_INSIDE = 32, 4
+#: A test that fails so many times more is taken to fail by its step.
+_RETRIES = 2
 #: A response that grows by more in the second half of its test is unstable. A double integrator
 #: has 4.
 _GROWTH = 6.0
@@ -60,12 +62,14 @@ def pace(
             for i, move in enumerate(moves)
         }
         runs = make(requests)
+        for _ in range(_RETRIES):
+            runs |= make({name: each for name, each in requests.items() if name not in runs})
         if len(runs) < len(requests):
             if sizes.max() <= _SMALL_STEP / 4:
                 return None
             sizes, lengths = sizes / 4, []
             continue
-        still, *stepped = runs.values()
+        still, *stepped = (runs[name] for name in requests)
         count = _samples_inside(plant, [still, *stepped])
         shown, watched = _responses(plant, still, stepped, count)
         is_silent = ~np.abs(shown).any(axis=(0, 1)) & (sizes < _LARGE_STEP)

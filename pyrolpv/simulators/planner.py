@@ -70,7 +70,7 @@ class Planner:
         means = len(self.inputs) if self.pace.reach.size and not self.has_trim else 0
         runs = 12 * (2 + len(self.parameters) + len(self.conditions) + means)
         wanted = max(min(8 * self.pace.settling, self.budget // runs), _SHORTEST_RUN)
-        return min(wanted, self.budget // 8)
+        return min(wanted, self.budget // 16)
 
     def start(self, index: int) -> Start:
         """A place in the envelope, and a mean input that it allows."""

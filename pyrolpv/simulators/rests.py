@@ -19,6 +19,8 @@ from pyrolpv.simulators.running import Run, Running, Sample, Start, as_dataset
 _INNER = 0.7
 #: Outputs are still if they move by less than this share of their size in half of the wait.
 _STILL, _SHORTEST_WAIT, LONGEST_WAIT = 1e-3, 32, 2**14
+#: Outputs that have not moved at all may be in a dead time, of up to so many samples.
+LONGEST_DEAD_TIME = 1024
 
 
 class NoRest(Exception):
@@ -64,12 +66,14 @@ def inside(running: Running, u: Array) -> Sample:
 
 def wait_for_rest(running: Running, sizes: Array) -> int:
     """Hold its first input until the outputs are still, and give the samples that this took."""
-    rows, end = list[Array](), _SHORTEST_WAIT
+    rows, end, first = list[Array](), _SHORTEST_WAIT, inside(running, running.u0).x
     while end <= LONGEST_WAIT:
         while len(rows) < end:
-            rows.append(inside(running, running.u0).y)
+            rows.append((sample := inside(running, running.u0)).y)
             running.step(running.u0)
-        if (np.ptp(rows[end // 2 :], axis=0) < _STILL * sizes).all():
+        is_exact = first.size > 0 and np.array_equal(sample.x, first)
+        may_be_delayed = end < LONGEST_DEAD_TIME and not np.ptp(rows, axis=0).any() and not is_exact
+        if (np.ptp(rows[end // 2 :], axis=0) < _STILL * sizes).all() and not may_be_delayed:
             return end
         end *= 2
     raise NoRest(f"it is not still after {LONGEST_WAIT:,} samples")

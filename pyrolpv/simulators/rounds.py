@@ -6,7 +6,8 @@ from itertools import count
 from typing import Any
 
 from pyrolpv.data.dataset import counted
-from pyrolpv.errors import DataWarning, FitError, FitWarning, warn
+from pyrolpv.data.names import checked_names
+from pyrolpv.errors import DataWarning, FitError, FitWarning, OptionError, warn
 from pyrolpv.model.record import INTERRUPTED, LIMIT
 from pyrolpv.model.scoring import Score
 from pyrolpv.simulators import pilot
@@ -27,6 +28,7 @@ _FIRST_ROUND, _FIRST_SHARE = 2_000, 0.25
 _GROWTH = 3, 16
 #: More data is of no use once the error falls by less than this power of it.
 _STALLED = 0.1
+_FEWEST_RUNS = 4
 #: A shorter run is dropped, without x and with it.
 _SHORTEST_RUN = 16, 4
 
@@ -47,8 +49,16 @@ class Rounds:
         pace = pilot.pace(self.plant, campaign.make, planned // (24 * (len(self.plant.inputs) + 1)))
         if pace is None:
             raise campaign.why_runs_fail()
+        if self.goal:
+            width = next(iter(campaign.runs.values())).y.shape[1]
+            self.goal.check(checked_names("y", self.plant.y_names, width))
         self.planner = Planner.of(self.plant, pace, planned, seed)
         most = (self.budget - campaign.samples) / (1 + _TESTED)
+        if most < _FEWEST_RUNS * self.planner.length:
+            least = campaign.samples + math.ceil((1 + _TESTED) * _FEWEST_RUNS * self.planner.length)
+            raise OptionError(
+                f"samples is {self.budget:,}, but the step tests and a few runs take {least:,}."
+            )
         size = max(_FIRST_ROUND, 8 * self.planner.length) if self.goal else _FIRST_SHARE * most
         while _FIRST_ROUND / 2 <= size <= most / 2:
             score = self._round(size)
@@ -97,8 +107,6 @@ class Rounds:
 
     def _fit(self) -> None:
         data, last = as_dataset(self.plant, self.usable_runs()), self.done[-1:]
-        if self.goal:
-            self.goal.check(data)
         self.campaign.bar.set_postfix_str(f"fitting {data.n_samples:,} samples")
         with warnings.catch_warnings(record=True, action="always") as caught:
             model = fit(data, start=last[0].model if last else None, progress=False, **self.options)
@@ -154,7 +162,7 @@ class Rounds:
 
 
 def _is_usable(run: Run) -> bool:
-    return len(run.u) >= _SHORTEST_RUN[run.x.size > 0]
+    return len(run.u) >= _SHORTEST_RUN[run.x.shape[1] > 0]
 
 
 def _size(runs: list[Run]) -> int:

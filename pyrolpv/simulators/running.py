@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -11,7 +12,7 @@ import numpy as np
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.names import checked_names
-from pyrolpv.errors import OptionError
+from pyrolpv.errors import DataError, OptionError
 from pyrolpv.simulators.description import Call, Description
 from pyrolpv.simulators.ranges import bounds, in_words
 
@@ -50,10 +51,13 @@ class Running:
             for name in plant.conditions.keys() & self.values.keys():
                 self.held[(plant.x_names or ()).index(name)] = self.values[name]
         self.u0 = start.u
-        if isinstance(plant.u0, Call):
-            self.u0 = _row("u0", plant.u0(self.values, self.held), len(start.u))
-        for _ in range(plant.settling):
-            self.step(self.u0)
+        with ExitStack() as if_it_fails:
+            if_it_fails.push(self)
+            if isinstance(plant.u0, Call):
+                self.u0 = _row("u0", plant.u0(self.values, self.held), len(start.u))
+            for _ in range(plant.settling):
+                self.step(self.u0)
+            if_it_fails.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -66,6 +70,11 @@ class Running:
         after = self.plant.step(self.values, self.held, u.copy())
         if not self.plant.is_object:
             self.held = _row("step", after, len(self.held))
+        elif isinstance(self.held, np.ndarray) and isinstance(after, np.ndarray):
+            raise OptionError(
+                "With reset, step has to change the object. One that returns the next state goes "
+                "with x0, which may be a function too."
+            )
 
     def sample(self, u: Array) -> Sample:
         """What it shows now, with u about to act."""
@@ -76,8 +85,7 @@ class Running:
         y = _row("output", plant.output(values, self.held)) if plant.output else np.empty(0)
         self._widths = len(x), len(y)
         gauged = [_row(name, gauge(values, self.held), 1) for name, gauge in plant.gauges.items()]
-        watched = np.concatenate([*gauged, y, x])[self._places] if plant.envelope else np.empty(0)
-        return Sample(x, y, watched)
+        return Sample(x, y, np.concatenate([*gauged, y, x])[self._places])
 
     def outside(self, sample: Sample) -> dict[str, float]:
         """The signals that are outside the envelope."""
@@ -87,7 +95,11 @@ class Running:
     @cached_property
     def _places(self) -> list[int]:
         plant, (n_x, n_y) = self.plant, self._widths
-        signals = [*checked_names("y", plant.y_names, n_y), *checked_names("x", plant.x_names, n_x)]
+        try:
+            outputs = checked_names("y", plant.y_names, n_y)
+            signals = [*outputs, *checked_names("x", plant.x_names, n_x)]
+        except DataError as error:
+            raise OptionError(str(error)) from None
         for name in plant.envelope.keys() - {*plant.gauges, *signals}:
             shown = ", ".join(signals[:12]) + ", ..." * (len(signals) > 12)
             raise OptionError(
@@ -171,7 +183,7 @@ def performed(request: Request, plant: Description) -> Run | Failure:
 
 
 def as_dataset(plant: Description, runs: Sequence[Run]) -> Dataset:
-    has_x, has_y = runs[0].x.size > 0, runs[0].y.size > 0
+    has_x, has_y = runs[0].x.shape[1] > 0, runs[0].y.size > 0
     return Dataset(
         x=[run.x for run in runs] if has_x else None,
         u=[run.u for run in runs],

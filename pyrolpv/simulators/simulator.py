@@ -120,7 +120,7 @@ class Simulator:
             outputs, states: The variables to record; by default its outputs and its continuous
                 states. With `states=[]` the model is of u and y alone.
             envelope: As in `Simulator`, on any of its variables.
-            u0, settle: As in `Simulator`.
+            u0, settle: As in `Simulator`. The inputs that `inputs` lists come first.
             model_exchange: Whether to integrate it with CVODE, and not by its own solver. By
                 default only if it has none.
         """

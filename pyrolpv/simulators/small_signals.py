@@ -13,9 +13,10 @@ import scipy.optimize
 
 from pyrolpv.analysis import transfer
 from pyrolpv.data.arrays import Array
+from pyrolpv.errors import OptionError
 from pyrolpv.simulators.description import Description
 from pyrolpv.simulators.ranges import bounds
-from pyrolpv.simulators.rests import LONGEST_WAIT, NoRest, inside, wait_for_rest
+from pyrolpv.simulators.rests import LONGEST_DEAD_TIME, LONGEST_WAIT, NoRest, inside, wait_for_rest
 from pyrolpv.simulators.running import Running, Sample, Start
 
 _MOST_STATES = 200
@@ -26,7 +27,7 @@ _STEP, _LINEAR, _SMALLEST_STEP = 0.02, 0.05, 1e-6
 #: A step response has ended once its second half is a straight line to this share of its peak.
 #: The longest test may end on the second share.
 _STRAIGHT, _NEARLY_STRAIGHT = 0.002, 0.03
-_SHORTEST_TEST, _LONGEST_DEAD_TIME = 64, 1024
+_SHORTEST_TEST = 64
 
 
 class Rest(NamedTuple):
@@ -43,28 +44,36 @@ class Rest(NamedTuple):
     lowest: float
 
 
-def at_rest(start: Start, y_sizes: Array, x_sizes: Array | None, plant: Description) -> Rest | str:
+class Scales(NamedTuple):
+    """How far y (n_y,) and any x (n_x,) move, and the lowest angle that will be asked for."""
+
+    y: Array
+    x: Array | None
+    angle: float
+
+
+def at_rest(start: Start, scales: Scales, plant: Description) -> Rest | str:
     """The rest point that `start` leads to, or why there is none."""
     half = np.ptp(bounds(plant.inputs), axis=0) / 2
     try:
-        rest = _found(plant, start, half, y_sizes, x_sizes)
-    except NoRest as why:
-        return str(why)
-    gains = np.abs(rest.response(np.geomspace(rest.lowest, 1, 20))) * half / y_sizes[:, None]
+        rest = _found(plant, start, half, scales)
+    except OptionError:
+        raise
+    except Exception as why:
+        return str(why) if isinstance(why, NoRest) else f"{type(why).__name__}: {why}"
+    gains = np.abs(rest.response(np.geomspace(rest.lowest, 1, 20))) * half / scales.y[:, None]
     if gains.max() < _SILENT:
         return "it does not answer small signals, as with dry friction or at a limit"
     return rest
 
 
-def _found(
-    plant: Description, start: Start, half: Array, y_sizes: Array, x_sizes: Array | None
-) -> Rest:
+def _found(plant: Description, start: Start, half: Array, scales: Scales) -> Rest:
     with Running(plant, start) as running:
         if not plant.is_object and len(running.held) <= _MOST_STATES:
-            return _by_jacobian(running, y_sizes, x_sizes)
-        wait = wait_for_rest(running, y_sizes)
+            return _by_jacobian(running, scales.y, scales.x)
+        wait = wait_for_rest(running, scales.y)
         u, sample = running.u0, running.sample(running.u0)
-    tests = [_step_response(plant, start, wait, move, y_sizes) for move in np.diag(half)]
+    tests = [_step_response(plant, start, wait, move, scales) for move in np.diag(half)]
     response = partial(_of_steps, [test / size for test, size in zip(tests, half, strict=True)])
     return Rest(Start(start.values, u), sample, response, 1 / max(map(len, tests)))
 
@@ -86,7 +95,7 @@ def _by_jacobian(running: Running, y_sizes: Array, x_sizes: Array | None) -> Res
     try:
         wait_for_rest(running, y_sizes)
         x = running.held
-    except (NoRest, ArithmeticError) as why:
+    except (NoRest, ArithmeticError, ValueError) as why:
         # An unstable plant runs away from its rest point, which may still be near the start.
         x = scipy.optimize.least_squares(imbalance, first, x_scale=sizes, gtol=1e-14).x
         if np.abs(imbalance(x)).max() > 1e-8:
@@ -104,9 +113,11 @@ def _of_matrices(M: Array, order: int, angles: Array) -> Array:
     return transfer.responses(M[None], order, np.exp(1j * angles))[0]
 
 
-def _step_response(plant: Description, start: Start, wait: int, move: Array, sizes: Array) -> Array:
+def _step_response(
+    plant: Description, start: Start, wait: int, move: Array, scales: Scales
+) -> Array:
     """(samples, n_y) for a step of `move`, scaled from small ones up and down."""
-    share, count = _STEP, _SHORTEST_TEST
+    share, count, sizes = _STEP, _SHORTEST_TEST, scales.y
     while count <= LONGEST_WAIT and share > _SMALLEST_STEP:
         up, down = (_stepped(plant, start, wait, sign * share * move, count) for sign in (1, -1))
         curves, t = (up - down) / 2 / sizes, np.arange(count // 2)
@@ -117,11 +128,16 @@ def _step_response(plant: Description, start: Start, wait: int, move: Array, siz
         slopes, levels = np.polyfit(t, curves[count // 2 :], 1)
         bends = np.abs(curves[count // 2 :] - levels - np.outer(t, slopes)).max(axis=0)
         allowed = _STRAIGHT if count < LONGEST_WAIT else _NEARLY_STRAIGHT
-        has_ended = (bends <= allowed * np.maximum(peaks, 0.03 * peaks.max())).all()
-        if has_ended and (peaks.any() or count >= _LONGEST_DEAD_TIME):
+        least = allowed * np.maximum(peaks, 0.03 * peaks.max())
+        # A slope may be an integrator's or a slow mode's, which differ at low frequencies.
+        is_clear = (np.abs(slopes) * len(t) <= least).all() or count * scales.angle >= 2
+        if (bends <= least).all() and is_clear and (peaks.any() or count >= LONGEST_DEAD_TIME):
             return curves * sizes / share
         count *= 4
-    raise NoRest("its response to a small step does not settle, as if it were unstable or noisy")
+    raise NoRest(
+        "its response to a small step does not settle: it is unstable, noisy, or too slow for the "
+        "lowest omega"
+    )
 
 
 def _stepped(plant: Description, start: Start, wait: int, move: Array, count: int) -> Array:

@@ -26,6 +26,8 @@ def arguments(
         one_of("parameter", name, _parameter_names(system))
     for name in checked_ranges("inputs", inputs):
         one_of("input", name, system.input_labels)
+    if options.get("u0") is not None and list(inputs) != system.input_labels:
+        raise OptionError(f"With u0, list inputs in its order: {', '.join(system.input_labels)}.")
     dt, is_discrete = _sample_time(system, dt), system.isdtime(strict=True)
     if isinstance(system, control.StateSpace) and not is_discrete:
         system, is_discrete = system.sample(dt), True

@@ -1,7 +1,10 @@
 """Where jobs on a simulator are done: in processes of our own, on an executor, or right here."""
 
+import io
 import queue
+import random
 import signal
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -9,12 +12,15 @@ from typing import Any, NamedTuple, Self
 
 import cloudpickle
 import loky
+import numpy as np
 
 from pyrolpv.cores import usable_cores
 from pyrolpv.errors import OptionError, positive_number, whole_number
 from pyrolpv.simulators.description import Description
 
 Job = Callable[[Description], Any]
+#: An idle process ends after so many seconds, also if its parent was killed.
+_IDLE = 20
 
 
 class Lost(NamedTuple):
@@ -71,9 +77,20 @@ class Workers:
                 future.cancel()
 
 
+class _Packer(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """A copy of a random generator would give every run the same noise, so it is new."""
+        if type(value) is np.random.Generator:
+            return np.random.default_rng, ()
+        if type(value) in (np.random.RandomState, random.Random):
+            return type(value), ()
+        return super().reducer_override(value)
+
+
 def _packed(plant: Description) -> bytes:
     try:
-        return cloudpickle.dumps(plant)
+        _Packer(stream := io.BytesIO()).dump(plant)
+        return stream.getvalue()
     except Exception as error:
         raise OptionError(
             f"The simulator cannot be sent to a worker: {error}. Make what it holds in a function "
@@ -108,6 +125,8 @@ class _Processes(ThreadPoolExecutor):
         self.timeout, self.is_killed = timeout, False
         self.idle = queue.SimpleQueue[Any]()
         self.pools: set[Any] = set()
+        # A process that is killed cannot tidy up, so all keep their temporary files here.
+        self.scratch = tempfile.TemporaryDirectory(prefix="pyrolpv-", ignore_cleanup_errors=True)
 
     def submit(self, job: Callable, /, *arguments: Any, **_: Any) -> Future:
         return super().submit(self._in_a_process, job, *arguments)
@@ -116,7 +135,9 @@ class _Processes(ThreadPoolExecutor):
         try:
             pool = self.idle.get_nowait()
         except queue.Empty:
-            pool = loky.ProcessPoolExecutor(1, initializer=_leave_interrupts_to_the_parent)
+            pool = loky.ProcessPoolExecutor(
+                1, timeout=_IDLE, initializer=_set_up, initargs=(self.scratch.name,)
+            )
             self.pools.add(pool)
             # The time that a process takes to start is not the job's.
             pool.submit(int).result()
@@ -136,7 +157,10 @@ class _Processes(ThreadPoolExecutor):
         self.shutdown(wait=False, cancel_futures=True)
         for pool in list(self.pools):
             pool.shutdown(kill_workers=True)
+        self.scratch.cleanup()
 
 
-def _leave_interrupts_to_the_parent() -> None:
+def _set_up(scratch: str) -> None:
+    tempfile.tempdir = scratch
+    # Ctrl-C reaches every process of a terminal, and is for the parent to answer.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

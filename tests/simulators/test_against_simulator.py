@@ -1,5 +1,6 @@
 """Bode plots and closed loops on a simulator, against python-control and exact models."""
 
+import math
 from dataclasses import replace
 from functools import cache
 
@@ -11,6 +12,8 @@ from numpy.testing import assert_allclose
 from small_plants import hidden, lag
 
 from pyrolpv import DataError, OptionError, Projection, Simulator, design
+from pyrolpv.simulators.rests import wait_for_rest
+from pyrolpv.simulators.running import Running, Start
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyrolpv.FitWarning", "ignore::pyrolpv.DataWarning")
 
@@ -43,6 +46,19 @@ def test_the_simulators_response_is_python_controls(name, is_hidden):
     true = SYSTEMS[name].sample(1)(np.exp(1j * found.omega))
     assert_allclose(found.true[0, 0, 0], true, rtol=0.01 if is_hidden else 1e-6)
     assert found.errors < 0.01
+
+
+def test_a_slow_mode_is_not_taken_for_an_integrator():
+    model, step, output = exact(control.tf([1], [2, 1]) + control.tf([1], [1_000, 1]))
+    simulator = hidden(step, output, [0, 0], dt=1, **RANGES)
+    assert simulator.compare(model, points=1, omega=[2e-4, 1e-3, 0.1], workers=0).errors < 0.01
+
+
+def test_a_dead_time_is_not_taken_for_rest():
+    line = hidden(lambda x, u: np.r_[u, x[:-1]], lambda x, u: x[-1], np.zeros(40), dt=1, **RANGES)
+    with Running(line._describe(), Start({}, np.array([0.5]))) as running:
+        wait_for_rest(running, np.ones(1))
+        assert running.sample(running.u0).y == [0.5]
 
 
 def loaded(gain=1.0):
@@ -123,8 +139,15 @@ def test_the_steps_over_the_envelope_are_those_of_the_frozen_loops():
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_loop_that_is_lost_on_the_true_plant_says_so():
-    steps = controller().simulate(plant=loaded(gain=-1))
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda x, u, load: 0.8 * x - 0.2 * u + 0.3 + 0 * load,
+        lambda x, u, load: 0.8 * x - 0.2 * u + 0.3 + 0 * math.sqrt(4 - u[0] ** 2),
+    ],
+)
+def test_a_loop_that_is_lost_on_the_true_plant_says_so(step):
+    steps = controller().simulate(plant=lag(step=step, parameters={"load": (0, 1)}))
     assert np.isinf([steps.lag, steps.overshoot]).all()
     assert "LOST at 6" in repr(steps)
     with pytest.raises(OptionError, match=r"must be a pyrolpv\.Simulator"):

@@ -15,6 +15,7 @@ from small_plants import explored, lag
 
 import pyrolpv
 from pyrolpv import DataWarning, FitError, FitWarning, OptionError
+from pyrolpv.data.disk import DiskArray
 from pyrolpv.simulators import archive, rounds
 
 
@@ -108,6 +109,7 @@ def test_an_error_that_is_out_of_reach_ends_with_its_limit(samples, why, monkeyp
         ({"error": 5}, "for 5% give 0.05"),
         ({"samples": 10}, "at least 400"),
         ({"oder": 2}, "Did you mean 'order'"),
+        ({"optimizer": "fast"}, "optimizer cannot be 'fast'"),
         ({"timeout": 1}, "leave timeout out"),
     ],
 )
@@ -116,6 +118,48 @@ def test_a_wrong_option_costs_no_run(options, words):
     with pytest.raises(OptionError, match=words):
         explored(counting(calls), **options)
     assert not calls
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "words"),
+    [
+        ({"y_names": ["a", "b"]}, {}, "y_names has 2 names, but y has 1"),
+        ({"y_names": ["level"]}, {"error": {"levl": 1}}, "Did you mean 'level'"),
+        (
+            {"inputs": {f"u{i}": (0, 1) for i in range(12)}, "step": lambda x, u: x / 2 + u.sum()},
+            {"samples": 400},
+            "step tests and a few runs take",
+        ),
+    ],
+)
+def test_what_the_step_tests_show_to_be_wrong_is_refused(changes, options, words):
+    with pytest.raises(OptionError, match=words):
+        explored(lag(**changes), **options)
+
+
+def test_a_step_test_that_fails_by_chance_changes_no_run():
+    calls = []
+
+    def start():
+        calls.append(1)
+        return [0.0 / (len(calls) not in (2, 3))]
+
+    with pytest.warns(FitWarning, match="2 runs failed"):
+        found = explored(lag(0.97, x0=start), samples=8_000)
+    assert_array_equal(stacked(found.data), stacked(explored(lag(0.97), samples=8_000).data))
+
+
+def test_each_run_of_a_noisy_simulator_has_its_own_noise():
+    rng = np.random.default_rng(0)
+    with ThreadPoolExecutor(1) as thread:
+        runs = explored(lag(output=lambda x: x + 0.01 * rng.normal()), workers=thread).data
+    assert len({run.y[0, 0] for run in runs.experiments}) == len(runs.experiments)
+
+
+def test_a_start_that_was_refused_can_be_mended_in_the_same_folder(tmp_path):
+    with pytest.raises(OptionError, match="outside the envelope"):
+        explored(lag(x0=[5], envelope={"y1": (-1, 1)}), folder=tmp_path)
+    assert explored(lag(envelope={"y1": (-2, 2)}), folder=tmp_path).score.y.bfr > 99
 
 
 def test_a_fit_that_is_refused_loses_no_run():
@@ -189,11 +233,11 @@ def test_ctrl_c_returns_the_runs_and_a_second_call_repeats_none(tmp_path):
     expected = explored(counting(whole))
     with pytest.warns(FitWarning, match="interrupted"):
         part = explored(counting(first, until=450), folder=tmp_path)
-    assert (part.model, part.score, part.data.n_samples) == (None, None, 300)
+    assert (part.model, part.score, part.data.n_samples) == (None, None, 6 * 62)
     found = explored(counting(second), folder=tmp_path)
     assert_array_equal(stacked(found.data, "y"), stacked(expected.data, "y"))
-    # Two step tests and three runs had ended, and eight samples are made again as a check.
-    assert len(second) == len(whole) - 2 * 31 - 3 * 99 + 7
+    # Two step tests and six runs had ended, and forty samples are made again as a check.
+    assert len(second) == len(whole) - 2 * 31 - 6 * 61 + 39
 
 
 def test_ctrl_c_in_a_later_fit_returns_the_model_that_was_tested(monkeypatch):
@@ -225,7 +269,8 @@ def test_a_folder_of_another_plant_is_noticed(tmp_path):
 def test_a_large_state_stays_in_the_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(archive, "_LARGE_BYTES", 100)
     x = explored(lag(), folder=tmp_path).data.experiments[0].x
-    assert isinstance(x, np.memmap)
+    assert isinstance(x, DiskArray)
+    assert explored(lag(), folder=tmp_path).score.x.bfr > 99.9
     assert_array_equal(x, explored(lag()).data.experiments[0].x)
 
 
@@ -235,7 +280,7 @@ def test_a_plan_goes_to_files_and_comes_back(tmp_path, suffix):
         inputs={"valve": (0, 1), "Δf": (10, 50)}, dt=0.5, settling_time=6, samples=3_000,
         parameters={"mass": (1, 2)}, largest_step={"Δf": 5},
     )  # fmt: skip
-    assert np.abs(np.diff(plan.u[..., 1])).max() < 5.5
+    assert np.abs(np.diff(plan.u[..., 1])).max() <= 5 + 1e-12
     assert_allclose(
         [plan.u.min(axis=(0, 1)), plan.u.max(axis=(0, 1))], [[0, 10], [1, 50]], 0.1, 0.02
     )
