@@ -28,7 +28,9 @@ _LEAST_LONGEST, _SHORTEST_RUN = 24, 100
 _INNER = 0.9
 #: The least and the most of the way to the envelope's edge that a run's steps are to cover. The
 #: step tests tell that only roughly, and a run that is too bold ends early and so costs little.
-_EXCURSIONS = 0.5, 2.5
+_EXCURSIONS = 0.4, 1.5
+#: They have at least so many settling times for that.
+_SETTLINGS = 4
 #: In halves of a range: from anywhere in it, this reaches all of it.
 _WHOLE = 2.0
 
@@ -93,19 +95,20 @@ class Planner:
         margin = np.minimum(sizes * (high - low) / 4, np.abs(mean - self.first_input))
         mean = mean.clip(low + margin, high - margin)
         first = mean if self.rests_at_any_input else self.first_input
-        inputs = partial(_inputs, bounds(self.inputs), mean - first, levels, sizes)
+        inputs = partial(_inputs, bounds(self.inputs), mean - first, levels[: self.length], sizes)
         return Request(Start(values, first), inputs)
 
     def _levels(self, rng: np.random.Generator) -> Array:
-        """(length,) from 0 to 1."""
+        """From 0 to 1, for a run or longer. A short run must not be violent to get as far."""
+        total = max(self.length, _SETTLINGS * self.pace.settling if self.pace.reach.size else 0)
         longest = min(max(_LONGEST_HOLD * self.pace.rise, _LEAST_LONGEST), self.length / 4)
-        holds = np.ceil(longest / _SPAN ** rng.random(self.length)).astype(int)
-        count = np.searchsorted(holds.cumsum(), self.length) + 1
-        return rng.random(count).repeat(holds[:count])[: self.length]
+        holds = np.ceil(longest / _SPAN ** rng.random(total)).astype(int)
+        count = np.searchsorted(holds.cumsum(), total) + 1
+        return rng.random(count).repeat(holds[:count])[:total]
 
     def _sizes(self, levels: Array, excursion: float) -> Array:
         """(n_u,) how far the levels may lie from their mean, by the step responses."""
-        reach, count = self.pace.reach, self.length
+        reach, count = self.pace.reach, len(levels)
         if self.pace.is_unstable:
             # It leaves in any case, so the inputs only must not hasten that much.
             count = min(max(len(reach) // 3, 2), count)
