@@ -8,6 +8,7 @@ from typing import Any
 from pyrolpv.data.dataset import counted
 from pyrolpv.data.names import checked_names
 from pyrolpv.errors import DataWarning, FitError, FitWarning, OptionError, warn
+from pyrolpv.model.model import Model
 from pyrolpv.model.record import INTERRUPTED, LIMIT
 from pyrolpv.model.scoring import Score
 from pyrolpv.simulators import pilot
@@ -60,7 +61,7 @@ class Rounds:
                 f"samples is {self.budget:,}, but the step tests and a few runs take {least:,}."
             )
         size = max(_FIRST_ROUND, 8 * self.planner.length) if self.goal else _FIRST_SHARE * most
-        while _FIRST_ROUND / 2 <= size <= most / 2:
+        while _FIRST_ROUND / 2 <= size <= most / (1 + _TESTED):
             score = self._round(size)
             if self._is_done(score):
                 # Those runs have chosen where to stop, so the score needs others.
@@ -111,6 +112,8 @@ class Rounds:
         with warnings.catch_warnings(record=True, action="always") as caught:
             model = fit(data, start=last[0].model if last else None, progress=False, **self.options)
         is_whole = INTERRUPTED not in model.training.settings
+        if last and is_whole and _is_worse(model, last[0].score):
+            model, caught = last[0].model, list(last[0].cautions)
         # A model that was tested is worth more than one that is half trained.
         if is_whole or not last:
             self.done.append(Round(model, data.n_samples, caught or ()))
@@ -159,6 +162,16 @@ class Rounds:
         for note in self.notes:
             warn(note, FitWarning)
         return Exploration._of(self.plant, self.done, self.usable_runs(), failures, self.notes)
+
+
+def _is_worse(model: Model, before: Score | None) -> bool:
+    """Than the last one, even on runs that only this one has learned from."""
+    if before is None:
+        return False
+    with warnings.catch_warnings(action="ignore"):
+        scores = model.score(before.data, math.inf), before
+    ours, theirs = (max(relative_errors(score).values()) for score in scores)
+    return ours > theirs
 
 
 def _is_usable(run: Run) -> bool:

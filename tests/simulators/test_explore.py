@@ -253,6 +253,19 @@ def test_ctrl_c_in_a_later_fit_returns_the_model_that_was_tested(monkeypatch):
     assert found.score.runs[0].model is found.model
 
 
+@pytest.mark.parametrize("spoilt", [0, 1])
+def test_a_round_that_makes_the_model_worse_does_not_replace_it(spoilt, monkeypatch):
+    models = []
+
+    def fit(data, start, **options):
+        model = pyrolpv.fit(data, **options)
+        models.append(replace(model, M=0.9 * model.M) if len(models) == spoilt else model)
+        return models[-1]
+
+    monkeypatch.setattr(rounds, "fit", fit)
+    assert explored(lag(), samples=6_000).model is models[1 - spoilt]
+
+
 def test_a_folder_of_another_plant_is_noticed(tmp_path):
     explored(lag(), folder=tmp_path)
     with warnings.catch_warnings(action="error"):
