@@ -23,7 +23,7 @@ LEVELS = {
     "c_code": 2,
     "errors": 1,
     "cores": 1,
-    "csv_writing": 1.5,
+    "csv_writing": 1,
     "drafts": 1,
     "progress": 1,
     "__version__": 0,
