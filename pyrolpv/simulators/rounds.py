@@ -29,7 +29,9 @@ _FIRST_ROUND, _FIRST_SHARE = 2_000, 0.25
 _GROWTH = 3, 16
 #: More data is of no use once the error falls by less than this power of it.
 _STALLED = 0.1
-_FEWEST_RUNS = 4
+#: The fewest runs to learn from, and those to test on if the budget allows. An error varies much
+#: from run to run.
+_FEWEST_RUNS, _TEST_RUNS = 4, 8
 #: A shorter run is dropped, without x and with it.
 _SHORTEST_RUN = 16, 4
 
@@ -65,7 +67,9 @@ class Rounds:
             score = self._round(size)
             if self._is_done(score):
                 # Those runs have chosen where to stop, so the score needs others.
-                self._tested()
+                last = self._tested()
+                if self.goal and self.goal.excess(last) > 1 >= self.goal.excess(score):
+                    self._fall_short("It was met on other runs, so a few runs may decide it", last)
                 return
             size = size * self._growth(score) if self.goal else most
         score = self._round(most)
@@ -123,7 +127,8 @@ class Rounds:
     def _tested(self) -> Score:
         """The last model's score on new runs. A later round learns from them."""
         last = self.done[-1] = self.done[-1]._replace(score=None, tests=())
-        runs = self._more(_TESTED * last.samples, fewest=3)
+        left = (self.budget - self.campaign.samples) // self.planner.length
+        runs = self._more(_TESTED * last.samples, fewest=min(_TEST_RUNS, left // 2))
         if not runs:
             raise FitError("The budget left no run to test on.")
         with warnings.catch_warnings(action="ignore", category=DataWarning):

@@ -84,6 +84,17 @@ def test_an_unstable_plant_is_learned_from_short_runs():
         explored(lag(1e40))
 
 
+def test_it_says_so_if_the_last_runs_miss_an_error_that_the_deciding_ones_met():
+    calls = []
+
+    def output(x):
+        calls.append(1)
+        return 2 * x + (len(calls) > 3_000)
+
+    with pytest.warns(FitWarning, match="not reached.*met on other runs"):
+        assert explored(lag(output=output), samples=None, error=0.01).errors[-1] > 0.01
+
+
 def test_it_stops_at_the_error_and_scores_on_runs_that_did_not_decide_that():
     found = explored(lag(), samples=None, error={"y1": 0.01})
     assert len(found.samples) == 1
