@@ -89,7 +89,7 @@ def test_it_says_so_if_the_last_runs_miss_an_error_that_the_deciding_ones_met():
 
     def output(x):
         calls.append(1)
-        return 2 * x + (len(calls) > 3_000)
+        return 2 * x + (len(calls) > 3_400)
 
     with pytest.warns(FitWarning, match="not reached.*met on other runs"):
         assert explored(lag(output=output), samples=None, error=0.01).errors[-1] > 0.01
