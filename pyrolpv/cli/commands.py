@@ -348,10 +348,7 @@ def _write_report(
     bands: Uncertainty | None = None,
 ) -> None:
     if path:
-        page = report.page(file.name, model, results, bands)
-        with replacing(path) as draft:
-            draft.write_text(page, encoding="utf-8")
-        say(f"wrote {path}")
+        report.write(path, report.page(file.name, model, results, bands))
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {

@@ -8,7 +8,6 @@ import pyrolpv
 from pyrolpv.cli import report
 from pyrolpv.cli.messages import explanation, say
 from pyrolpv.cli.outputs import check_outputs
-from pyrolpv.drafts import replacing
 from pyrolpv.errors import FitError, OptionError
 
 if TYPE_CHECKING:
@@ -44,10 +43,7 @@ def explore(options: Namespace) -> None:
         report.section("Experiments", summary, found.plot(), "The error, and what was covered."),
         _against_the_fmu(simulator, found.model, options),
     ]
-    page = report.page(output.name, found.model, results, None, more)
-    with replacing(options.report) as draft:
-        draft.write_text(page, encoding="utf-8")
-    say(f"wrote {options.report}")
+    report.write(options.report, report.page(output.name, found.model, results, None, more))
 
 
 def _picked(options: Namespace, names: tuple[str, ...]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,8 +16,9 @@ import pyrolpv
 from pyrolpv import plotting
 from pyrolpv.analysis import Uncertainty
 from pyrolpv.analysis.velocity import POOR_FORM
-from pyrolpv.cli.messages import explanation
+from pyrolpv.cli.messages import explanation, say
 from pyrolpv.data.dataset import counted
+from pyrolpv.drafts import replacing
 from pyrolpv.errors import DivergenceWarning, OptionError
 from pyrolpv.model.model import Model
 from pyrolpv.model.replay import in_words
@@ -118,6 +120,12 @@ def page(
     )
     body = "\n".join(sections)
     return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n{body}\n</body></html>\n'
+
+
+def write(path: Path, page: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+    say(f"wrote {path}")
 
 
 def section(title: str, text: str, figure: "Figure | None" = None, caption: str = "") -> str:

@@ -59,11 +59,13 @@ class Archive:
         """Write it, and give it back with any large x on disk."""
         arrays: dict[str, Any] = {"u": run.u, "x": run.x, "y": run.y, "watched": run.watched}
         if run.x.nbytes > _LARGE_BYTES and name.startswith("run"):
-            with replacing(self.folder / f"{name}_x.npy") as draft:
+            with replacing(states := self.folder / f"{name}_x.npy") as draft:
                 np.save(draft, arrays.pop("x"))
+            on_disk: Any = DiskArray.of(_States(states))
+            run = run._replace(x=on_disk)
         with replacing(self.folder / f"{name}.npz") as draft:
             np.savez(draft, **arrays, start_and_end=json.dumps([run.values, run.outside]))
-        return self.load(name) or run
+        return run
 
 
 class _States:

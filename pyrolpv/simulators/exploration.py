@@ -14,7 +14,7 @@ from pyrolpv.errors import DataError
 from pyrolpv.model.model import Model
 from pyrolpv.model.scoring import Score
 from pyrolpv.simulators.description import Description
-from pyrolpv.simulators.goal import relative_errors
+from pyrolpv.simulators.goal import worst_error
 from pyrolpv.simulators.running import Failure, Run, as_dataset
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Exploration:
             data=as_dataset(plant, runs) if runs else None,
             score=last.score if last else None,
             samples=np.array([size for size, _ in scores]),
-            errors=np.array([max(relative_errors(score).values()) for _, score in scores]),
+            errors=np.array([worst_error(score) for _, score in scores]),
             failures=tuple(failures),
             notes=tuple(notes),
             _covered=covered,

@@ -13,6 +13,10 @@ def relative_errors(score: Score) -> dict[str, float]:
     return dict(zip(score.y.names, (1 - score.y.channel_bfr / 100).tolist(), strict=True))
 
 
+def worst_error(score: Score) -> float:
+    return max(relative_errors(score).values())
+
+
 class Goal:
     """A share of each output's spread, or some outputs' RMSE by name."""
 

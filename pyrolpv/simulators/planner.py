@@ -5,7 +5,7 @@ The levels lie as far apart as the envelope allows.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -109,16 +109,16 @@ class Planner:
     def _sizes(self, levels: Array, excursion: float) -> Array:
         """(n_u,) how far the levels may lie from their mean, by the step responses."""
         reach, count = self.pace.reach, len(levels)
+        if not reach.size:
+            return np.full(len(self.inputs), _WHOLE)
         if self.pace.is_unstable:
             # It leaves in any case, so the inputs only must not hasten that much.
             count = min(max(len(reach) // 3, 2), count)
         changes = np.diff(2 * levels[:count] - 1, axis=0, prepend=0)
-        if not reach.size:
-            return np.full(len(self.inputs), _WHOLE)
         path = fftconvolve(_extended(reach, count), changes[:, None], axes=0)[:count]
         return self._allowed(np.abs(path).max(axis=(0, 1)) / excursion)
 
-    @property
+    @cached_property
     def _lasting_sizes(self) -> Array:
         """(n_u,) how far a mean input may lie from the first, by the ends of those responses."""
         if not self.pace.reach.size:

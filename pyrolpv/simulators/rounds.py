@@ -14,7 +14,7 @@ from pyrolpv.model.scoring import Score
 from pyrolpv.simulators import pilot
 from pyrolpv.simulators.campaign import Campaign
 from pyrolpv.simulators.exploration import Exploration, Round
-from pyrolpv.simulators.goal import Goal, relative_errors
+from pyrolpv.simulators.goal import Goal, worst_error
 from pyrolpv.simulators.planner import Planner
 from pyrolpv.simulators.ranges import in_words
 from pyrolpv.simulators.running import Run, as_dataset
@@ -71,7 +71,7 @@ class Rounds:
                 if self.goal and self.goal.excess(last) > 1 >= self.goal.excess(score):
                     self._fall_short("It was met on other runs, so a few runs may decide it", last)
                 return
-            size = size * self._growth(score) if self.goal else most
+            size = size * _growth(self.goal.excess(score)) if self.goal else most
         score = self._round(most)
         if self.goal and self.goal.excess(score) > 1:
             self._fall_short(f"The budget of {self.budget:,} samples ended too soon", score)
@@ -80,11 +80,6 @@ class Rounds:
         self._more(size - _size(self.usable_runs()))
         self._fit()
         return self._tested()
-
-    def _growth(self, score: Score) -> float:
-        """An error usually falls with the root of the data. A little more is asked, to be sure."""
-        excess = self.goal.excess(score) if self.goal else 1
-        return min(max(1.3 * excess**2, _GROWTH[0]), _GROWTH[1])
 
     def usable_runs(self) -> list[Run]:
         """All but the step tests, in the order of their plan."""
@@ -135,7 +130,7 @@ class Rounds:
             # A parameter may well lie a little beyond those of the first runs.
             score = last.model.score(as_dataset(self.plant, runs), math.inf)
         self.done[-1] = last._replace(score=score, tests=runs)
-        self.campaign.bar.set_postfix_str(f"error {max(relative_errors(score).values()):.2%}")
+        self.campaign.bar.set_postfix_str(f"error {worst_error(score):.2%}")
         return score
 
     def _is_done(self, score: Score) -> bool:
@@ -169,14 +164,17 @@ class Rounds:
         return Exploration._of(self.plant, self.done, self.usable_runs(), failures, self.notes)
 
 
+def _growth(excess: float) -> float:
+    """An error usually falls with the root of the data. A little more is asked, to be sure."""
+    return min(max(1.3 * excess**2, _GROWTH[0]), _GROWTH[1])
+
+
 def _is_worse(model: Model, before: Score | None) -> bool:
     """Than the last one, even on runs that only this one has learned from."""
     if before is None:
         return False
     with warnings.catch_warnings(action="ignore"):
-        scores = model.score(before.data, math.inf), before
-    ours, theirs = (max(relative_errors(score).values()) for score in scores)
-    return ours > theirs
+        return worst_error(model.score(before.data, math.inf)) > worst_error(before)
 
 
 def _is_usable(run: Run) -> bool:
