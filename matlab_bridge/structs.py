@@ -6,6 +6,8 @@ import numpy as np
 
 from matlab_bridge.errors import ModelFileError
 
+Fields = dict[str, Any]
+
 
 class Struct:
     """Takes checked values out of a struct as `matfile` gives it, and names faults by path."""
@@ -90,3 +92,25 @@ class Struct:
     def texts(self, name: str, count: int | None = None) -> tuple[str, ...]:
         cell = self.cell(name, count)
         return tuple(map(cell.text, cell.values))
+
+
+def stored(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, dict):
+        return {name: stored(item) for name, item in value.items()}
+    if isinstance(value, tuple | list):
+        return np.fromiter(map(stored, value), dtype=object, count=len(value)).reshape(-1, 1)
+    if value is None:
+        return np.empty((0, 0))
+    array = np.asarray(value)
+    if array.dtype != object:
+        array = array.astype(np.float64, copy=False)
+    return array if array.ndim > 1 else array.reshape(-1, 1)
+
+
+def upgraded(file: Struct, since: int, **added: Any) -> Struct:
+    """With the fields that came with version `since`, at values that leave it working as it did."""
+    if file.whole("format_version", 1) >= since:
+        return file
+    return Struct(file.values | stored(added), file.prefix.removesuffix("."))

@@ -131,7 +131,7 @@ def test_each_variable_is_written_byte_for_byte_as_scipy_does():
 
 
 def test_the_file_knows_every_activation():
-    assert tuple(ACTIVATIONS) == matlab_bridge.schema.ACTIVATIONS
+    assert tuple(ACTIVATIONS) == matlab_bridge.model_fields.ACTIVATIONS
 
 
 def test_whole_numbers_may_be_stored_small_as_matlab_does(file):
