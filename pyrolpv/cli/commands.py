@@ -20,6 +20,7 @@ from pyrolpv.cli.outputs import check_outputs
 from pyrolpv.csv_writing import write_csv
 from pyrolpv.data.compatibility import Layout, check_matches
 from pyrolpv.data.dataset import Dataset
+from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.opening import file_groups, opened
 from pyrolpv.data.files.signals import listing
 from pyrolpv.design import Controller, Observer
@@ -45,7 +46,7 @@ def info(options: Namespace) -> None:
         try:
             model = pyrolpv.load(path)
         except matlab_bridge.ModelFileError:
-            signals = opened(files, "", options.decimal, options.encoding)
+            signals = opened(files, "", Dialect(options.decimal, options.encoding))
             if {"format_version", "written_by"} <= {signal.place.path for signal in signals}:
                 raise
             print(f"{path}\n{listing(signals)}")

@@ -11,6 +11,7 @@ from typing import Any
 
 from pyrolpv.cli.messages import how_to_give
 from pyrolpv.data.dataset import Dataset, counted
+from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.opening import Paths, file_groups, opened
 from pyrolpv.data.files.picking import choose
 from pyrolpv.data.files.reading import Origin, read
@@ -133,7 +134,7 @@ def picks_for(model: Model, options: Namespace, needed: str) -> Picked:
     signals = [
         signal
         for label, files in group.items()
-        for signal in opened(files, label, options.decimal, options.encoding)
+        for signal in opened(files, label, Dialect(options.decimal, options.encoding))
     ]
     for role in missing:
         names = getattr(model, f"{role}_names")

@@ -16,18 +16,16 @@ from pyrolpv.data import disk
 from pyrolpv.data.files.formats import (
     foreign,
     hdf5,
-    labview,
+    layouts,
     matlab,
     mdf,
     netcdf,
-    oscilloscopes,
     paraview,
     tables,
     tdms,
     xdmf,
 )
-from pyrolpv.data.files.formats.text.columns import read_table
-from pyrolpv.data.files.formats.text.decoding import lines_of
+from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.signals import Place, Signal, columns_of
 from pyrolpv.errors import DataError, OptionError, blaming
 
@@ -87,9 +85,7 @@ def _differences(files: list[list[Path]]) -> list[tuple[str | int, ...]]:
     return [tuple(column[index] for column in varying) for index in range(len(files))]
 
 
-def opened(
-    files: Sequence[Path], label: str, decimal: str | None, encoding: str | None
-) -> list[Signal]:
+def opened(files: Sequence[Path], label: str, dialect: Dialect) -> list[Signal]:
     """The signals in a file or in a numbered series, with any `label` before their names."""
     root = Place().child(label) if label else Place()
     with files[0].open("rb") as file, blaming(files[0]):
@@ -102,18 +98,14 @@ def opened(
             return xdmf.read(files[0], root)
         if (text.startswith(b"<") and b"<VTKFile" in text) or b'"file-series-version"' in text:
             return paraview.read(files, root)
-        if (signals := _binary(file, files[0], start, root, decimal)) is not None:
+        if (signals := _binary(file, files[0], start, root, dialect)) is not None:
             return signals
         foreign.refuse(text)
-        lines = lines_of(file.read(), encoding)
-        for layout in (labview.read, oscilloscopes.read):
-            if (signals := layout(lines, root, decimal)) is not None:
-                return signals
-        return read_table(lines, root, decimal)
+        return layouts.read(file.read(), root, dialect)
 
 
 def _binary(
-    file: BinaryIO, path: Path, start: bytes, root: Place, decimal: str | None
+    file: BinaryIO, path: Path, start: bytes, root: Place, dialect: Dialect
 ) -> list[Signal] | None:
     if start.startswith(b"MATLAB") and start[512:].startswith(b"\x89HDF"):
         return matlab.read_v73(path, root)
@@ -130,9 +122,9 @@ def _binary(
     if start.startswith(b"\x93NUMPY"):
         return _read_npy(path, start, root)
     if start.startswith(b"PK\3\4"):
-        return _read_zip(file, root, decimal)
+        return _read_zip(file, root, dialect)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
-        return tables.read_sheets(file, root, decimal)
+        return tables.read_sheets(file, root, dialect)
     if start.startswith(b"PAR1"):
         return tables.read_parquet(file, root)
     return tdms.read(file, root) if start.startswith(b"TDSm") else None
@@ -146,11 +138,11 @@ def _read_npy(path: Path, start: bytes, root: Place) -> list[Signal]:
     return columns_of(root if root.path or array.dtype.names else root.child("data"), array)
 
 
-def _read_zip(file: BinaryIO, root: Place, decimal: str | None) -> list[Signal]:
+def _read_zip(file: BinaryIO, root: Place, dialect: Dialect) -> list[Signal]:
     names = zipfile.ZipFile(file).namelist()
     file.seek(0)
     if any(name.startswith("xl/workbook.") or name == "content.xml" for name in names):
-        return tables.read_sheets(file, root, decimal)
+        return tables.read_sheets(file, root, dialect)
     if "modelDescription.xml" in names:
         raise DataError(
             "It is an FMU, a program that holds no records. Run it with Simulator.from_fmu and "

@@ -13,6 +13,7 @@ from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.files import aligning, clocks
 from pyrolpv.data.files import parameters as operating
 from pyrolpv.data.files.aligning import Rows, Stretch, Timing
+from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.opening import Paths, file_groups, opened
 from pyrolpv.data.files.parameters import Held, Measured, Parameters, Pick
 from pyrolpv.data.files.picking import Picks, as_texts, choices_by_run, choose, evident
@@ -108,11 +109,11 @@ def read(
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
 
-    asked = operating.asked(parameters)
+    asked, dialect = operating.asked(parameters), Dialect(decimal, encoding)
 
     picked: list[_Picked] = []
     for number, group in enumerate(file_groups(paths)):
-        signals = [s for key, files in group.items() for s in opened(files, key, decimal, encoding)]
+        signals = [s for key, files in group.items() for s in opened(files, key, dialect)]
         origin = Origin(tuple(files[0] for files in group.values()), ())
         with _blaming(origin):
             wanted = texts if any(map(texts.get, picks)) else texts | evident(signals, list(group))

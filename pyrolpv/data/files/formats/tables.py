@@ -13,13 +13,14 @@ import numpy as np
 
 from pyrolpv.data.files.formats.text.cells import is_value
 from pyrolpv.data.files.formats.text.columns import read_table
+from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.signals import Place, Signal, from_array, from_frame
 from pyrolpv.errors import DataError, require
 
 _MOST_HEADER_ROWS = 20
 
 
-def read_sheets(file: BinaryIO, root: Place, decimal: str | None) -> list[Signal]:
+def read_sheets(file: BinaryIO, root: Place, dialect: Dialect) -> list[Signal]:
     """Each sheet, read like a text table. If several hold one, their names come first."""
     calamine = require("python_calamine", "files", "Reading a spreadsheet")
     book = calamine.CalamineWorkbook.from_filelike(file)
@@ -32,13 +33,15 @@ def read_sheets(file: BinaryIO, root: Place, decimal: str | None) -> list[Signal
             if number in failed and set(row) == {""}:
                 row[:] = ["#N/A"] * len(row)
         if sum(any(cell != "" and not _is_word(cell) for cell in row) for row in rows) > 1:
-            sheets[name] = ["\t".join(_written(cell, decimal) for cell in row) for row in rows]
+            sheets[name] = [
+                "\t".join(_written(cell, dialect.decimal) for cell in row) for row in rows
+            ]
     if len(sheets) < 2:
-        return read_table(next(iter(sheets.values()), []), root, decimal, "\t")
+        return read_table(next(iter(sheets.values()), []), root, dialect.decimal, "\t")
     signals = []
     for name, lines in sheets.items():
         try:
-            signals += read_table(lines, root.child(name), decimal, "\t")
+            signals += read_table(lines, root.child(name), dialect.decimal, "\t")
         except DataError as error:
             signals.append(Signal(root.child(name), problem=f"cannot be read. {error}"))
     return signals
