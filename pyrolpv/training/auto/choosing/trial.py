@@ -144,7 +144,8 @@ def does_as_well(trial: Trial, other: Trial) -> bool:
     price = settings.SIZE_PRICE * (other.size - trial.size)
     price += settings.STATE_PRICE * (other.hidden_states - trial.hidden_states)
     if not trial.recipe.n_scheduling:
-        price += _memory(other)
+        # A linear predictor hides most of its plant's error, so any gain beyond chance counts.
+        price = 0.0 if other.task.predicts and other.recipe.n_scheduling else price + _memory(other)
     paths = other.recipe.direct_path - trial.recipe.direct_path
     saved = price * learnable + settings.PATH_PRICE * paths
     # A large gain is worth having even if it is uncertain.
