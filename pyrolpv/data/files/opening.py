@@ -20,14 +20,13 @@ from pyrolpv.data.files.formats import (
     matlab,
     mdf,
     netcdf,
-    paraview,
     tables,
     tdms,
-    xdmf,
 )
+from pyrolpv.data.files.formats.meshes import numbering, readers, series, xdmf
 from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.signals import Place, Signal, columns_of
-from pyrolpv.errors import DataError, OptionError, blaming
+from pyrolpv.errors import DataError, OptionError, blaming, require
 
 _START = 4096
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -37,7 +36,7 @@ Paths: TypeAlias = PathLike | Iterable[PathLike] | Mapping[str, PathLike | Itera
 def file_groups(paths: Paths) -> list[dict[str, list[Path]]]:
     """What is read side by side, by label: a file, or a numbered series. No label is ""."""
     labelled = dict(paths) if isinstance(paths, Mapping) else {"": paths}
-    lists = {str(label): paraview.in_series(_expand(given)) for label, given in labelled.items()}
+    lists = {str(label): numbering.in_series(_expand(given)) for label, given in labelled.items()}
     if not lists or not all(lists.values()):
         raise OptionError("No file was given.")
     if len({len(files) for files in lists.values()}) > 1:
@@ -63,7 +62,7 @@ def _expand(given: object) -> list[Path]:
             raise OptionError(f"Expected the path of a file, not {given!r}.")
         return [path for item in given for path in _expand(item)]
     path = Path(given).expanduser()
-    if path.is_dir():
+    if path.is_dir() and not _case_of(path):
         raise DataError(f"{path} is a folder. Name its files, such as {path / '*.csv'}.")
     if path.exists():
         return [path]
@@ -88,6 +87,9 @@ def _differences(files: list[list[Path]]) -> list[tuple[str | int, ...]]:
 def opened(files: Sequence[Path], label: str, dialect: Dialect) -> list[Signal]:
     """The signals in a file or in a numbered series, with any `label` before their names."""
     root = Place().child(label) if label else Place()
+    if case := _case_of(files[0]):
+        with blaming(case):
+            return series.read([case], readers.FOAM, root)
     with files[0].open("rb") as file, blaming(files[0]):
         start = file.read(_START)
         file.seek(0)
@@ -96,12 +98,31 @@ def opened(files: Sequence[Path], label: str, dialect: Dialect) -> list[Signal]:
         text = start.removeprefix(codecs.BOM_UTF8).lstrip()
         if text.startswith(b"<") and re.search(rb"<(!DOCTYPE )?Xdmf", text):
             return xdmf.read(files[0], root)
-        if (text.startswith(b"<") and b"<VTKFile" in text) or b'"file-series-version"' in text:
-            return paraview.read(files, root)
+        if kind := _mesh_kind(files[0], text):
+            return series.read(files, kind, root)
         if (signals := _binary(file, files[0], start, root, dialect)) is not None:
             return signals
         foreign.refuse(text)
         return layouts.read(file.read(), root, dialect)
+
+
+def _case_of(path: Path) -> Path | None:
+    """An OpenFOAM case, given as its folder or as the empty .foam file that ParaView opens."""
+    folder = path.parent if path.suffix.lower() in (".foam", ".openfoam") else path
+    return folder if (folder / "system" / "controlDict").is_file() else None
+
+
+def _mesh_kind(path: Path, start: bytes) -> str:
+    """Which of VTK's readers the file is for; empty if none."""
+    if (start.startswith(b"<") and b"<VTKFile" in start) or b'"file-series-version"' in start:
+        return readers.XML
+    if start.startswith(b"\x89HDF"):
+        with require("h5py", "files", "Reading HDF5").File(path, "r") as file:
+            is_exodus = "floating_point_word_size" in file.attrs
+            return readers.VTKHDF if "VTKHDF" in file else readers.EXODUS * is_exodus
+    if start.startswith(b"CDF") and b"time_step" in start and b"num_nodes" in start:
+        return readers.EXODUS
+    return readers.LEGACY * start.startswith(b"# vtk DataFile")
 
 
 def _binary(

@@ -95,9 +95,10 @@ def choose(signals: Sequence[Signal], pick: str, *, scalars: bool = False) -> li
 
     Only with `scalars` does a pattern or a struct bring its single numbers too.
     """
-    found = (
-        _by_name(signals, pick, scalars) or _by_number(signals, pick) or _by_index(signals, pick)
-    )
+    for among in ([signal for signal in signals if not signal.is_part], signals):
+        found = _by_name(among, pick, scalars) or _by_number(among, pick) or _by_index(among, pick)
+        if found:
+            break
     if not found:
         raise DataError(_unknown(signals, pick))
     for choice in found:

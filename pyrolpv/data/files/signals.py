@@ -85,6 +85,7 @@ class Signal:
         problem: Why it is no signal, as the rest of a sentence that starts with its name.
         time_axis: Its axis of time, if the file says.
         is_field: Whether it holds snapshots of a field, in which NaN marks a masked cell.
+        is_part: Whether it is a block of a mesh, which only its own name picks.
         aliases: Other names that it goes by.
         channels: The names of its columns, if the file gives them.
         axes: The names of its other axes, each with its coordinates, if the file gives them.
@@ -107,6 +108,7 @@ class Signal:
     problem: str = ""
     time_axis: int | None = None
     is_field: bool = False
+    is_part: bool = False
     aliases: tuple[str, ...] = ()
     channels: tuple[str, ...] = ()
     axes: Mapping[str, list] = field(default_factory=dict)

@@ -25,10 +25,7 @@ _KNOWN = {
     rb"CDF\x05": "netCDF's variant CDF-5. Convert it with: nccopy -k netCDF-4 old.nc new.nc",
     rb"\x0e\x03\x13\x01": "HDF4. Convert it with h4toh5.",
     rb"GRIB.{3}[\1\2]": "GRIB. Convert it with: grib_to_netcdf -o new.nc old.grib",
-    rb"# vtk DataFile": f"a legacy VTK file. {_IN_PARAVIEW}",
-    rb"(/\*.*)?FoamFile\s*\{": (
-        "an OpenFOAM file. Run foamToVTK in its case, and read the .vtm.series file in VTK/."
-    ),
+    rb"(/\*.*)?FoamFile\s*\{": "one file of an OpenFOAM case. Give the case's folder.",
     rb"#!TDV": f"a Tecplot file. {_IN_PARAVIEW}",
     rb"FORMAT\s+type:\s*ensight": f"an EnSight case. {_IN_PARAVIEW}",
     rb".{0,8}ADF Database": f"a CGNS file. {_IN_PARAVIEW}",

@@ -1,4 +1,8 @@
-"""XDMF time series, as FEniCS and meshio write them: XML that points to arrays in HDF5."""
+"""XDMF time series: XML that points to arrays in HDF5.
+
+VTK's reader is not used. It rounds FEniCS's numbers to single precision, skips its checkpoints,
+and gives meshio's fields twice.
+"""
 
 import math
 import re
@@ -13,7 +17,7 @@ import numpy as np
 
 from pyrolpv.data import fields
 from pyrolpv.data.arrays import Array
-from pyrolpv.data.files.formats import markup
+from pyrolpv.data.files.formats.meshes import markup
 from pyrolpv.data.files.signals import Place, Signal
 from pyrolpv.errors import DataError, blaming, require
 
@@ -166,21 +170,29 @@ def _signal(document: _Document, parent: Place, name: str, steps: list[_Step]) -
 
 
 def _timed_grids(document: _Document, parent: Element) -> _TimedGrids:
-    grids, is_temporal = parent.findall("Grid"), parent.get("CollectionType") == "Temporal"
-    listed = _times(document, parent, len(grids))
-    for grid, time in zip(grids, listed, strict=True):
+    grids = parent.findall("Grid")
+    if not _is_temporal(parent) and (
+        holders := [g for g in grids if any(map(_is_temporal, g.iter()))]
+    ):
+        yield from _side_by_side([_timed_grids(document, each) for each in holders])
+        grids = [grid for grid in grids if grid not in holders]
+    for grid, time in zip(grids, _times(document, parent, len(grids)), strict=True):
         stamp = grid.find(".//Time[@Value]")
-        if grid.get("CollectionType") == "Temporal":
+        if any(map(_is_temporal, grid.iter())):
             yield from _timed_grids(document, grid)
-        elif series := grid.findall("*[@CollectionType='Temporal']"):
-            yield from _side_by_side([_timed_grids(document, each) for each in series])
-        elif stamp is not None or is_temporal:
+        elif stamp is not None or _is_temporal(parent):
             own = time if stamp is None else float(stamp.attrib["Value"])
             yield own, [part for part in grid.iter("Grid") if part.find("Grid") is None]
 
 
+def _is_temporal(grid: Element) -> bool:
+    return grid.get("CollectionType", "").lower() == "temporal"
+
+
 def _side_by_side(parts: list[_TimedGrids]) -> _TimedGrids:
     """The steps of a mesh whose parts each have a series. Without times, their order pairs them."""
+    if len(parts) == 1:
+        return parts[0]
     steps: dict[object, tuple[float, list[Element]]] = {}
     for part in parts:
         repeats = Counter[str]()

@@ -1,0 +1,1 @@
+"""Fields on meshes: VTK's own formats, Exodus, OpenFOAM and XDMF."""
