@@ -28,11 +28,12 @@ def uncertainty(
     """How far a model can be trusted: bands for its runs and Bode plots, and an error weight.
 
     It fits eight models of the same sizes, each without a quarter of the data, and checks their
-    spread on what they left out. That takes about twice as long as the fit did.
+    spread on what they left out. These refits have no stability certificate. The noise of a slow
+    sensor cannot be told from the model's error, and widens the bands.
 
     Args:
         model: From `fit` or `load`. It needs outputs y.
-        data: What it was fitted to.
+        data: What it was fitted to: 100 samples at least, and more for a high order.
         seed, progress: As in `fit`.
 
     Raises:

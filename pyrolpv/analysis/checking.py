@@ -73,7 +73,8 @@ def check(
     """The worst frozen poles, a quadratic-stability certificate and a bound on the ℓ2 gain.
 
     Each certificate is verified by eigenvalues, the one in `model.lyapunov` too. That of a
-    velocity form is about increments, so it bears on whether two runs converge.
+    velocity form is about increments, so it bears on whether two runs converge. The bounds on the
+    rate of p are not used. Above 4,096 vertices only the poles on the data are reported.
 
     Args:
         lmi: Whether to solve LMIs. By default they are solved if cvxpy is installed and they are

@@ -47,7 +47,7 @@ class BandedSimulation(simulation.Simulation):
     """The model's own run, with a 95% band for the plant's noiseless output.
 
     Attributes:
-        y_low, y_high: (N, n_y). They are infinite from where the model or a member diverged.
+        y_low, y_high: (N, n_y). They are infinite from where the model or a refit diverged.
     """
 
     y_low: Array
@@ -89,8 +89,8 @@ class Uncertainty(Immutable):
 
     Attributes:
         model: The fitted model, round which the bands lie.
-        models: The members: refits that explain the data about as well. Each has its own z and p.
-        bias: (n_y,) the error that the members share on data that they did not see, in the
+        models: The refits, which messages call members. Each has its own z and p.
+        bias: (n_y,) the error that the refits share on data that they did not see, in the
             outputs' units. It widens every band. It is None for a model with coloured noise or
             feedback and for unordered transitions, where no free run can show it.
         noise_share: (n_y,) how much of their mean square error on that data is sensor noise.
@@ -157,7 +157,7 @@ class Uncertainty(Immutable):
     ) -> BandedResponse:
         """The response of the outputs to small signals, with bands.
 
-        Each member is linearised at the state x and the input u that the model's point stands for.
+        Each refit is linearised at the state x and the input u that the model's point stands for.
 
         Args:
             z, u: The model's (n_z,) and (n_u,), as of an `Equilibrium`, or rows of each. Left out,
@@ -198,9 +198,12 @@ class Uncertainty(Immutable):
     def cover(self, form: VelocityForm, *, order: int = 3) -> VelocityForm:
         """The velocity form with an `error_weight` W of that order, which its file keeps.
 
-        At each of `form.points`, the linearisations of the model and of every member are
+        At each of `form.points`, the linearisations of the model and of every refit are
         (I + W Δ) G, with G the frozen form and a Δ of gain at most one. If the form has more
         inputs than outputs, they are G (I + W Δ). W allows for `bias` too.
+
+        That holds from 1e-4 rad a sample upwards. Near the Nyquist frequency the response is tiny
+        and the data says little, so W is large there and a robust loop has to roll off.
         """
         self._check_form(form)
         if (is_unmoved := self._is_unmoved[: self.model.n_inputs]).any():

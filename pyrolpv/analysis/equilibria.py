@@ -115,7 +115,7 @@ def equilibrium(
         parameters: The value of each operating parameter, by name.
 
     Raises:
-        OptionError: If none is found, as when `u` makes an integrator drift.
+        OptionError: If none is found, as when `u` makes an integrator ramp.
     """
     require_model(model)
     if u is None and model.n_inputs:

@@ -134,7 +134,9 @@ def operating_points(
 ) -> OperatingPoints:
     """The model's equilibria on a grid, each with its linearisation: its true Bode plots.
 
-    Grid points without an equilibrium are left out, and counted.
+    Grid points without an equilibrium are left out, and counted. If the data has two equilibria
+    for the same values, the grid follows one branch, with a warning. An integrator's fitted pole
+    may lie just outside the unit circle, and then `stable` is False.
 
     Args:
         data: Where the grid is to lie, usually the training data. Points outside it are left out.

@@ -82,6 +82,9 @@ class _Channels(_Members):
 class FrequencyResponse(_Channels):
     """C (zI - A)⁻¹ B + D at z = exp(jω dt), for each member of a family.
 
+    For a peak gain, take the singular values of `response`. Without slycot, `control.norm(system,
+    "inf")` of python-control 0.10.2 fails or is wrong for a system that is not square.
+
     Attributes:
         omega: (frequencies,) in rad/s.
         response: (members, n_y, n_u, frequencies), complex, in units of y per unit of u.

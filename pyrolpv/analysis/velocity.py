@@ -35,11 +35,12 @@ def velocity_form(
 ) -> VelocityForm:
     """An LPV model of the increments, whose frozen models are the model's linearisations.
 
-    It is fitted to their responses, and warns if `error` or `bode_error` is over 20%.
+    The form is fitted to their frequency responses. It warns if `error` or `bode_error` is over
+    20%. The errors that it lists for other sizes come from short fits, and may be too large.
 
     Args:
         data: Where the form is to hold, usually the training data. It sets the scheduling box.
-        n_scheduling: n_p. By default the fewest that bring both below 1%, but at most three.
+        n_scheduling: n_p. By default the fewest that bring both errors below 1%, but at most 3.
         outputs: Names of outputs or states, as in `Model.frozen`. By default the model's outputs.
         order: A lower one than the model's. The form then has states of its own, and keeps only
             the response from the inputs to `outputs`.

@@ -37,7 +37,7 @@ class Model(Coefficients):
     Attributes:
         M: (n_p+1, n_z+n_y, n_z+n_u).
         z_offset, y_offset, u_offset: (n_z,), (n_y,) and (n_u,).
-        scheduling_map: μ, from [z; u] to p. For n_p = 0 it has no outputs.
+        scheduling_map: μ, from [z; u; w] to p. For n_p = 0 it has no outputs.
         projection: ψ and ψ†.
         dt: Sample time in seconds; 1 if `time_unit` is "sample".
         x_names, u_names, y_names: The channels' names. A model fitted without x has no x_names.
@@ -47,7 +47,7 @@ class Model(Coefficients):
         z_range, u_range: (n_z, 2) and (n_u, 2) bounds on the training data.
         parameter_names, parameter_range: The n_w operating parameters, and (n_w, 2) their bounds.
         parameter_terms, parameter_offset: (n_p+1, n_z+n_y, n_w) and (n_w,).
-        structure: The limits under which it was fitted.
+        structure: The restrictions under which it was fitted.
         lyapunov: From `fit(stable=True)`, (n_z, n_z) P > 0 with A(p)ᵀ P A(p) < P on the whole of
             `p_range`; else None.
         training: How it was trained.
@@ -144,13 +144,14 @@ class Model(Coefficients):
 
         Missing measurements do not count. Unordered transitions are scored one step ahead. A run
         that goes far beyond the training data gives a warning; one that diverges sets `diverged`.
-        Wild measurements do count, with a warning that gives the score without them.
+        Outliers do count. If a few of them decide the score, a warning gives it without them.
 
         Args:
             steps: With a whole number k, each sample is predicted from the true inputs and the
                 state that the measurements give k samples before it; the first ones come from the
                 first state. `math.inf` is a free run. That is the default, unless `fit` found the
-                plant unstable or integrating and chose a k.
+                plant unstable or integrating and chose a k. The state is encoded and not filtered,
+                so sensor noise shows in the predictions; `Observer.predict` filters it.
             warmup: The first samples of each experiment, which only set the initial state. It is
                 at least as many as `lags` needs.
         """
@@ -190,6 +191,11 @@ class Model(Coefficients):
         """The self-scheduled model, offsets included, for python-control. Its state is z.
 
         Operating parameters are python-control's `params`, to be given where it is simulated.
+        Dots in names become underscores, since python-control forbids them.
+
+        python-control reports an algebraic loop if both the model and a controller have
+        feedthrough, and a p that depends on u counts as feedthrough. Then delay the controller by
+        a sample, or fit with `Structure(feedthrough=False, schedule_on="z")`.
 
         Args:
             outputs: Which of y, z and p it puts out, in order, such as "yz". By default y, or z
@@ -223,6 +229,8 @@ class Model(Coefficients):
         """Write it as C99 with no allocation and only math.h, and return the header's path.
 
         The files are NAME.h, NAME.c and NAME_selftest.c, which compares a build with Python.
+        They replace an earlier export, but no other file. The projection is left out if its basis
+        has over 100,000 entries.
 
         Args:
             name: What every identifier starts with, so that several exports link together.
@@ -240,8 +248,10 @@ class Model(Coefficients):
         """Write it as a Co-Simulation FMU, with its sources and a binary, and return the path.
 
         Its variables are scalars with the names and units of the data: the inputs, any operating
-        parameters, and the outputs y, x and z. It starts at rest within the range of the data, or
-        at the parameters `z1_start`, ... It takes steps of any size, and samples every `dt`.
+        parameters, and the outputs y, z and, with at most 100 states, x. A name that is already
+        taken gets a "_" at its end. It starts at rest within the range of the data, or at the
+        parameters `z1_start`, ... A model that cannot rest there starts in the middle of that
+        range, with a warning. It takes steps of any size, and samples every `dt`.
         It needs the extra `fmi`, and a C compiler or the extra `ziglang`.
 
         Args:

@@ -20,7 +20,7 @@ ALL_DATA = "all data"
 SENSOR_NOISE = "sensor_noise"
 #: The key of what the default method chose, as JSON.
 RECIPE = "recipe"
-#: The key that is there if `fit` took more than one lag without being asked.
+#: The key that is there if `fit` chose `lags` itself, and chose more than 1.
 CHOSEN_LAGS = "chosen_lags"
 #: The one that is there if it chose the width of the scheduling network.
 CHOSEN_NETWORK = "chosen_network"

@@ -96,7 +96,7 @@ class Simulation:
 
     @property
     def reach(self) -> float:
-        """How far z got from the middle of `model.z_range`, where the training data got to 1.
+        """The largest distance of z from the middle of `model.z_range`, whose edge is at 1.
 
         All entries count on the scale of the one with the widest range.
         """

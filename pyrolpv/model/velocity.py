@@ -60,11 +60,11 @@ class VelocityForm(Affine):
         along, along_range: The names of those signals, or none; and (signals, 2) their bounds.
         along_map, trim_map: From those signals to p; and to the trims of the form's state, the
             inputs and the outputs, in a row. Without `along` they are None.
-        bode_error: What is lost in the Bode plots at nine in ten rest points. It is the largest gap
-            relative to the response at each frequency, from 0.005 to 2 rad a sample and wherever
-            that is within 30 dB of its peak. None with a `bandwidth`, or without rest points.
+        bode_error: The largest relative error of the frequency response, as the 90th percentile
+            over the rest points. It is taken from 0.005 to 2 rad a sample, wherever the response
+            is within 30 dB of its peak. None with a `bandwidth`, or without rest points.
         errors: (counts,) what `error` would be with 0, 1, 2, ... scheduling variables.
-        order_errors: (n_z, counts) the like at the orders 1, 2, ...; None if the form was made
+        order_errors: (n_z, counts) the same at the orders 1, 2, ...; None if the form was made
             without `order` and `bandwidth`. In both, NaN marks the sizes that were not tried.
         bandwidth: In rad/s, near which `error` is measured; None for all frequencies.
         weight_terms: Two rows, the numerator and the denominator of `error_weight`; or None.
@@ -113,9 +113,10 @@ class VelocityForm(Affine):
     def error(self) -> float:
         """What is lost by having few scheduling variables, and a low order.
 
-        It is the largest gap between the frozen and the linearised frequency response, at nine in
-        ten samples of the data, or rest points `along` signals. It is a share of that response's
-        peak, or with a `bandwidth`, of the response at each frequency from 0.3 to 3 times that.
+        It is the largest difference between the frozen and the linearised frequency response,
+        divided by the peak of that response. With a `bandwidth` it is the largest relative
+        difference from 0.3 to 3 times that frequency. The figure is the 90th percentile over the
+        samples of the data, or with `along` over the rest points.
         """
         return float(self.errors[self.n_scheduling])
 

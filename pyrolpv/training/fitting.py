@@ -46,13 +46,17 @@ def fit(
 
     Args:
         data: The records to learn from.
-        start: A fitted or loaded model of the same signals to go on from, with more records or a
-            changed plant. `data` has all the records that are to count. The model keeps its lags,
-            noise model and any given network, and may grow unless `order` is given.
-        order: n_z. Left out, it is chosen from the data.
-        n_scheduling: n_p; 0 gives a linear model. Left out, it is chosen from the data.
-        projection: "linear", "autoencoder" or an `Autoencoder`; or one that stays as it is: a
-            `Projection`, or a basis (n_s, n_z).
+        start: A fitted or loaded model to continue from, with the same signals and `dt`. `data`
+            must hold all the records that are to count. The model keeps its lags, noise model and
+            any given network, and may grow unless `order` is given. A network in its encoder is
+            learned again.
+        order: n_z. Left out, it is chosen from the data, up to 32.
+        n_scheduling: n_p; 0 gives a linear model. Left out, it is chosen from the data, up to 12.
+        projection: "linear", "autoencoder" or an `Autoencoder`. The default method trains these
+            along with the dynamics. For a scheduled model without x and without a noise model, it
+            adds a small network to a "linear" encoder, since the state of a nonlinear plant is
+            not linear in its past. A `Projection` or a basis (n_s, n_z) stays as it is, which is
+            usually less accurate. A basis acts on x without centring it.
         lags: Without x, how many past outputs and inputs make up the full state. With x, how many
             successive states do, for data that holds positions but no velocities. Left out, it is
             chosen from the data.
@@ -62,19 +66,22 @@ def fit(
         structure: Which matrices are constant, and what feeds the scheduling map. Left out, D is
             zero unless the held-out data needs it.
         stable: Return a model with a quadratic-stability certificate on its scheduling box, or
-            raise `FitError`.
+            raise `FitError`. It needs the default method, and at most 8 scheduling variables.
         noise: What else moves the measurements. "auto" finds that out, and says so in the notes.
             "white" is sensor noise alone: the records are taken as they are, and the model is
-            trained in free run. "drift" adds a slow trend, which is taken out. "coloured" adds
-            unmeasured loads, and "feedback" a controller that answers to the measurements: both
+            trained in free run. "drift" removes a slow trend from the measurements. "coloured" is
+            for unmeasured disturbances, and "feedback" for records taken under a controller. Both
             train on prediction errors, with a noise model.
-        network: The hidden layers of μ. By default one of tanh neurons: up to n_z n_p for a long
-            record and 20 at least, or the paper's 10.
+        network: The hidden layers of μ. By default there is one layer of tanh neurons. For N
+            samples its width is max(20, n_z n_p min(N / 10,000, 1)), and a model that is shrunk
+            afterwards keeps that width. With `method="paper"` the width is 10.
         optimizer: A `Search` for the default method, an `Adam` for the paper's.
         weights: The weights Γ in the costs.
-        validation: Data for choosing among candidates. Left out, a fifth of `data` is held out
-            for that, and trained on in the end.
-        seed: The same seed, data and options give the same model on the same machine.
+        validation: Data for choosing among candidates, which is never trained on. Left out, a
+            fifth of `data` is held out for that, and trained on in the end. The paper's method
+            only reports its score on it.
+        seed: The same seed, data and options give the same model on the same machine, with any
+            number of cores. No global random state is used or changed.
         progress: Whether to report on standard error. The bar shows only in a terminal or notebook.
     """
     task = task_for(**locals())

@@ -83,7 +83,13 @@ class Search(Immutable):
 
 @dataclass(frozen=True, kw_only=True)
 class Autoencoder:
-    """A projection by PCA plus an encoder and a decoder network."""
+    """A projection by PCA plus an encoder and a decoder network.
+
+    Args:
+        encoder, decoder: The hidden layers of each network; by default 10 tanh neurons.
+        optimizer: For `fit_projection` and the paper's method. The default method of `fit` ignores
+            it, and trains the networks along with the dynamics.
+    """
 
     encoder: Layers = field(default_factory=Layers)
     decoder: Layers = field(default_factory=Layers)

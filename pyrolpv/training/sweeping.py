@@ -50,7 +50,8 @@ class Sweep:
     def best(self) -> Model:
         """The smallest model whose error is within 25% of the least, or below 0.001.
 
-        Errors one step ahead are mostly noise, and have to be within 0.5%.
+        The smallest is that with the least order + n_scheduling. With a noise model the errors are
+        one step ahead and mostly noise, so the error must be within 0.5% of the least instead.
         """
         errors = dict(zip(product(self.orders, self.n_scheduling), self.errors.flat, strict=True))
         by_size = sorted(self.models, key=lambda size: (sum(size), size))
@@ -96,8 +97,9 @@ def sweep(
     """Fit every pair of the given sizes by the default method, all judged on the same data.
 
     The options mean what they do in `fit`, but each fit has a quarter of the effort unless
-    `optimizer` says otherwise, and `noise="auto"` looks for feedback but not for coloured noise.
-    Ctrl-C returns the fits that are done.
+    `optimizer` says otherwise, and `noise="auto"` looks for feedback but not for coloured noise
+    or drift. The models are not trained on the held-out data afterwards, so pass the sizes that
+    you choose to `fit`. Ctrl-C returns the fits that are done.
     """
     options: dict[str, Any] = dict(locals())
     orders, n_ps = _sizes("order", order, 1), _sizes("n_scheduling", n_scheduling, 0)

@@ -5,7 +5,7 @@ function m = load_model(file)
     %   that was saved again with save(file, 'm') or save(file, '-struct', 'm').
     %   The file of a velocity form has those fields too, and the fitted model in m.model.
     %   That of an observer or a controller has m.model, and is for pyrolpv.observe and loop_start.
-    %   Fields that an older file lacks, such as parameter_names, come empty.
+    %   Fields that an older file lacks get values with which it works as it always did.
     %
     %   A file that is foreign, cut off, inconsistent or from a newer pyrolpv is an error,
     %   with the identifier pyrolpv:modelFile.

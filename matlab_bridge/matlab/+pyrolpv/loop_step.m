@@ -3,7 +3,7 @@ function [u, loop] = loop_step(c, loop, reference, y, varargin)
     %   [u, loop] = pyrolpv.loop_step(c, loop, reference, y) takes a reference for each tracked
     %   output, which are the first of c.velocity.y_names, and all the model's outputs. Hold the
     %   column u until the next sample. It is always finite and within c.limits and c.rate_limits:
-    %   for a NaN or a wild value in y, the estimate stands in.
+    %   for a NaN or an outlier in y, the estimate stands in.
     %
     %   [u, loop] = pyrolpv.loop_step(c, loop, reference, y, disturbances) also takes the present
     %   values of c.disturbances. They come back in their places in u. For a NaN the last one holds.

@@ -2,7 +2,7 @@ function [z, tracker, loads] = observe(o, u, y, varargin)
     % OBSERVE  Estimate the reduced state from inputs and measured outputs.
     %   z = pyrolpv.observe(o, u, y) runs the extended Kalman filter o, which is a saved observer
     %   or controller. u, y and z have a row a sample, and one sample as a column gives a column.
-    %   It needs no initial state. A NaN or an infinity in y is skipped, and so is a wild value.
+    %   It needs no initial state. A NaN or an infinity in y is skipped, and so is an outlier.
     %
     %   [z, tracker] = pyrolpv.observe(o, u, y, tracker) goes on from an earlier call, as in a
     %   loop; start with []. tracker has z and its covariance, as predicted for the next sample.

@@ -23,7 +23,8 @@ function [sys, map] = to_lpvcore(m, varargin)
     %   continuous time. 'second' in discrete time warns, since lpvsyn would take it per sample.
     %   The default is 'none', since lpvsyn would rely on rates that only the training data kept.
     %
-    %   It warns (pyrolpv:rounding) if the signals' scales would cost digits in LPVcore.
+    %   It warns (pyrolpv:rounding) if the signals' scales would cost digits in LPVcore, which
+    %   stores each coefficient as its SVD. Centred data in comparable units avoids that.
     %   A model without outputs has z for its output. One without inputs gets an input that is
     %   called 'unused' and has no effect.
     %

@@ -16,7 +16,8 @@ function [sys, scheduling] = to_lpvss(m, varargin)
     %   signals from the run, and takes constant states among 'parameters'. At a lower order, or
     %   after Tustin's method, any that is not an input or held must be an output of the form.
     %   It warns (pyrolpv:scheduling), or refuses, if the trims and the frozen models disagree so
-    %   much that scheduling on the form's own signals would distort the run.
+    %   much that scheduling on the form's own signals would distort the run. That is when the gain
+    %   of the loop through the trims is above 0.25, or from 1 on.
     %
     %   m may also be another velocity form, or a result of pyrolpv.to_continuous. The state of a
     %   velocity or a Tustin form is not z, so those have no second output: use pyrolpv.schedule.

@@ -87,7 +87,8 @@ class Controller(ControlLaw):
             reference: (N, n_e), from rest at its first row if the limits allow. One row alone is
                 a step from the middle of the data, for 12 / bandwidth. This gives a `ClosedLoop`.
             plant: A `pyrolpv.Simulator`. Without a `reference`, each output then takes a step at
-                rest points over its envelope, and the result has their `lag` and `overshoot`.
+                rest points over its envelope. The result has the `overshoot` of each step, and in
+                `lag` its integrated error: bandwidth · ∫|e| dt / step.
             disturbances: (N, disturbances), or one row to hold. By default the middle of their
                 ranges.
             parameters: A value or a signal (N,) for each of the model's, by name. A simulator

@@ -121,7 +121,7 @@ class LoopMetrics(NamedTuple):
     Attributes:
         growth: In a sample, of the loop's largest pole.
         stable: By the verdict of `stability`.
-        lag: The integral of the error after a unit step, times the bandwidth. A first-order loop
+        lag: The integrated error, bandwidth · ∫|e| dt after a unit step. A first-order loop
             has 1. It is at most `DURATION`, and has that value where the loop is not stable.
         overshoot, offset: As shares of the step. The offset is the error that lasts.
     """

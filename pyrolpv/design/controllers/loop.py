@@ -125,7 +125,7 @@ class Loop:
 
         Args:
             reference: (n_e,) for the tracked outputs.
-            y: (n_y,) all the model's outputs. For a NaN, an infinity or a wild value the estimate
+            y: (n_y,) all the model's outputs. For a NaN, an infinity or an outlier the estimate
                 stands in.
             disturbances: The present values of the controller's `disturbances`, if it has any.
                 They come back in their places among the inputs. For a NaN the last value stands in.

@@ -58,14 +58,16 @@ def output_feedback(
     those loops do. Where no small form follows the model through the data, or the controller is
     poor, it is designed on a form along the model's own signals.
 
-    The weights are for the H∞ design, which is returned however it does if any of them is given.
-    They are for signals over half their ranges in `data`. A weight that is a system must be
-    stable, in continuous time, and either for one channel, which all get, or for all.
+    The weights are for the H∞ design, and apply to signals divided by half their ranges in `data`.
+    If any differs from its default, that design is returned whenever its LMIs have a solution,
+    and they are solved even if that is slow. A weight that is a system must be stable and in
+    continuous time. It has either one channel, which is used for each, or all channels.
 
     Args:
         data: Where the controller is to work, usually the training data.
-        bandwidth: In rad/s. The outputs are to follow about as a first-order lag of that corner.
-            It is one number, or one for each of `outputs`, in their order or by name.
+        bandwidth: In rad/s, at most 0.4 / dt. The outputs are to follow their references like a
+            first-order system with that corner frequency. Give one number, or one for each of
+            `outputs`, in their order or by name.
         outputs: The names of the outputs that follow references, no more than it moves inputs.
         disturbances: The names of the inputs that it may not move. They are measured, and fed
             forward.

@@ -5,7 +5,7 @@ import numpy as np
 from pyrolpv.data.arrays import Array
 
 #: A mode may grow at this share of the bandwidth. A large model has such spare modes, and so has a
-#: plant with a state that drifts while the references are held.
+#: plant with a state that ramps while the references are held.
 _CREEP = 0.01
 #: In a sample, less growth than this is rounding.
 _ROUNDING = 1e-9

@@ -30,7 +30,7 @@ class Estimate:
         model: Whose state it is.
         u, measured: (N, n_u) and (N, n_y), as given. A missing sample is NaN.
         parameters: (N, n_w) the operating parameters.
-        wild: (N, n_y) the measurements that were skipped as wild. Their innovations are NaN.
+        wild: (N, n_y) the measurements that were skipped as outliers. Their innovations are NaN.
         z, covariance: (N, n_z) and (N, n_z, n_z).
         load: (N, n_u) what adds to each input; zero where that is not estimated.
         innovations: (N, n_y) each measurement less what the samples before it led one to expect.

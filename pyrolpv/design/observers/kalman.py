@@ -44,8 +44,8 @@ class Observer(Immutable):
         z_mean, z_covariance: (n_z,) and (n_z, n_z), of z in the data. A run starts from these.
         load_noise: (n_u,) variance of the change in a step of each input's load, which adds to
             that input. Zero where no load is estimated.
-        y_spread: (n_y,) half of each output's range in the data, by which a measurement is judged
-            to be wild. With infinity none is.
+        y_spread: (n_y,) half of each output's range in the data, which sets the threshold for
+            outliers. Infinity turns that test off.
     """
 
     model: Model
@@ -76,7 +76,7 @@ class Observer(Immutable):
         Args:
             u: (N, n_u) inputs; None for a model without any.
             y: (N, n_y) measurements. NaN or infinity marks a missing one, which is skipped.
-                So is a wild one, with a warning.
+                An outlier is skipped too, with a warning, unless it lasts and so is a true jump.
             z0: (n_z,) the first state, if it is known. It need not be.
             parameters: A value or a signal (N,) for each of the model's, by name.
         """

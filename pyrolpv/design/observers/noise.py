@@ -56,7 +56,8 @@ def observer(
     Args:
         data: Records like those that the model was fitted to, with their outputs. They need no
             x, and y may have gaps. The noise levels are those under which the filter predicts
-            them best.
+            them best, in up to 5,000 samples. Data that the fit has not seen gives a more
+            realistic process noise.
         process_noise: Instead, the covariance (n_z, n_z) of z's error in a step, or its diagonal.
         sensor_noise: Instead, each output's variance (n_y,), or one for all. Give it if the real
             sensors are noisier than the data, as when that is from a simulation.

@@ -115,7 +115,8 @@ class Residuals:
     """Correlations of the errors one step ahead. Those of a complete model are pure noise.
 
     Attributes:
-        lags: (lags,) from 0, in samples.
+        lags: (lags,) the shifts of the correlations, from 0 to 25 samples. So `is_white` says
+            nothing of a sensor that is slower than that.
         auto: (n_y, lags) with each error's own past.
         cross: (n_y, n_u, lags) with each input's past.
         auto_limit, cross_limit: (n_y,) and (n_y, n_u). Pure noise crosses each, at any of the
