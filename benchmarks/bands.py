@@ -118,4 +118,3 @@ def main(folder: Path, seeds: range) -> None:
             measured(f"{name}, {count:,} samples", partial(open_loop, plant, count), seeds)
     measured("Upright pendulum, under feedback", under_feedback, seeds)
     measured("Burgers", partial(large, cases.burgers(folder)), seeds[:1])
-    measured("Soft arm", partial(large, cases.soft_arm(folder)), seeds[:1])

@@ -100,14 +100,6 @@ def baseline(case: cases.Case, seed: int) -> tuple[float, float]:
     return fit_rate(np.vstack(test_x), np.vstack(found)), seconds
 
 
-def pca_ceiling(case: cases.Case) -> float:
-    """The state's BFR on the test runs, if all that is lost is what PCA leaves out."""
-    x, test_x = (np.vstack(_stacked(data)[0]) for data in (case.train, case.tests[0]))
-    centre = x.mean(axis=0)
-    axes = np.linalg.svd(x - centre, full_matrices=False)[2][: case.options["order"]]
-    return fit_rate(test_x, (test_x - centre) @ axes.T @ axes + centre)
-
-
 def main(folder: Path, seeds: range) -> None:
     case = cases.burgers(folder, 20, 6)
     results = {"AdamW baseline": [baseline(case, seed) for seed in seeds]}

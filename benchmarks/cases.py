@@ -49,11 +49,6 @@ def gyroscope(folder: Path) -> Case:
     return Case(record, options, [record], _fit_rates(record, worst_state=True))
 
 
-def noisy_gyroscope(folder: Path, draw: int = 0) -> Case:
-    clean, options = gyroscope(folder).train, gyroscope(folder).options | dict(offsets=False)
-    return Case(Gyroscope().training_data(seed=draw), options, [clean], _fit_rates(clean))
-
-
 @cache
 def cloth(folder: Path) -> Case:
     def runs(numbers: range) -> Dataset:
@@ -101,11 +96,6 @@ def silverbox(folder: Path) -> Case:
     }
     options = dict(order=4, n_scheduling=2, lags=10)
     return Case(part(40_650, 105_712), options, list(tests.values()), _output_rmse(tests, 1e3))
-
-
-def silverbox_own_order(folder: Path) -> Case:
-    case = silverbox(folder)
-    return replace(case, options=case.options | dict(order=None))
 
 
 @cache
@@ -161,13 +151,6 @@ def soft_arm(folder: Path) -> Case:
     return simulated(folder, "soft_arm", order=None, n_scheduling=None)
 
 
-def soft_arm_more_runs(folder: Path) -> Case:
-    case, more = soft_arm(folder), _runs(folder / "large" / "more_soft_arm.npz", slice(None))
-    runs = [*case.train.experiments, *more.experiments]
-    signals = {key: [getattr(run, key) for run in runs] for key in "xuy"}
-    return replace(case, train=Dataset(**signals, dt=more.dt))
-
-
 def battery(folder: Path, order: int | None = 6, n_scheduling: int | None = 3) -> Case:
     case = simulated(folder, "battery", order=order, n_scheduling=n_scheduling)
 
@@ -207,11 +190,6 @@ def wiener_hammerstein(folder: Path) -> Case:
     train, test, warmup = _measured(folder, "wiener_hammerstein")
     options = dict(order=6, n_scheduling=2, lags=30)
     return Case(train, options, [test], _output_rmse({"RMSE mV": test}, 1e3, warmup))
-
-
-def wiener_hammerstein_own_sizes(folder: Path) -> Case:
-    case = wiener_hammerstein(folder)
-    return replace(case, options=case.options | dict(order=None, n_scheduling=None))
 
 
 def emps(folder: Path) -> Case:

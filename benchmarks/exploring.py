@@ -73,7 +73,17 @@ def loop_cases(fmus: Path) -> dict[str, tuple[Callable[[], Simulator], dict]]:
 
 
 def loops_table(fmus: Path, only: str = "") -> None:
-    header(["Simulator", "Order", "Error %", "Bode error %", "Lag", "Overshoot %", "Time, s"])
+    header(
+        [
+            "Simulator",
+            "Order",
+            "Error %",
+            "Bode error %",
+            "Integrated error",
+            "Overshoot %",
+            "Time, s",
+        ]
+    )
     for name, (make, wishes) in loop_cases(fmus).items():
         if only not in name:
             continue
@@ -139,9 +149,11 @@ def goals_table(folder: Path, only: str = "") -> None:
             continue
         with _timed_fits() as times:
             found = pyrolpv.explore(make(), error=goal, progress=False)
-        # Of another seed's exploration only the runs are wanted.
+        # Of other seeds' explorations only the runs are wanted.
         quick = dict(order=1, n_scheduling=0, optimizer=pyrolpv.Search(effort=0.1))
-        new = pyrolpv.explore(make(), seed=1, progress=False, **quick).data
+        others = (pyrolpv.explore(make(), seed=s, progress=False, **quick) for s in range(1, 6))
+        runs = [run for other in others for run in other.data.experiments]
+        new = Dataset(**{key: [getattr(r, key) for r in runs] for key in "xuy"}, dt=found.data.dt)
         file = np.load(folder / "large" / f"{name}.npz")
         given = Dataset(**{key: file[key] for key in "xuy"}, dt=float(file["dt"]))
         errors = found.score.y, found.model.score(new).y, found.model.score(given).y
@@ -164,10 +176,3 @@ def workers_table() -> None:
     one, two = (timed(pyrolpv.explore, slow, workers=count, **options)[1] for count in (1, 2))
     header(["One worker, s", "Two workers, s", "Ratio"])
     row(f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
-
-
-def main(folder: Path, seeds: range) -> None:
-    workers_table()
-    records_table(folder, seeds)
-    goals_table(folder)
-    loops_table(folder / "fmus")

@@ -126,11 +126,6 @@ def soft_arm(rng: np.random.Generator) -> Run:
     return x, u, np.array([arm.output(state) for state in x])
 
 
-def more_soft_arm(rng: np.random.Generator) -> Run:
-    """A run that is none of `soft_arm`'s, from the same seed."""
-    return soft_arm(rng.spawn(1)[0])
-
-
 def main(purpose: str, plants: list[tuple[Plant, int, float]]) -> None:
     """Write so many runs of each plant, with its sample time."""
     parser = argparse.ArgumentParser(description=purpose.splitlines()[0])
@@ -152,5 +147,4 @@ def main(purpose: str, plants: list[tuple[Plant, int, float]]) -> None:
 
 
 if __name__ == "__main__":
-    arms = [(soft_arm, 25, 0.02), (more_soft_arm, 50, 0.02)]
-    main(__doc__, [(burgers, 30, 1 / 16), (battery, 16, 10.0), *arms])
+    main(__doc__, [(burgers, 30, 1 / 16), (battery, 16, 10.0), (soft_arm, 25, 0.02)])

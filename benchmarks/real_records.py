@@ -22,7 +22,7 @@ PLANTS = {
 }
 
 
-def feedback_tables(folder: Path, seeds: range) -> None:
+def feedback_table(seeds: range) -> None:
     header(["Plant", "With x: median", "Worst", "Time, s", "From u, y: median", "Worst", "Time, s"])
     for name, rig in rigs.RIGS.items():
         data, cells = rig.training_data(), []
@@ -31,6 +31,8 @@ def feedback_tables(folder: Path, seeds: range) -> None:
             cells += [f"{100 * np.median(gaps):.1f}", f"{100 * gaps.max():.1f}", f"{seconds:.0f}"]
         row(name, *cells)
 
+
+def rotary_table(folder: Path, seeds: range) -> None:
     train, test = (rotary.episodes(folder, part) for part in ("train", "test"))
     found, seconds = _figures(
         rotary.dataset(train),

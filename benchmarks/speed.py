@@ -2,8 +2,6 @@
 
 import tracemalloc
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import cases
@@ -94,34 +92,6 @@ def growth() -> None:
         before = taken
 
 
-def many_parameters(folder: Path) -> None:
-    case = cases.cloth(folder)
-    header(["Cloth, order 30", "Median RMSE from rest, m", "From the first two samples", "Time, s"])
-    for n_p in (0, 8):
-        outcome = fitted(case, order=30, n_scheduling=n_p)
-        runs = (pyrolpv.Dataset(x=run.x, u=run.u) for run in case.tests[0].experiments)
-        moving = np.median([outcome.model.score(run).x.rmse for run in runs])
-        row(
-            f"n_scheduling={n_p}", shown(outcome.figures), f"{moving:.3g}", f"{outcome.seconds:.0f}"
-        )
-
-
-def _by_paper(folder: Path) -> float:
-    warm_up()
-    return fitted(cases.chain(folder), method="paper", offsets=False).seconds
-
-
-def side_by_side(folder: Path) -> None:
-    header(['Processes that fit the chain by `method="paper"`', "Time, s", "Ratio"])
-    times = []
-    for count in (1, 2):
-        with ProcessPoolExecutor(count, get_context("spawn")) as pool:
-            times.append(max(pool.map(_by_paper, [folder] * count)))
-        row(count, f"{times[-1]:.1f}", f"{times[-1] / times[0]:.2f}")
-
-
 def main(folder: Path, seeds: range) -> None:
     simulation(against_the_paper(folder, seeds))
-    side_by_side(folder)
     growth()
-    many_parameters(folder)

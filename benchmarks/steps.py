@@ -1,20 +1,17 @@
-"""The default controller on the true plants, through steps of references and disturbances."""
+"""The default controller on the true plants, through steps of the references."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-import cases
 import numpy as np
 import rigs
 import textbook
-from make_large import Arm
 from measuring import header, row, timed
 
 import pyrolpv
-from pyrolpv import Dataset, analysis, design
+from pyrolpv import Dataset, design
 from pyrolpv.data.arrays import Array
 from pyrolpv.plants import Burgers, Chain
 from pyrolpv.plants.plant import Plant
@@ -89,14 +86,6 @@ def upright() -> Job:
     return Job(plant, data, {}, 4.0, [plant.rest(level) for level in (0, 0.5, -0.7, 0.8, 0.1)])
 
 
-def soft_arm(folder: Path) -> Job:
-    """The tip follows in the two level directions. The true arm needs MuJoCo."""
-    arm = Arm()
-    shapes = np.array([(0, 0), (0.5, 0), (0, 0.6), (-0.5, -0.3), (0.3, -0.7), (-0.7, 0.4)])
-    rests = [(arm.states(np.tile(u, (500, 1)))[-1], u) for u in np.hstack([shapes, shapes])]
-    return Job(arm, cases.soft_arm(folder).train, {}, 2.0, rests, tracked=2)
-
-
 JOBS: dict[str, Callable[[], Job]] = {
     "pH tank": lambda: _job(textbook.PhTank(), 1, 2, 0.015, [15.6, 16.6, 13, 16.2, 18, 14.5]),
     "Pipe": pipe,
@@ -135,66 +124,11 @@ def cells(job: Job, model: pyrolpv.Model, fit_time: float) -> list[str]:
     return [f"{scheduled.bound:.2f}", *figures, f"{seconds / fit_time:.2f}"]
 
 
-def table(jobs: dict[str, Callable[[], Job]], seeds: range) -> None:
-    header(["Plant", "Bandwidth", "Bound", "Lag, overshoot", "Fixed", "Time over the fit's"])
-    for name, load in jobs.items():
+def main(seeds: range) -> None:
+    titles = "Bandwidth", "Bound", "Integrated error, overshoot", "Fixed", "Time over the fit's"
+    header(["Plant", *titles])
+    for name, load in JOBS.items():
         job = load()
         fits = (timed(pyrolpv.fit, job.data, **job.options, seed=s, progress=False) for s in seeds)
         columns = zip(*(cells(job, *fit) for fit in fits), strict=True)
         row(name, job.bandwidth, *map(" / ".join, columns))
-
-
-def small_form_table(seeds: range) -> None:
-    """The pipe's form, against the model's linearisations on a record that it has not seen."""
-    job, test = pipe(), pipe_data(1)
-    points = np.exp(1j * job.bandwidth * job.data.dt * np.geomspace(0.3, 3, 7))
-    units = job.data.u.std(axis=0) / job.spread[:, None]
-    header(["Seed", "Order 4 with 3 variables: `error` %", "On test data", "Time, s"])
-    for seed in seeds:
-        model = pyrolpv.fit(job.data, **job.options, seed=seed, progress=False)
-        options = dict(order=4, bandwidth=job.bandwidth)
-        form, seconds = timed(analysis.velocity_form, model, job.data, 3, **options)
-        gaps = []
-        for z, u in zip(model.encode(test.x[:-1:10]), test.u[::10], strict=True):
-            pair = model.linearize(z, u), form.frozen(form.schedule(z, u))
-            exact, found = (units * np.moveaxis(system(points), 2, 0) for system in pair)
-            sizes = np.linalg.norm([found - exact, exact], axis=(2, 3))
-            gaps.append((sizes[0] / sizes[1]).max())
-        row(
-            seed, f"{100 * form.error:.1f}", f"{100 * np.quantile(gaps, 0.9):.1f}", f"{seconds:.1f}"
-        )
-
-
-def feedforward_table(seeds: range) -> None:
-    """The error after steps of a measured disturbance, over that of the same loop without it."""
-    header(["Plant", "Tracked, and measured", "Integral of the error", "Its peak"])
-    for name, size in (("Four tanks", 0.6), ("Pipe", 0.2)):
-        job, ratios = JOBS[name](), []
-        for seed in seeds:
-            model = pyrolpv.fit(job.data, **job.options, seed=seed, progress=False)
-            names = dict(outputs=model.y_names[0], disturbances=model.u_names[1])
-            controller = design.output_feedback(
-                model, job.data, bandwidth=job.bandwidth, limits=model.u_range, **names
-            )
-            told, blind = (_disturbed(job, controller, size, share) for share in (1, 0))
-            ratios.append([told.sum() / blind.sum(), told.max() / blind.max()])
-        found = (" / ".join(f"{ratio:.2f}" for ratio in column) for column in np.transpose(ratios))
-        row(name, ", ".join(names.values()), *found)
-
-
-def _disturbed(job: Job, controller: design.Controller, size: float, told: float) -> Array:
-    """The first output's errors as the second input steps, of which the loop is `told` a share."""
-    plant, (x, rest) = job.plant, job.rests[0]
-    loop, level, errors = controller.start(u=rest, y=plant.output(x)), plant.output(x)[0], []
-    for step in np.repeat([size, -size, 0], round(12 / job.bandwidth / plant.dt)):
-        y = plant.output(x)
-        u = loop.step(reference=level, y=y, disturbances=rest[1] + told * step)
-        x = plant.step(x, np.array([u[0], rest[1] + step]))
-        errors.append(abs(y[0] - level))
-    return np.array(errors)
-
-
-def main(seeds: range) -> None:
-    table(JOBS, seeds)
-    small_form_table(seeds)
-    feedforward_table(seeds)

@@ -1,9 +1,4 @@
-"""How well the chain's order-5 model serves analysis and design, measured on the true plant.
-
-Run it as `python benchmarks/chain_design.py`. It needs cvxpy.
-"""
-
-import argparse
+"""How well a model of the chain serves analysis and design, measured on the true plant."""
 
 import numpy as np
 import textbook
@@ -46,35 +41,3 @@ def settling_times(plant: Chain, model: pyrolpv.Model, region: str) -> list[floa
             u, integral = feedback.step(z=z, u=u, p=p, error=error, integral=integral)
         times.append(settled * plant.dt if settled < steps else np.inf)
     return times
-
-
-def report(plant: Chain, model: pyrolpv.Model) -> None:
-    print(analysis.check(model))
-    print("force (N)  error (dB)  error (deg)  gain at DC (m/N): frozen  linearised  true")
-    for force in FORCES:
-        decibels, degrees = linearisation_error(plant, model, force)
-        point, true = analysis.equilibrium(model, force), true_response(plant, force)[0].real
-        gains = f"{point.frozen.dcgain():24.3f}  {point.linearized.dcgain():10.3f}  {true:.3f}"
-        print(f"{force:9.1f}  {decibels:10.3f}  {degrees:11.2f}  {gains}")
-    for region in ("data", "box"):
-        try:
-            times = ", ".join(f"{time:.1f} s" for time in settling_times(plant, model, region))
-        except pyrolpv.OptionError:
-            times = "no design found"
-        print(f"settling to {BAND} m of {TARGETS} m, region={region!r}: {times}")
-
-
-def main(seeds: int = 1) -> None:
-    plant = Chain()
-    data = plant.training_data()
-    for options in ({}, {"offsets": False}, {"stable": True}):
-        for seed in range(seeds):
-            print(f"\nfit with {options or 'the defaults'}, seed {seed}")
-            model = pyrolpv.fit(data, order=5, n_scheduling=3, seed=seed, progress=False, **options)
-            report(plant, model)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=1, help="how many fits of each kind")
-    main(parser.parse_args().seeds)
