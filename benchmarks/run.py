@@ -95,9 +95,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, help="folder of the public data sets")
     parser.add_argument("--results", type=Path, default=Path("build", "benchmarks"))
     parser.add_argument("--only", nargs="+", choices=PARTS, default=[*SIDE_BY_SIDE, *ALONE])
-    parser.add_argument(
-        "--here", choices=PARTS, help="run one part in this process, and keep nothing"
-    )
+    parser.add_argument("--here", choices=PARTS, help="run one part in this process")
     options = parser.parse_args()
     if options.here:
         return measure(options.here, options.data)

@@ -127,7 +127,7 @@ def equilibrium(
     if best is None:
         raise OptionError(
             f"No equilibrium was found for u = {held}. A model with an integrator has one only "
-            "for an input that does not make it drift. Else check u against model.u_range, or "
+            "for an input at which it can rest. Else check u against model.u_range, or "
             "give z0 near the state that you expect."
         )
     return Equilibrium._at(model, best)

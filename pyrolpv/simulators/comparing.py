@@ -154,7 +154,7 @@ def _rest_points(
             left_out.append(f"From {where}: {why}.")
     if not found:
         raise OptionError(
-            f"The simulator has no rest point to compare at. {left_out[0]} A plant that drifts "
+            f"The simulator has no rest point to compare at. {left_out[0]} An integrating plant "
             "needs u0, the input that holds its start. An unstable one needs x0, and not reset."
         )
     return found, left_out

@@ -31,7 +31,7 @@ def cautions(chosen: Candidate, final: Candidate) -> list[str]:
     if single:
         found.append(
             f"The data is single transitions, so the model was {single} by one-step error only, "
-            "and may drift in free run. Records in time order give a better model."
+            "and may stray in free run. Records in time order give a better model."
         )
     if task.n_scheduling and not chosen.n_p:
         found.append(
@@ -54,7 +54,7 @@ def cautions(chosen: Candidate, final: Candidate) -> list[str]:
         )
     elif not needs_feedback(final):
         name, error = worst_signal(scoring.in_whole_runs(predictors.plant(final)))
-        fault = f"drifts, by {error:.0%} of the spread of {name}," if error < np.inf else "diverges"
+        fault = f"strays, by {error:.0%} of the spread of {name}," if error < np.inf else "diverges"
         # Disturbances keep even the true plant from following its record.
         if not (error < np.inf if task.predicts else error <= _POOR):
             found.append(f"The model {fault} in a free run through its own training data. {remedy}")
