@@ -123,6 +123,16 @@ def test_timeseries_in_a_simulation_output(mat):
         pyrolpv.read(path, y="hollow")
 
 
+@pytest.mark.parametrize("is_first", [False, True])
+def test_a_streamed_timeseries_has_its_own_order_of_axes(mat, is_first):
+    square, series = RNG.normal(size=(12, 12)), timeseries(np.empty((0, 0)), Time_=T)
+    storage = {"IsTimeStorageFirst": number(is_first), "Data": square if is_first else square.T}
+    series.properties["Storage_"] = MatlabOpaque(storage, "tsdata.StreamingStorage")
+    data = pyrolpv.read(mat(level=series), y="level")
+    assert_array_equal(data.y, square)
+    assert data.dt == 0.25
+
+
 def test_tables_and_timetables(mat):
     table = pd.DataFrame({"t": T[:, 0], "a": U[:, 0], "b": U[:, 1]})
     times = pd.Index(2 * np.arange(12).astype("timedelta64[s]"), name="Time")

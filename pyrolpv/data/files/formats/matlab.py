@@ -12,6 +12,7 @@ import scipy.sparse
 from pyrolpv.data import disk
 from pyrolpv.data.files.formats import dspace, hdf5, modelica, simulink
 from pyrolpv.data.files.formats.matlab_values import (
+    IS_HELD,
     fields_of,
     is_filled,
     text_of,
@@ -154,8 +155,11 @@ def _struct(fields: dict[str, Any], place: Place) -> list[Signal]:
 
 def _timeseries(properties: dict[str, Any], place: Place) -> Signal:
     info, data = fields_of(properties["TimeInfo"]), properties.get("Data_")
-    stored = _stored(properties.get("Storage_"))
-    data = data if is_filled(data) else stored.get("Data_", stored.get("Data"))
+    stored, first = fields_of(properties.get("Storage_")), properties.get("IsTimeFirst_")
+    if not is_filled(data):
+        # Streamed samples have an order of their own.
+        data = stored.get("Data_", stored.get("Data"))
+        first = stored.get("IsTimeStorageFirst", first)
     times = [source.get("Time_") for source in (info, properties, stored)] + [stored.get("Time")]
     if data is None or not is_filled(data):
         remedy = f"y = {place.path}.Data; t = {place.path}.Time; save data.mat y t"
@@ -164,24 +168,15 @@ def _timeseries(properties: dict[str, Any], place: Place) -> Signal:
     if clock is None:
         start, step, length = (vector_of(info[k])[0] for k in ("Start_", "Increment_", "Length"))
         clock = start + step * np.arange(int(length))
-    first = properties.get("IsTimeFirst_")
+    method = fields_of(fields_of(properties.get("DataInfo")).get("Interpolation"))
     last = not vector_of(first)[0] if is_filled(first) else len(data) != len(clock)
     return from_array(
         place,
         time_first(data, last),
         time_axis=0,
-        is_held=_is_held(properties),
+        is_held=IS_HELD.get(text_of(method.get("Name"))),
         aliases=place.child("Data").spellings,
     ).timed(clock * SECONDS[text_of(info.get("Units")) or "seconds"])
-
-
-def _stored(storage: Any) -> dict[str, Any]:
-    return fields_of(storage) if hasattr(storage, "properties") else {}
-
-
-def _is_held(properties: dict[str, Any]) -> bool | None:
-    method = _stored(_stored(properties.get("DataInfo")).get("Interpolation"))
-    return {"zoh": True, "linear": False}.get(text_of(method.get("Name")))
 
 
 def _iddata(fields: dict[str, Any], place: Place) -> Iterator[Signal]:

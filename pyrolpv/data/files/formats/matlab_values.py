@@ -10,21 +10,21 @@ from pyrolpv.data.files.signals import Place, Signal
 
 #: Gives the signals in any value. A vendor's layout calls it for the parts that are not its own.
 Walk: TypeAlias = Callable[[Any, Place], list[Signal]]
+#: By the name of a timeseries' interpolation, whether it is constant between samples.
+IS_HELD = {"zoh": True, "linear": False}
 
 
 def entries_of(value: Any) -> list[dict[str, Any]]:
     """The fields of each entry of a struct array; none for anything else."""
-    if not (isinstance(value, np.ndarray) and value.dtype.names):
-        return []
-    return [fields_of(item) for item in value.ravel(order="F")]
+    names = getattr(getattr(value, "dtype", None), "names", None)
+    return [{n: item[n] for n in names} for item in np.ravel(value, order="F")] if names else []
 
 
 def fields_of(value: Any) -> dict[str, Any]:
-    """The fields of one struct, or the properties of one object."""
+    """The fields of one struct, or the properties of one object; none for anything else."""
     if hasattr(value, "properties"):
         return dict(value.properties)
-    item = np.asarray(value).ravel()[0]
-    return {name: item[name] for name in item.dtype.names}
+    return next(iter(entries_of(value)), {})
 
 
 def is_filled(value: Any) -> bool:

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pyrolpv.data.files.formats.matlab_values import (
+    IS_HELD,
     Walk,
     entries_of,
     fields_of,
@@ -24,16 +25,6 @@ CLASSES = (_OUTPUT, _DATASET, *_ELEMENTS)
 
 _REMEDY = "Save its timeseries instead: y = {}{{1}}.Values; save data.mat y"
 _UNKNOWN = "is a streamed signal of a kind that cannot be read. Save its Values as a timeseries"
-
-
-@dataclass(frozen=True)
-class _Stream:
-    """Stands for the samples of a signal until `with_streams` has read them."""
-
-    data: int
-    time: int
-    dtype: str
-    seconds: float
 
 
 def read_object(value: Any, place: Place, walk: Walk) -> list[Signal]:
@@ -60,7 +51,7 @@ def read_object(value: Any, place: Place, walk: Walk) -> list[Signal]:
 def _saved(value: Any) -> dict[str, Any]:
     """An object's properties, with those that it saved in a struct of its own."""
     fields = fields_of(value)
-    return fields | (fields_of(fields["any"]) if entries_of(fields.get("any")) else {})
+    return fields | fields_of(fields.get("any"))
 
 
 def _name(element: dict[str, Any]) -> str:
@@ -100,35 +91,33 @@ def _with_time(
 
 
 def _streamed(fields: dict[str, Any], place: Place) -> Signal:
+    """It has a problem, and a function for its values, until `with_streams` gives that the file."""
     attributes = fields_of(fields["SignalAttributes"])
-    kind = text_of(attributes["ClassName"])
-    dtype = {"double": "<f8", "single": "<f4", "logical": "u1"}.get(kind)
-    is_plain = dtype and not np.any(attributes["Complexity"])
-    if not (is_plain and is_filled(fields["DataR2"]) and is_filled(fields.get("TimeR2"))):
+    dtype = {"double": "<f8", "single": "<f4", "logical": "u1"}.get(
+        text_of(attributes["ClassName"])
+    )
+    if not dtype or np.any(attributes["Complexity"]):
         return Signal(place, problem=_UNKNOWN)
-    data, time = (int(vector_of(fields[key])[0]) for key in ("DataR2", "TimeR2"))
-    unit = SECONDS[text_of(fields_of(fields["TimeUnits"])["Value"]) or "seconds"]
-    held = {"zoh": True, "linear": False}.get(text_of(fields.get("InterpMethod")))
-    return Signal(place, _Stream(data, time, str(dtype), unit), problem=_UNKNOWN, is_held=held)
+
+    def filled(file: Any) -> Signal:
+        try:
+            values, t = _samples(file, fields["DataR2"], dtype), _samples(file, fields["TimeR2"])
+            unit = SECONDS[text_of(fields_of(fields["TimeUnits"])["Value"]) or "seconds"]
+            clock = unit * t.reshape(len(values))
+        except (KeyError, IndexError, ValueError):
+            return Signal(place, problem=_UNKNOWN)
+        held = IS_HELD.get(text_of(fields.get("InterpMethod")))
+        return from_array(place, values, time_axis=0, is_held=held).timed(clock)
+
+    return Signal(place, filled, problem=_UNKNOWN)
 
 
 def with_streams(signals: list[Signal], file: Any) -> list[Signal]:
     """The signals of an open v7.3 file, with the samples that were streamed to their own place."""
-    return [_filled(s, file) if isinstance(s.values, _Stream) else s for s in signals]
+    return [signal.values(file) if callable(signal.values) else signal for signal in signals]
 
 
-def _filled(signal: Signal, file: Any) -> Signal:
-    def samples(number: int, dtype: str) -> np.ndarray:
-        group = file[f"#sigstream#/{number}"]
-        count, size = (int(group[key][0]) for key in ("#length#", "#sampleSize#"))
-        return group["#data#"][: count * size].reshape(count, size).view(dtype)
-
-    stream = signal.values
-    try:
-        values, t = samples(stream.data, stream.dtype), samples(stream.time, "<f8")
-    except (KeyError, ValueError):
-        return signal
-    if t.shape != (len(values), 1):
-        return signal
-    clock = t[:, 0] * stream.seconds
-    return from_array(signal.place, values, time_axis=0, is_held=signal.is_held).timed(clock)
+def _samples(file: Any, number: Any, dtype: str = "<f8") -> np.ndarray:
+    group = file[f"#sigstream#/{int(vector_of(number)[0])}"]
+    count, size = (int(group[key][0]) for key in ("#length#", "#sampleSize#"))
+    return group["#data#"][: count * size].reshape(count, size).view(dtype)
