@@ -1,7 +1,9 @@
 """ASAM MDF, and the formats that are only named."""
 
+import copy
 import sys
-from datetime import UTC, datetime
+import time
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import asammdf
@@ -72,7 +74,7 @@ def test_only_a_formula_of_plain_arithmetic_is_run():
 def test_a_damaged_file_and_a_missing_extra(monkeypatch):
     path = saved((0.1, [{"name": "level", "samples": K / 8}]))
     path.write_bytes(path.read_bytes()[:500])
-    with pytest.raises(DataError, match="MDF file"):
+    with pytest.raises(DataError, match="cut short"):
         pyrolpv.read(path, y="level")
     monkeypatch.setitem(sys.modules, "asammdf", None)
     with pytest.raises(ImportError, match=r"pip install .*\[mdf\]"):
@@ -144,3 +146,74 @@ def test_words_among_plain_numbers_and_a_channel_that_is_all_invalid():
         assert_array_equal(pyrolpv.read(path, y="speed").y[:, 0], np.where(K == 7, np.nan, K))
     with pytest.raises(DataError, match="all its values are missing"):
         pyrolpv.read(path, y="dead")
+
+
+CUBIC, COUNTS = {"formula": "1e-9*X**3"}, (1600 * K).astype("u2")
+SQUARE = {"P1": 1.0, "P2": 0.0, "P3": 0.0, "P4": 0.0, "P5": 0.0, "P6": 4.0}
+RANGES = {"lower_0": 0, "upper_0": 9, "lower_1": 10, "upper_1": 19}
+LEVELS = RANGES | {"phys_0": 1.5, "phys_1": 2.5, "default": -1.0}
+WORDS = {"lower_0": 0, "upper_0": 1600, "text_0": b"low", "default_addr": CUBIC}
+
+
+@pytest.mark.filterwarnings("ignore:Measurements are missing")
+@pytest.mark.parametrize(
+    ("conversion", "raw", "wanted"),
+    [
+        (CUBIC, COUNTS, (1.6 * K) ** 3),
+        (SQUARE, COUNTS, (800 * K) ** 2),
+        (WORDS, COUNTS, np.where(K < 2, np.nan, (1.6 * K) ** 3)),
+        (LEVELS, K.astype("u1"), np.repeat([1.5, 2.5, -1, -1], 10)),
+        (LEVELS, K / 1, np.repeat([1.5, -1, 2.5, -1], [9, 1, 9, 21])),
+    ],
+    ids=["formula", "rational", "formula among words", "ranges of integers", "ranges of reals"],
+)
+def test_conversions_do_not_overflow_and_find_their_range(conversion, raw, wanted):
+    path = saved((0.1, [{"name": "y", "samples": raw, "conversion": copy.deepcopy(conversion)}]))
+    assert_allclose(pyrolpv.read(path, y="y").y[:, 0], wanted)
+
+
+def test_numbers_are_not_left_raw_in_silence(monkeypatch):
+    path = saved((0.1, [{"name": "y", "samples": K / 40, "conversion": {"formula": "asin(X)"}}]))
+    assert_allclose(pyrolpv.read(path, y="y").y[:, 0], np.arcsin(K / 40))
+    monkeypatch.setattr("asammdf.blocks.v4_blocks.lambdify", None)
+    with pytest.raises(ImportError, match="pip install sympy"):
+        pyrolpv.read(path, y="y")
+    path.write_bytes(path.read_bytes().replace(b"##CC", b"##C?"))
+    with pytest.raises(DataError, match="conversion that is damaged"):
+        pyrolpv.read(path, y="y")
+
+
+@pytest.mark.skipif(not hasattr(time, "tzset"), reason="needs to set the time zone")
+@pytest.mark.parametrize("version", ["2.14", "3.10", "4.10"])
+def test_a_local_time_is_the_same_in_every_zone(version, monkeypatch):
+    noon = datetime(2030, 1, 15, 12)
+    with asammdf.MDF(version=version) as file:
+        file.append([asammdf.Signal(K, 600.0 * K, name="y")])
+        file.header.start_time = noon
+        path = file.save("log.mf4")
+    lines = (f"{noon + timedelta(minutes=10 * k)},{k}\n" for k in range(40))
+    Path("log.csv").write_text("time,u\n" + "".join(lines))
+    try:
+        with monkeypatch.context() as patch:
+            patch.setenv("TZ", "CET-1")
+            time.tzset()
+            data = pyrolpv.read({"a": path, "b": "log.csv"}, u="u", y="y", resample=True, dt=600)
+    finally:
+        time.tzset()
+    assert_allclose(np.c_[data.u, data.y].T, [K, K])
+
+
+def test_a_group_takes_its_times_from_a_remote_master():
+    with asammdf.MDF(version="4.20") as file:
+        file.append([asammdf.Signal(K, 0.01 * K, name="fast")])
+        file.append([asammdf.Signal(K, 0.05 * K, name="slow")])
+        file.append([asammdf.Signal(K**2, K, name="y")])
+        former, group = file.groups[2].channels[0], file.groups[2].channel_group
+        former.name, former.unit, former.channel_type, former.sync_type = "count", "", 0, 0
+        group.flags, group.links_nr, group.block_len = 8, 7, group.block_len + 8
+        group.cg_master_index, group.cg_master_addr = 1, 0
+        path = file.save("log.mf4")
+    data = pyrolpv.read(path, y="y")
+    assert (data.dt, data.y[:, 0].tolist()) == (0.05, (K**2).tolist())
+    with pytest.raises(DataError, match="logged at different times"):
+        pyrolpv.read(path, u="fast", y="y")
