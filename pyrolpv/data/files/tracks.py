@@ -49,6 +49,7 @@ def tracks_of(
         cautions += [
             c.signal.caution for _, c in items if c.time_axis is None and c.signal.is_field
         ]
+    cautions += [choice.signal.caution for _, choice in items if choice.signal.axes]
     tracks = []
     for index, (role, choice) in enumerate(items):
         axes = {axis for length in common for axis in fitting(length)[index]}
@@ -177,7 +178,11 @@ def _names_of(tracks: Sequence[Track]) -> Names:
         return None
     names = []
     for track in tracks:
-        parent = track.signal.place.path.removesuffix(track.signal.place.name)
+        place = track.signal.place
+        parent = place.path.removesuffix(place.name)
+        if track.signal.axes and track.signal.channels:
+            # Variables along one dimension share its labels.
+            parent = f"{place.family}."
         for name in track.names:
             own = name or f"column {track.signal.column}"
             names.append(parent + own if counts[name] > 1 else own)

@@ -145,6 +145,10 @@ def _stamps(nodes: Sequence[Any], place: Place) -> Signal | None:
 
 
 def _snapshot(path: Path, keys: Sequence[str], step: int) -> Array:
+    return block(path, keys[step], ())
+
+
+def block(path: Path, key: str, index: tuple[slice, ...]) -> Array:
+    """A part of the dataset `key`, unpacked."""
     with blaming(path), require("h5py", "files", "Reading HDF5").File(path, "r") as file:
-        node = file[keys[step]]
-        return netcdf.unpacked(np.asarray(node[()]), netcdf.packing_of(node.attrs))
+        return netcdf.unpacked(np.asarray(file[key][index]), file[key].attrs, {})
