@@ -45,7 +45,7 @@ def info(options: Namespace) -> None:
         path = files[0]
         try:
             model = pyrolpv.load(path)
-        except matlab_bridge.ModelFileError:
+        except (matlab_bridge.ModelFileError, IsADirectoryError, PermissionError):
             signals = opened(files, "", Dialect(options.decimal, options.encoding))
             if {"format_version", "written_by"} <= {signal.place.path for signal in signals}:
                 raise

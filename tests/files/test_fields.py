@@ -181,7 +181,6 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch):
     for path, pick in (("classic.nc", "wind"), ("packed.nc", "sea"), ("run.pvd", "heat")):
         with pytest.raises((ImportError, DataError), match=r"pip install .*\[fields\]"):
             pyrolpv.read(path, y=pick)
-    assert_array_equal(pyrolpv.read("packed.nc", y="wind").y[:, 0], DRIVE)
 
 
 @pytest.mark.parametrize(

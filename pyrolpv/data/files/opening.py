@@ -23,7 +23,7 @@ from pyrolpv.data.files.formats import (
     tables,
     tdms,
 )
-from pyrolpv.data.files.formats.meshes import numbering, readers, series, xdmf
+from pyrolpv.data.files.formats.meshes import exodus, numbering, readers, series, xdmf
 from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.signals import Place, Signal, columns_of
 from pyrolpv.errors import DataError, OptionError, blaming, require
@@ -99,7 +99,8 @@ def opened(files: Sequence[Path], label: str, dialect: Dialect) -> list[Signal]:
         if text.startswith(b"<") and re.search(rb"<(!DOCTYPE )?Xdmf", text):
             return xdmf.read(files[0], root)
         if kind := _mesh_kind(files[0], text):
-            return series.read(files, kind, root)
+            stored = exodus.stored(files[0], start, root) if kind == readers.EXODUS else []
+            return series.read(files, kind, root) + stored
         if (signals := _binary(file, files[0], start, root, dialect)) is not None:
             return signals
         foreign.refuse(text)
@@ -130,8 +131,10 @@ def _binary(
 ) -> list[Signal] | None:
     if start.startswith(b"MATLAB") and start[512:].startswith(b"\x89HDF"):
         return matlab.read_v73(path, root)
-    if start.startswith(b"\x89HDF") or start[512:].startswith(b"\x89HDF"):
-        return netcdf.read_v4(path, start, root) or hdf5.read(path, root)
+    if start.startswith(b"MATLAB") and len(start) < 128 and path.suffix.lower() == ".mat":
+        raise ValueError("it ends in its header")
+    if _is_hdf5(file):
+        return hdf5.read(path, root)
     if start.startswith((b"CDF\1", b"CDF\2")):
         return netcdf.read_classic(path, root)
     if re.match(rb"(MDF     |UnFinMF )\d\.\d", start):
@@ -149,6 +152,16 @@ def _binary(
     if start.startswith(b"PAR1"):
         return tables.read_parquet(file, root)
     return tdms.read(file, root) if start.startswith(b"TDSm") else None
+
+
+def _is_hdf5(file: BinaryIO) -> bool:
+    """Whether its signature stands at 0, or after a user block of 512, 1024, ... bytes."""
+    offset, found = 0, b"?"
+    while found and found != b"\x89HDF\r\n\x1a\n":
+        file.seek(offset)
+        found, offset = file.read(8), max(2 * offset, 512)
+    file.seek(0)
+    return bool(found)
 
 
 def _read_npy(path: Path, start: bytes, root: Place) -> list[Signal]:

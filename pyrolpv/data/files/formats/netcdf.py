@@ -99,6 +99,8 @@ def _series_in(labelled: Any, role: str) -> list[list[Choice]]:
             for signal in _variable(partial(nullcontext, dataset), dataset, name, place, clocks):
                 if signal.problem:
                     raise DataError(f"{role} has {signal.label}, which {signal.problem}.")
+                # Only here: saved models know a file's channels by their numbers.
+                signal = replace(signal, channels=_labels(signal.axes))
                 runs.setdefault(signal.place.run, []).append(Choice(signal, signal.place.name))
     if not runs and not is_array:
         raise DataError(f'{role} has no variable with a dimension of time. Rename that to "time".')
@@ -152,7 +154,7 @@ def _variable(
     runs = [d for d in variable.dims if variable.ndim > 1 and _counts_runs(d, dataset, clocks)]
     dims = [d for d in variable.dims if d not in runs]
     axes = {d: list(dataset.indexes.get(d, [])) for d in dims if d not in clocks}
-    details: dict[str, Any] = {"is_field": len(dims) > 1, "axes": axes, "channels": _labels(axes)}
+    details: dict[str, Any] = {"is_field": len(dims) > 1, "axes": axes}
     if time := next((d for d in dims if d in clocks), None):
         details |= {"time_axis": dims.index(time), "clock": clocks[time]}
         if time in dims[1:-1] or "member" in dims:

@@ -83,10 +83,6 @@ def _opened(path: Path, kind: str) -> Any:
     reader.SetFileName(str(path))
     if kind == EXODUS:
         reader.ApplyDisplacementsOff()
-        # VTK goes on in silence without a piece.
-        if pieces := re.fullmatch(r"(.*\.(\d+)\.)(\d+)", path.name):
-            ends = (str(rank).zfill(len(pieces[3])) for rank in range(min(int(pieces[2]), 10**6)))
-            markup.check_present(path.with_name(pieces[1] + end) for end in ends)
     if kind == LEGACY:
         for arrays in ("Scalars", "Vectors", "Normals", "Tensors", "TCoords", "Fields"):
             getattr(reader, f"ReadAll{arrays}On")()
