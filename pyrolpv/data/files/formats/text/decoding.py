@@ -1,20 +1,16 @@
 """Decoding: from the bytes of a text file to numbered lines, and from a line to its cells."""
 
-import codecs
 import csv
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+import chardet
+
 from pyrolpv.errors import DataError, OptionError
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+# Among all code pages, a few letters in a table of digits are too little to tell the right one.
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 # A spreadsheet's "#N/A" in the first column starts a row of data, not a comment.
 _CELL_ERROR = r"(?:NV|\w/\w|[^\sa-z,;#]+[!?])(?:[,;|\s]|$)|#+[,;\t]"
 COMMENT = re.compile(rf"\s*(?:#(?!{_CELL_ERROR})+|%+|//|```)")
@@ -29,30 +25,18 @@ class Line(NamedTuple):
     text: str
 
 
-def lines_of(content: bytes, encoding: str | None) -> list[str]:
-    """The text of each line."""
-    return re.split(r"\r\n|\r|\n", _decode(content, encoding))
-
-
-def _decode(content: bytes, encoding: str | None) -> str:
-    marked = next((name for m, name in _BYTE_ORDER_MARKS.items() if content.startswith(m)), None)
-    start = content[:200]
-    if not marked and start.count(0) > len(start) // 3:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+def lines_of(content: bytes, code_page: str | None) -> list[str]:
+    """The text of each line. A wrong code page can only garble a name, as digits are the same."""
+    found = chardet.detect(content, max_bytes=len(content), include_encodings=_ENCODINGS)
+    name = str(found["encoding"]).lower()
+    encoding = name if name.startswith("utf") else code_page or "cp1252"
     try:
-        text = content.decode(marked or encoding or "utf-8")
+        lines = re.split(r"\r\n|\r|\n", content.decode(encoding, errors="replace"))
     except LookupError:
         raise OptionError(f"Unknown encoding {encoding!r}: use a name like 'cp1251'.") from None
-    except UnicodeDecodeError as error:
-        if marked or encoding:
-            raise DataError(f"It is not {marked or encoding} text: {error}.") from error
-        # Digits are the same in every code page, so a wrong one can only garble a name.
-        text = content.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise DataError(
-            "It is not a text table, or in another format that can be read. Save it as CSV."
-        )
-    return text
+    if number := next((n for n, line in enumerate(lines, 1) if "\0" in line), None):
+        raise DataError(f"Line {number} has a NUL byte, so it is damaged or not a text table.")
+    return lines
 
 
 def numbered_lines(texts: list[str]) -> Iterator[Line]:
