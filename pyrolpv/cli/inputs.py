@@ -115,7 +115,7 @@ def _with_values(words: Sequence[Any], change: Callable[[str, list[float]], obje
 def read_source(
     options: Namespace, picks: Picked, words: Sequence[str], rows: list[str] | None
 ) -> Source:
-    names = "time", "dt", "resample", "split", "decimal", "encoding"
+    names = "time", "time_unit", "time_format", "dt", "resample", "split", "decimal", "encoding"
     settings: dict[str, Any] = picks | {name: getattr(options, name) for name in names}
     if picks["parameters"]:
         lone = _with_values(picks["parameters"], lambda _, each: each if each[1:] else each[0])

@@ -21,6 +21,7 @@ _SWITCHES = {
     "settle= ": "--settle ",
     "timeout=": "--timeout ",
     "time=False": "--no-time",
+    "time_format='": "--time-format '",
     "steps=math.inf": "--steps inf",
     "offsets=False": "--no-offsets",
     "fit(..., stable=True)": "--stable",
@@ -34,7 +35,8 @@ _SWITCHES = {
 }
 _KEYWORD = re.compile(
     r"(?<![\w./\\-])"
-    r"(resample|split|stable|time|encoding|order|n_scheduling|lags|method|projection|noise|steps)"
+    r"(resample|split|stable|time|time_unit|time_format|encoding|order|n_scheduling|lags|method"
+    r"|projection|noise|steps)"
     r"=(?:True|['\"]?(\w*)['\"]?)"
 )
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""

@@ -16,7 +16,7 @@ from pyrolpv.data import disk, fields
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.files import sampling
 from pyrolpv.data.files.clocks import guessed_unit, has_unknown_suffix, stated_unit, unit_problem
-from pyrolpv.data.files.signals import SINCE_1970, Signal, Track, in_steps
+from pyrolpv.data.files.signals import SECONDS, SINCE_1970, Signal, Track, in_steps
 from pyrolpv.errors import DataError, OptionError
 
 Rows: TypeAlias = slice | str | Sequence[slice | str] | None
@@ -37,6 +37,7 @@ class Timing(NamedTuple):
     rows: Rows
     resample: bool
     split: bool
+    unit: float | None
 
 
 class Stretch(NamedTuple):
@@ -56,11 +57,13 @@ def stretches(
     """The experiments that `tracks` make. `time` is the user's, and goes before their clocks."""
     clocks = {track.signal.label: track.clock for track in tracks if track.clock}
     cautions += [clock.caution for clock in clocks.values()]
-    if not how.resample and any(clock.counts_rows for clock in clocks.values()):
+    if not (how.resample or how.unit) and any(clock.counts_rows for clock in clocks.values()):
         if time is None:
             cautions += index_faults(clocks)
         clocks = {label: clock for label, clock in clocks.items() if not clock.counts_rows}
     time = time or next(iter(clocks.values()), None)
+    if how.unit and time is None:
+        raise DataError("time_unit is given, but there are no times. Name them in time=.")
     seconds = _seconds([*filter(None, [time]), *clocks.values()], how, cautions)
     if how.resample:
         tracks, time = _resampled(tracks, seconds, how), None
@@ -72,7 +75,9 @@ def stretches(
     length = _common_length(tracks, time)
     checked = list(tracks)
     if time:
-        checked.append(replace(tracks[0], role="time", values=seconds[time][:, None], signal=time))
+        checked.append(
+            replace(tracks[0], role="time", values=time.values.reshape(-1, 1), signal=time)
+        )
     for rows in _ranges(how.rows, length):
         for piece in _without_holes(checked, rows, length, how):
             for part, dt in _even(time, seconds[time], piece, how) if time else [(piece, how.dt)]:
@@ -138,7 +143,7 @@ def _seconds(clocks: Sequence[Signal], how: Timing, cautions: list[str]) -> dict
     """The times of each clock. With `dt`, a unit need not be known if all clocks read the same."""
     clocks = list(dict.fromkeys(clocks))
     alike = all(np.array_equal(clock.values, clocks[0].values) for clock in clocks[1:])
-    if how.dt and alike and not how.resample:
+    if how.dt and alike and not (how.resample or how.unit):
         return _on_one_epoch({clock: stated_unit(clock) or 1.0 for clock in clocks})
     return _on_one_epoch({clock: _unit(clock, how, cautions) for clock in clocks})
 
@@ -158,10 +163,12 @@ def _on_one_epoch(units: Mapping[Signal, float]) -> dict[Signal, Array]:
 
 def _unit(clock: Signal, how: Timing, cautions: list[str]) -> float:
     """Seconds in a unit of a clock. One that does not say is taken to count seconds."""
-    if unit := guessed_unit(clock):
+    unit = stated_unit(clock) or how.unit or guessed_unit(clock)
+    if how.unit and unit != how.unit:
+        cautions.append(f"{clock.label} states its own unit, so time_unit was not used for it.")
+    if unit:
         return unit
-    remedy = "Put the unit in its name, as in time_s or time_ms"
-    remedy += "." if how.resample else ", give the step dt in seconds, or pass time=False."
+    remedy = "Give its unit, as in time_unit='s' or time_unit='ms'."
     if unit_problem(clock):
         raise DataError(f"{unit_problem(clock)}. {remedy}")
     t, start = clock.counts()[1], f"{clock.label} has no unit"
@@ -184,7 +191,8 @@ def _unit(clock: Signal, how: Timing, cautions: list[str]) -> float:
         if not (mean < 0.25 and sampling.same_step(mean, float(f"{mean:.2g}")) and mean >= 1e-4):
             cautions.append(
                 f"{start}, and was taken for seconds, but it looks like a spreadsheet's serial "
-                f"days, with a step of {86400 * mean:.4g} s. If so, call it time_days. {remedy}"
+                f"days, with a step of {86400 * mean:.4g} s. If so, pass time_unit='days', and "
+                "else time_unit='s'."
             )
     return 1.0
 
@@ -287,21 +295,23 @@ def _even(
         raise DataError(f"The step varies: {name} {fault}. {_RESAMPLE} {_IGNORE}")
     if fault and not how.split:
         raise DataError(f"The time of {name} {fault}. Choose rows without a gap, {_SPLIT}")
-    if how.dt and not _agrees(found.step, how.dt, time):
+    if how.dt and not _agrees(found.step, how.dt, time, how.unit):
         raise DataError(
             f"dt is {how.dt:g} s, but {name} has a step of {found.step:g} s. Leave dt out to use "
             f"that, or pass resample=True to interpolate. {_IGNORE}"
+            + " If it is not in seconds, give time_unit=."
+            * (not stated_unit(time))
         )
     for start, stop in pairwise([0, *found.breaks.tolist(), len(rows)]):
         if stop - start > 1:
             yield rows[start:stop], how.dt or found.step
 
 
-def _agrees(step: float, dt: float, time: Signal) -> bool:
-    """Whether `dt` is `step`, which may count samples or be in a unit that the file omits."""
-    steps = [dt]
-    if stated_unit(time) is None:
-        steps += [1, *(dt / unit for unit in (1e-9, 1e-6, 1e-3, 60, 3600, 86400))]
+def _agrees(step: float, dt: float, time: Signal, unit: float | None) -> bool:
+    """Whether `dt` is `step`, which may count samples or be in a unit that nobody has stated."""
+    if unit or stated_unit(time):
+        return sampling.same_step(step, dt)
+    steps = [1, *(dt / seconds for seconds in set(SECONDS.values()))]
     return bool(unit_problem(time)) or any(sampling.same_step(step, other) for other in steps)
 
 
@@ -319,14 +329,15 @@ def _resampled(
         times.append(t := seconds[track.clock][: len(track.values)])
         if (wrong := ~np.isfinite(t) | (np.diff(t, prepend=-np.inf) < 0)).any():
             raise DataError(
-                f"The time of {track.clock.label} is missing or goes back at "
+                f"The time of {track.clock.label} is missing, infinite or goes back at "
                 f"{track.clock.where(int(wrong.argmax()))}, so it cannot be resampled."
             )
     start, end = max(t[0] for t in times), min(t[-1] for t in times)
     count = math.floor((end - start) / how.dt + 1e-6) + 1
     if not 2 <= count <= 1000 * max(map(len, times)):
         raise DataError(
-            f"dt = {how.dt:g} s does not suit signals that share {max(end - start, 0):g} s."
+            f"dt = {how.dt:g} s does not suit signals that share {max(end - start, 0):g} s. If their "
+            "times are not in seconds, give time_unit=."
         )
     grid, results = start + how.dt * np.arange(count), []
     for track, t in zip(tracks, times, strict=True):

@@ -95,15 +95,16 @@ def choose(signals: Sequence[Signal], pick: str, *, scalars: bool = False) -> li
 
     Only with `scalars` does a pattern or a struct bring its single numbers too.
     """
-    found = (
-        _by_name(signals, pick, scalars) or _by_number(signals, pick) or _by_index(signals, pick)
-    )
-    if not found:
+    if not (found := matches(signals, pick, scalars)):
         raise DataError(_unknown(signals, pick))
     for choice in found:
         if choice.signal.problem:
             raise DataError(f"{choice.signal.label} {choice.signal.problem.rstrip('.')}.")
     return found
+
+
+def matches(signals: Sequence[Signal], pick: str, scalars: bool = False) -> list[Choice]:
+    return _by_name(signals, pick, scalars) or _by_number(signals, pick) or _by_index(signals, pick)
 
 
 def _spellings(signal: Signal) -> list[str]:

@@ -1,5 +1,6 @@
 """`read`: from files to a `Dataset`, in three steps: open, pick and align."""
 
+import datetime
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,16 +14,18 @@ from pyrolpv.data.dataset import Dataset
 from pyrolpv.data.files import aligning, clocks
 from pyrolpv.data.files import parameters as operating
 from pyrolpv.data.files.aligning import Rows, Stretch, Timing
+from pyrolpv.data.files.formats.text.cells import formatted
 from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.opening import Paths, file_groups, opened
 from pyrolpv.data.files.parameters import Held, Measured, Parameters, Pick
-from pyrolpv.data.files.picking import Picks, as_texts, choices_by_run, choose, evident
+from pyrolpv.data.files.picking import Picks, as_texts, choices_by_run, choose, evident, matches
 from pyrolpv.data.files.sampling import same_step
-from pyrolpv.data.files.signals import Signal, Track
+from pyrolpv.data.files.signals import SECONDS, Signal, Track, folded
 from pyrolpv.data.files.tracks import joined, tracks_of
 from pyrolpv.errors import DataError, DataWarning, OptionError, flag, one_of, positive_number, warn
 
 _RATE = re.compile(r"^f_?s$|freq|hz\b", re.I)
+_USUAL_UNITS = "ns", "us", "ms", "s", "min", "h", "days", "weeks"
 
 
 class Origin(NamedTuple):
@@ -60,6 +63,8 @@ def read(
     y: Picks = None,
     parameters: Parameters = None,
     time: str | int | Literal[False] | None = None,
+    time_unit: str | float | None = None,
+    time_format: str | None = None,
     dt: float | str | None = None,
     rows: Rows = None,
     resample: bool = False,
@@ -86,6 +91,8 @@ def read(
             each file or experiment, and a record that is cut in pieces keeps its value.
         time: The times, in seconds unless the file gives a unit. By default those of a timeseries
             or the like, or else a signal that its name or unit shows to be one. False ignores all.
+        time_unit: The unit of times that state none: "ms", "us", "min", ..., or a tick's seconds.
+        time_format: The form of dates or times in a table, in the codes of `datetime.strptime`.
         dt: The sample time in seconds, or the name of the variable that holds it. By default it
             comes from the times, and without any it is None.
         rows: The samples to keep, counted from 0: a slice, text like "100:70%", or a list of
@@ -99,7 +106,7 @@ def read(
         DataError: The file cannot be read or is ambiguous, or a name is not in it. The message
             gives the remedy or lists what the file holds.
     """
-    how = Timing(None, rows, flag("resample", resample), flag("split", split))
+    how = Timing(None, rows, flag("resample", resample), flag("split", split), _unit(time_unit))
     picks = {"x": x, "u": u, "y": y}
     texts = {role: as_texts(role, pick) for role, pick in picks.items()}
     if time is not None:
@@ -108,14 +115,18 @@ def read(
         how = how._replace(dt=positive_number("dt", dt))
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
+    if time_format is not None:
+        _check_format(time_format)
 
-    asked, dialect = operating.asked(parameters), Dialect(decimal, encoding)
+    asked, dialect = operating.asked(parameters), Dialect(decimal, encoding, time_format)
 
     picked: list[_Picked] = []
     for number, group in enumerate(file_groups(paths)):
         signals = [s for key, files in group.items() for s in opened(files, key, dialect)]
         origin = Origin(tuple(files[0] for files in group.values()), ())
         with _blaming(origin):
+            if time_format:
+                signals = _with_format(signals, time_format, texts.get("time", []))
             wanted = texts if any(map(texts.get, picks)) else texts | evident(signals, list(group))
             own = how._replace(dt=_stated_step(signals, dt)) if isinstance(dt, str) else how
             labelled = [Pick(operating.ROLE)] * (operating.ROLE in group and wanted is not texts)
@@ -148,6 +159,30 @@ def _blaming(origin: Origin) -> Iterator[None]:
         yield
     except DataError as error:
         raise DataError(f"{origin}: {error}") from None
+
+
+def _unit(option: str | float | None) -> float | None:
+    if isinstance(option, str):
+        return SECONDS.get(folded(option)) or SECONDS[one_of("time_unit", option, _USUAL_UNITS)]
+    return None if option is None else positive_number("time_unit", option)
+
+
+def _check_format(form: str) -> None:
+    try:
+        datetime.datetime.strptime(datetime.datetime.now(datetime.UTC).strftime(form), form)
+    except (TypeError, ValueError, re.error) as error:
+        raise OptionError(f"time_format {form!r} is not in strptime's codes: {error}.") from None
+
+
+def _with_format(signals: list[Signal], form: str, picks: list[str]) -> list[Signal]:
+    """Any number may look like "%H%M%S", so numbers are read as times only if named as such."""
+    named = {choice.signal for pick in picks for choice in matches(signals, pick)}
+    asked = [s for s in signals if s.cells and (s.problem or s in named or clocks.has_time_name(s))]
+    times = {signal: found for signal in asked if (found := formatted(signal, form))}
+    if not times:
+        seen = "".join(f" {signal.label} starts with {signal.cells[0]!r}." for signal in asked[:3])
+        raise DataError(f"No times have the form {form!r}.{seen} Check time_format= and time=.")
+    return [times.get(signal, signal) for signal in signals]
 
 
 def _stated_step(signals: list[Signal], name: str) -> float:

@@ -29,6 +29,7 @@ SECONDS = {
     }.items()
     for spelling in spellings.split()
 }
+ASK_FORMAT = "with strptime's codes, as in time_format='%d.%m.%Y %H:%M:%S'"
 _UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])")
 #: From here on a double does not hold every whole number.
 EXACT_BELOW = 2**53
@@ -100,6 +101,7 @@ class Signal:
         start: Of durations, the date of their zero in seconds since 1970, if the file says.
         column, lines: In a text table its number, and (samples,) the line of each row.
         faults: By row, the text of the cells without a number: NaN if missing, else infinity.
+        cells: The text of each row, if it may be times in a form that only the user knows.
     """
 
     place: Place
@@ -123,6 +125,7 @@ class Signal:
     column: int | None = None
     lines: Indices | None = None
     faults: Mapping[int, str] = field(default_factory=dict)
+    cells: Sequence[str] = ()
 
     @property
     def label(self) -> str:
@@ -200,6 +203,15 @@ def from_array(place: Place, values: Any, **details: Any) -> Signal:
     if not math.prod(values.shape):
         return Signal(place, problem="is empty")
     return Signal(place, values, **details)
+
+
+def from_text(place: Place, cells: Sequence[str]) -> Signal:
+    """A column of words, which is no signal unless `time_format` makes it one."""
+    example = max(cells[:20], key=len)
+    hint = f". If they are times, give their form {ASK_FORMAT}" * bool(
+        re.search(r"\d[-:/ ]", example)
+    )
+    return Signal(place, problem=f"holds text, such as {example!r}{hint}", cells=cells)
 
 
 def columns_of(place: Place, array: Any) -> list[Signal]:

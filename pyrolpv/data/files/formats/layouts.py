@@ -12,4 +12,4 @@ def read(content: bytes, root: Place, dialect: Dialect) -> list[Signal]:
     for layout in (labview.read, oscilloscopes.read):
         if (signals := layout(lines, root, dialect.decimal)) is not None:
             return signals
-    return read_table(lines, root, dialect.decimal)
+    return read_table(lines, root, dialect)

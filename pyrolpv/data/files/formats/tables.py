@@ -37,11 +37,11 @@ def read_sheets(file: BinaryIO, root: Place, dialect: Dialect) -> list[Signal]:
                 "\t".join(_written(cell, dialect.decimal) for cell in row) for row in rows
             ]
     if len(sheets) < 2:
-        return read_table(next(iter(sheets.values()), []), root, dialect.decimal, "\t")
+        return read_table(next(iter(sheets.values()), []), root, dialect, "\t")
     signals = []
     for name, lines in sheets.items():
         try:
-            signals += read_table(lines, root.child(name), dialect.decimal, "\t")
+            signals += read_table(lines, root.child(name), dialect, "\t")
         except DataError as error:
             signals.append(Signal(root.child(name), problem=f"cannot be read. {error}"))
     return signals

@@ -4,10 +4,13 @@ import calendar
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from pyrolpv.data.files.signals import EXACT_BELOW, SECONDS, Place, Signal
+from pyrolpv.data.arrays import Array
+from pyrolpv.data.files.signals import ASK_FORMAT, EXACT_BELOW, SECONDS, Place, Signal, from_text
 
 _OTHER = {".": ",", ",": "."}
 _SPELLING = str.maketrans({"−": "-", "–": "-", "－": "-", "．": ".", "\n": " "})
@@ -17,7 +20,7 @@ _WORDS = {"true": 1.0, "false": 0.0}
 _WORDS |= {s + w: float(s + w) for s in ("", "+", "-") for w in ("inf", "infinity")}
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MOMENT = re.compile(
-    r"(?:(\d{1,4})(?:[-/.]| (?=[a-z]))(\d{1,2}|[a-z]{3,9})(?:[-/.]|(?<=[a-z]) )(\d{1,4})[ T,]*)?"
+    r"(?:(\d{1,4})(?:[-/.]| (?=[a-z]))(\d{1,2}|[a-z]{3,9})(?:[-/.]|(?<=[a-z]) )(\d{1,4})[ T,/]*)?"
     r"(?:(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:Z|UTC|([+-]\d\d):?(\d\d))?)?",
     re.I,
 )
@@ -107,7 +110,7 @@ def _numbers(cells: list[str], mark: str, stated: bool) -> Signal:
         else:
             values[row], faults[row] = np.nan if is_missing(cell) else np.inf, cell
     if len(faults) == len(cells):
-        return Signal(Place(), problem=f"holds text, such as {max(cells[:20], key=len)!r}")
+        return from_text(Place(), cells)
     if EXACT_BELOW < values.max() < 2**63 and all(cell.isdecimal() for cell in cells):
         values = np.array([int(cell) for cell in cells])
     return Signal(Place(), values, faults=faults)
@@ -121,24 +124,47 @@ def _times(cells: list[str]) -> Signal:
     """Seconds. The order of day and month matters only if it changes the steps."""
     readings = []
     for day_first in (True, False):
-        try:
-            readings.append(np.array([_moment(cell, day_first) for cell in cells]).T)
-        except ValueError:
-            continue
-    if not readings:
-        return Signal(
-            Place(), problem="holds dates of an unknown form: write them as 2031-12-24 18:30:00"
-        )
-    if (np.abs(np.diff(readings[0][0] - readings[-1][0])) > 1).any():
-        return Signal(
-            Place(),
-            problem=f"holds dates such as {cells[-1]!r}, in which day and month could be either "
-            "way round: write them as 2031-12-24 18:30:00",
-        )
-    midnights, seconds = readings[0]
+        with suppress(ValueError):
+            readings.append(_since_first([_moment(cell, day_first) for cell in cells], cells))
+    # In a record that passes midnight in steps of under a day, the other order skips a month.
+    readings = [times for times in readings if _is_unbroken(times.values)] or readings
+    if readings and not (np.abs(readings[0].values - readings[-1].values) > 1).any():
+        return readings[0]
+    doubt = "day and month could be either way round" if readings else "the form is unknown"
+    problem = f"holds times such as {cells[-1]!r}, in which {doubt}. Give their form {ASK_FORMAT}"
+    return Signal(Place(), problem=problem, cells=cells)
+
+
+def _is_unbroken(times: Array) -> bool:
+    steps = np.abs(np.diff(times))
+    return len(steps) > 1 and bool(steps.max() < min(2 * np.median(steps), SECONDS["day"]))
+
+
+def _since_first(moments: Sequence[tuple[int, float]], cells: Sequence[str]) -> Signal:
+    whole, seconds = np.array(moments).T
     faults = {row: cells[row] for row in np.flatnonzero(np.isnan(seconds)).tolist()}
-    epoch = int(midnights[~np.isnan(seconds)][0])
-    return Signal(Place(), midnights - epoch + seconds, is_time=True, epoch=epoch, faults=faults)
+    epoch = int(whole[~np.isnan(seconds)][0])
+    return Signal(Place(), whole - epoch + seconds, is_time=True, epoch=epoch, faults=faults)
+
+
+def formatted(signal: Signal, form: str) -> Signal | None:
+    """The `signal` as times, if most of its cells have that `form`."""
+    sample = signal.cells[:: len(signal.cells) // 20 + 1]
+    if 2 * sum(np.isfinite(_in_form(cell, form)[1]) for cell in sample) <= len(sample):
+        return None
+    times = _since_first([_in_form(cell, form) for cell in signal.cells], signal.cells)
+    found = {name: getattr(times, name) for name in ("values", "is_time", "epoch", "faults")}
+    return replace(signal, problem="", **found)
+
+
+def _in_form(cell: str, form: str) -> tuple[int, float]:
+    try:
+        moment = datetime.datetime.strptime(cell, form)
+    except ValueError:
+        return 0, np.nan
+    # A time without a date is given the year 1900, but other clocks count it from midnight.
+    moment = moment.replace(year=1970) if moment.year == 1900 else moment
+    return calendar.timegm(moment.utctimetuple()), moment.microsecond / 1e6
 
 
 def _moment(cell: str, day_first: bool) -> tuple[int, float]:

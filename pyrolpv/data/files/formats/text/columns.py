@@ -1,52 +1,43 @@
 """The columns of a text table, as signals."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from pyrolpv.data.files.formats.text import decoding
+from pyrolpv.data.files.formats.text import shape as shapes
 from pyrolpv.data.files.formats.text.cells import convert
-from pyrolpv.data.files.formats.text.decoding import (
-    COMMENT,
-    EMPTY,
-    RULE,
-    Line,
-    cell_reader,
-    numbered_lines,
-    open_quote,
-)
-from pyrolpv.data.files.formats.text.shape import (
-    Shape,
-    body_of,
-    check_joins,
-    extent_of,
-    header_of,
-    refuse_ambiguous,
-    shape_of,
-)
+from pyrolpv.data.files.formats.text.decoding import COMMENT, EMPTY, RULE, Line
+from pyrolpv.data.files.formats.text.dialect import Dialect
+from pyrolpv.data.files.formats.text.shape import Header, Shape, extent_of
 from pyrolpv.data.files.signals import EXACT_BELOW, Place, Signal
 from pyrolpv.errors import DataError
 
 
 def read_table(
-    texts: list[str], root: Place, decimal: str | None, separator: str | None = None
+    texts: list[str],
+    root: Place,
+    dialect: Dialect,
+    separator: str | None = None,
+    header_of: Callable[[list[Line], Shape], Header] = shapes.header_of,
 ) -> list[Signal]:
-    """A signal for each column of the table in these lines."""
-    filled = [line for line in numbered_lines(texts) if not EMPTY.fullmatch(line.text)]
+    """A signal for each column of the table in these lines. A layout brings its own `header_of`."""
+    filled = [line for line in decoding.numbered_lines(texts) if not EMPTY.fullmatch(line.text)]
     lines = [line for line in filled if not RULE.fullmatch(line.text)]
     content = [line for line in lines if not COMMENT.match(line.text)]
-    shape = shape_of([line.text for line in content], decimal, separator)
-    check_joins(content, texts, shape)
-    body = body_of(content, shape)
+    shape = shapes.shape_of([line.text for line in content], dialect.decimal, separator)
+    shapes.check_joins(content, texts, shape)
+    body = shapes.body_of(content, shape)
     names, units, others = header_of([x for x in lines if x.number < body[0].number], shape)
-    refuse_ambiguous(body, shape, names, decimal)
+    shapes.refuse_ambiguous(body, shape, names, dialect.decimal)
     if shape.fields == 1:
         body = _with_blanks(body, texts)
     elif len(lines) < len(filled):
         body = _with_placeholders(body, filled, shape)
     numbers = [line.number for line in body]
-    signals = _labelled(_columns(body, shape, names, decimal), numbers, root, names, units, *others)
+    signals = _labelled(_columns(body, shape, names, dialect), numbers, root, names, units, *others)
     while signals[-1].problem and not signals[-1].place.name and len(signals) > shape.extent:
         signals.pop()
     return signals
@@ -120,22 +111,27 @@ def _plain_table(texts: list[str], shape: Shape, decimal: str | None) -> np.ndar
     return table if is_exact and table.shape == (len(texts), shape.extent) else None
 
 
-def _columns(body: list[Line], shape: Shape, names: list[str], decimal: str | None) -> list[Signal]:
+def _columns(body: list[Line], shape: Shape, names: list[str], dialect: Dialect) -> list[Signal]:
     texts = [line.text for line in body]
-    if (table := _plain_table(texts, shape, decimal)) is not None:
+    table = None if dialect.time_format else _plain_table(texts, shape, dialect.decimal)
+    if table is not None:
         unfilled = [Signal(Place(), problem="is empty")] * (extent_of(names) - shape.extent)
         return [Signal(Place(), values) for values in table.T] + unfilled
     rows: list[list[str]] = []
-    reader = cell_reader(texts, shape.separator)
+    reader = decoding.cell_reader(texts, shape.separator)
     width = max(extent_of(names), shape.extent) if names else shape.fields
     for cells in reader:
         row, line = [cell.strip() for cell in cells] or [""], body[len(rows)]
         if reader.line_num != len(rows) + 1 or (line.text.count('"') % 2 and not shape.fits(row)):
-            raise open_quote(line.number)
+            raise decoding.open_quote(line.number)
         if not shape.fits(row) or extent_of(row) > width:
             raise DataError(
                 f"Line {line.number} has {len(row)} fields, but the other rows have "
-                f"{shape.fields}: {line.text.strip()[:80]!r}. Repair or delete the line."
+                f"{shape.fields}: {line.text.strip()[:80]!r}."
             )
         rows.append((row + [""] * width)[:width])
-    return convert(list(zip(*rows, strict=True)), decimal, shape.separator)
+    columns = list(zip(*rows, strict=True))
+    signals = convert(columns, dialect.decimal, shape.separator)
+    if dialect.time_format:
+        return [replace(s, cells=cells) for s, cells in zip(signals, columns, strict=True)]
+    return signals

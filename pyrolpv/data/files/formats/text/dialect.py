@@ -8,3 +8,4 @@ class Dialect(NamedTuple):
 
     decimal: str | None = None
     encoding: str | None = None
+    time_format: str | None = None

@@ -17,6 +17,8 @@ _UNITS = re.compile(
     r"[kMmcuµμ]?(?:m|g|N|Nm|V|A|W|J|K|Pa|bar|Hz|rad|l|L)|" + "|".join(SECONDS)
 )
 _SAMPLE = 60
+#: The row of names, the row of units, and any other rows that may be names.
+Header = tuple[list[str], list[str], list[list[str]]]
 
 
 @dataclass(frozen=True)
@@ -100,16 +102,15 @@ def shape_of(texts: list[str], decimal: str | None, separator: str | None) -> Sh
 def body_of(content: list[Line], shape: Shape) -> list[Line]:
     """The lines of data. In doubt a line counts as data, where a fault in it will show."""
     first, last = _first_data(content, shape), len(content) - 1
-    while last > first and _is_words(content[last], shape):
+    while last > first and (_is_words(content[last], shape) or _is_total(content, last, shape)):
         last -= 1
-    label, above = (shape.cells(content[index])[0] for index in (last, last - 1))
-    is_word = label[:1].isalpha() and not is_value(label) and not is_missing(label)
-    if is_word and (0 in shape.numeric or (_TOTAL.fullmatch(label) and label != above)):
-        raise DataError(
-            f"Line {content[last].number}, the last, starts with {label!r}, unlike the rows "
-            "above it. If it is a total or a note, delete it."
-        )
     return content[first : last + 1]
+
+
+def _is_total(content: list[Line], index: int, shape: Shape) -> bool:
+    label, above = (shape.cells(content[row])[0] for row in (index, index - 1))
+    is_word = label[:1].isalpha() and not (is_value(label) or is_missing(label))
+    return is_word and (0 in shape.numeric or (label != above and bool(_TOTAL.fullmatch(label))))
 
 
 def _first_data(content: list[Line], shape: Shape) -> int:
@@ -166,9 +167,8 @@ def _spells_units(row: Sequence[str]) -> bool:
     return row[0].lower() in SECONDS and len(row[0]) > 2
 
 
-def header_of(above: list[Line], shape: Shape) -> tuple[list[str], list[str], list[list[str]]]:
-    """The row of names, the row of units, and any other rows that may be names."""
-    rows = [row for line in above[-4:] if (row := _as_header(line.text, shape))]
+def header_of(above: list[Line], shape: Shape) -> Header:
+    rows = [row for line in above[-4:] if (row := as_header(line.text, shape))]
     units = rows.pop() if len(rows) > 1 and _are_units(rows[-1]) else []
     if rows:
         # An instrument's settings, such as "Scale,0.1,2", may be as wide as its table.
@@ -181,13 +181,12 @@ def header_of(above: list[Line], shape: Shape) -> tuple[list[str], list[str], li
         if count > 1:
             raise DataError(
                 f"Line {above[-1].number} has {count} names, but the rows below it have "
-                f"{shape.extent} fields. Give each column a name, or start the line with # if it "
-                "is a title. Numbers with a decimal comma need semicolons between them."
+                f"{shape.extent} fields. Numbers with a decimal comma need semicolons between them."
             )
     return [], [], []
 
 
-def _as_header(text: str, shape: Shape) -> list[str]:
+def as_header(text: str, shape: Shape) -> list[str]:
     comment = COMMENT.match(text)
     text = text[comment.end() :].lstrip("# ") if comment else text
     readings = [split(text, shape.separator)]
