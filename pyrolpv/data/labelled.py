@@ -1,15 +1,12 @@
 """What pandas' and xarray's objects say of their rows: the step, gaps and order."""
 
-import re
-import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from pyrolpv.data.files import aligning, clocks
 from pyrolpv.data.files.sampling import same_step
-from pyrolpv.data.files.signals import Place, Signal, Track, from_array, plain
+from pyrolpv.data.files.signals import Place, Signal, Track, from_index
 from pyrolpv.errors import DataWarning, warn
 
 #: For each role that was given as xarray's objects, the tracks of each experiment.
@@ -50,14 +47,12 @@ def _index(table: Any) -> Signal | None:
     """A pandas object's index, if that is numbers or times."""
     if not hasattr(table, "iloc"):
         return None
-    levels = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
-    index = next((level for level in levels if level.dtype.kind in "mMf"), levels[-1])
-    values = plain(index.to_timestamp() if hasattr(index, "to_timestamp") else index)
-    if values.dtype == object and re.match(r"\d{4}-\d\d-\d\d", str(next(iter(values), ""))):
-        with suppress(ValueError, TypeError), warnings.catch_warnings(action="ignore"):
-            values = values.astype("datetime64[ns]")
-    signal = from_array(Place().child(str(index.name or "")), values)
-    if not signal.is_series or values.dtype.kind == "b":
+    levels = (table.index.get_level_values(level) for level in range(table.index.nlevels))
+    signals = [from_index(Place().child(str(level.name or "")), level) for level in levels]
+    series = [s for s in signals if s.is_series and s.values.dtype.kind != "b"]
+    times = [*clocks.named_times(series), *(s for s in series if s.values.dtype.kind == "f")]
+    signal = next(iter(times), signals[-1])
+    if signal not in series:
         return None
     is_clock = clocks.has_time_name(signal) or clocks.looks_like_time(signal)
     return replace(signal, counts_rows=not is_clock)

@@ -229,3 +229,31 @@ def test_times_of_single_precision_do_not_delay_a_held_input(tmp_path):
     np.savez(tmp_path / "a.npz", time=np.float32(7 + k / 100), u=k, y=k % 3)
     data = pyrolpv.read(tmp_path / "a.npz", u="u", y="y", resample=True, dt=0.02)
     assert data.u[:, 0].tolist() == k[::2][: data.n_samples].tolist()
+
+
+DATES = pd.date_range("2030-03-30 20:00", periods=20, freq="h")
+STORED = {
+    "periods": DATES.to_period(),
+    "a zone with summer time": DATES.tz_localize("UTC").tz_convert("Europe/Berlin"),
+    "durations": DATES - DATES[0],
+    "text": DATES.astype(str),
+    "categories": pd.CategoricalIndex(DATES),
+    "categories of numbers": pd.CategoricalIndex(K, name="time_h"),
+    "Arrow's dates": DATES.astype("timestamp[us][pyarrow]"),
+    "nullable": pd.Index(K, dtype="Int64", name="time_h"),
+    "periods in a level": pd.MultiIndex.from_arrays([DATES.to_period(), ["a"] * 20]),
+    "hours in a level": pd.MultiIndex.from_arrays([K, 0 * K + 0.5], names=["time_h", "gain"]),
+}
+
+
+@pytest.mark.parametrize("index", STORED.values(), ids=STORED)
+def test_parquet_gives_what_its_table_does(tmp_path, index):
+    table, path = pd.DataFrame({"y": pd.Categorical(K / 8)}, index), tmp_path / "a.parquet"
+    table.to_parquet(path)
+    for data in (pyrolpv.read(path, y="y"), Dataset(y=table)):
+        assert (data.dt, data.y[:, 0].tolist()) == (3600, (K / 8).tolist())
+    table[K != 5].to_parquet(path)
+    with pytest.raises(DataError, match="at row 5"):
+        pyrolpv.read(path, y="y")
+    with pytest.warns(DataWarning, match="at row 5"):
+        Dataset(y=table[K != 5])

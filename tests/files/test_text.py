@@ -41,7 +41,10 @@ def with_times(name, times):
 
 SAME = {
     "clean": CLEAN,
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+    },
     "code page": CLEAN.encode("cp1252"),
     "decomposed letters": CLEAN.replace("ö", "o\u0308"),
     "crlf": CLEAN.replace("\n", "\r\n"),
@@ -87,6 +90,8 @@ SAME = {
     "trailing separator after the names": HEAD.replace("\n", ",\n") + BODY,
     "empty rows": CLEAN.replace("0.2,", "\n,,\n  \n0.2,") + ",,\n\n",
     "footer": CLEAN + "End of log\n",
+    "totals": CLEAN + "Total,108.4,135.5\nMax,1204.25,25\n",
+    "totals below labels": each_line(lambda s: "a," + s) + "Sum,0.6,108.4,135.5\n",
     "case and spaces": " TIME , Force,HÖHE \n" + BODY,
     "a column of text": each_line(lambda line: 'a b,"c, d",' + line),
     "an index without a name": "," + HEAD + each_line(lambda line: "7," + line, BODY),
@@ -140,8 +145,9 @@ REFUSED = {
     "Line 7 has 2 fields": CLEAN.removesuffix(",25.0\n"),
     "Line 1 has 3 names, but the rows below it have 6": CLEAN.replace(".", ","),
     "Line 4 opens a quotation mark": CLEAN.replace("-3.0", '"-3.0'),
-    "Line 8, the last, starts with 'Total'": CLEAN + "Total,108.4,135.5\n",
-    "the last, starts with 'Sum'": each_line(lambda s: "a," + s) + "Sum,0.6,108.4,135.5\n",
+    "'time' has 'ERR', which is not a number, at line 8": CLEAN + "ERR,1,2\n" * 2,
+    "'time' has inf at line 2": CLEAN.replace("0.0,0.5", "inf,0.5"),
+    "Line 4 has a NUL byte": CLEAN.replace("22.5", "22\0.5"),
     "Line 2 opens a quotation mark": CLEAN.replace("0.0,0.5", '"0.0,0.5'),
     "Line 7 opens a quotation mark": CLEAN.replace("0.5,0.0", '"0.5,0.0'),
     "Line 3 opens a quotation mark": CLEAN.replace("21.0", '"21.0').replace("23.0", '23.0"'),
@@ -232,7 +238,7 @@ def test_times_that_are_not_seconds_need_dt(read, name, start, message):
 
 
 def test_milliseconds_without_a_unit_are_not_resampled_as_seconds(read):
-    with pytest.raises(DataError, match="Put the unit in its name"):
+    with pytest.raises(DataError, match="time_unit="):
         read(with_times("time", range(0, 600, 100)), y="höhe", dt=0.2, resample=True)
     data = read(with_times("time_ms", range(0, 600, 100)), y="höhe", dt=0.2, resample=True)
     assert data.y[:, 0].tolist() == LEVEL[::2]
@@ -273,9 +279,16 @@ def test_a_fault_in_an_unused_column_or_row_does_no_harm(read):
     assert read(faulty, y="force", rows="3:").y[:, 0].tolist() == FORCE[3:]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("name", ["T (°C)", "µm", "Wärme", "m²"])
+def test_a_lone_letter_in_a_short_table(read, name, encoding):
+    assert read(f"{name}\n1.5\n2.5\n".encode(encoding), y=0).y_names == (name,)
+
+
 def test_encoding(read):
     content = CLEAN.replace("höhe", "уровень").encode("cp1251")
     assert read(content, y="Уровень", encoding="cp1251").y[:, 0].tolist() == LEVEL
+    assert read(CLEAN.encode("utf-16"), y="höhe", encoding="cp1251").y[:, 0].tolist() == LEVEL
     with pytest.raises(OptionError, match="Unknown encoding"):
         read(content, y=0, encoding="klingon")
 

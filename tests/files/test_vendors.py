@@ -77,6 +77,59 @@ def test_labview_with_commas_without_a_step_and_with_a_broken_row(text):
         pyrolpv.read(text([*lvm("One"), "0.12x\t1\t2"]), y="level")
 
 
+def waveforms(layout, fast, slow, segments=1, **settings):
+    """The channels "slow" and "fast", of which each is (step, samples in a segment)."""
+    gap = "\t\t" if layout == "Multi" else "\t"
+    lines = ["LabVIEW Measurement\t", f"X_Columns\t{layout}", "***End_of_Header***"]
+    for segment in range(segments):
+        start = segment * fast[0] * fast[1]
+        header = {"Samples": (slow[1], fast[1]), "X0": (start, start)}
+        header |= {"Delta_X": (slow[0], fast[0]), "Date": ("2030/01/02",) * 2} | settings
+        lines += [f"{key}\t{a}{gap}{b}" for key, (a, b) in header.items()]
+        lines += ["X_Value\tslow\t" + "X_Value\t" * (layout == "Multi") + "fast\tComment"]
+        for k in range(fast[1]):
+            a, b = (f"{start + k * step:f}" * (k < count) for step, count in (slow, fast))
+            lines.append(
+                "\t".join(
+                    {
+                        "Multi": (a, a, b, b),
+                        "One": (a if slow[1] == fast[1] else b, a, b),
+                        "No": ("", a, b),
+                    }[layout]
+                )
+            )
+    return lines
+
+
+@pytest.mark.parametrize("layout", ["One", "No", "Multi"])
+def test_labviews_channels_keep_their_own_times(text, layout):
+    """Each value is the time at which it was taken."""
+    picks = {"y": ["slow", "fast"]}
+    path = text(waveforms(layout, (0.01, 8), (0.02, 4), segments=3))
+    with pytest.raises(DataError, match="different times"):
+        pyrolpv.read(path, **picks)
+    assert pyrolpv.read(path, y="slow").dt == 0.02
+    assert_allclose(pyrolpv.read(path, **picks, resample=True, dt=0.02).y, np.c_[K, K] / 50)
+    with pytest.warns(DataWarning, match="different times"):
+        pyrolpv.read(text(waveforms(layout, (0.01, 8), (0.02, 8))), **picks)
+    late = text(waveforms(layout, (0.01, 8), (0.01, 8), Time=("10:00:00.02", "10:00:00")))
+    with pytest.warns(DataWarning, match="different times"):
+        pyrolpv.read(late, **picks)
+    assert_allclose(np.diff(pyrolpv.read(late, **picks, resample=True, dt=0.01).y), 0.02)
+    close = waveforms(layout, (0.01, 8), (0.01, 8), Time=("10:00:00.002", "10:00:00"))
+    assert pyrolpv.read(text(close), **picks).dt == 0.01
+    in_ms = waveforms(layout, (1, 8), (1, 8), X_Unit_Label=("ms", "ms"))
+    assert pyrolpv.read(text(in_ms), **picks).dt == 0.001
+
+
+def test_labviews_special_blocks_and_a_change_of_unit(text):
+    lines = lvm("No")
+    special = ["***Start_Special***", "Packet_Notes", "\t7\t7", "***End_Special***"]
+    check(pyrolpv.read(text(lines[:-4] + special + lines[-4:]), u="drive", y="level"), 0.01)
+    with pytest.raises(DataError, match="units change at line 26"):
+        pyrolpv.read(text([*lines[:-4], "Y_Unit_Label\tV\tmm", *lines[-4:]]), y="level")
+
+
 ROWS = [f"{k / 500 - 0.01:.4e},{u},{y}" for k, u, y in zip(K, U, Y, strict=True)]
 SETTINGS = ["Record Length,12", "Sample Interval,2e-3", "Source,CH{}", ",", "Probe Atten,10"]
 SCOPES = {

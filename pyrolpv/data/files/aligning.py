@@ -75,13 +75,34 @@ def stretches(
     length = _common_length(tracks, time)
     checked = list(tracks)
     if time:
-        checked.append(
-            replace(tracks[0], role="time", values=time.values.reshape(-1, 1), signal=time)
-        )
+        stamps = time.values.reshape(-1, 1)
+        checked.append(replace(tracks[0], role="time", values=stamps, signal=time))
     for rows in _ranges(how.rows, length):
         for piece in _without_holes(checked, rows, length, how):
+            if time and time.has_events and not how.split:
+                whole = Stretch([_cut(track, piece, length) for track in tracks], how.dt, piece)
+                if stretch := _without_events(whole, time, seconds[time], how, cautions):
+                    yield stretch
+                    continue
             for part, dt in _even(time, seconds[time], piece, how) if time else [(piece, how.dt)]:
                 yield Stretch([_cut(track, part, length) for track in tracks], dt, part)
+
+
+def _without_events(
+    whole: Stretch, time: Signal, seconds: Array, how: Timing, cautions: list[str]
+) -> Stretch | None:
+    """The rows on a simulator's even grid, if it has one and wrote more rows at events."""
+    t = seconds[whole.rows.start : whole.rows.stop]
+    if np.diff(t[:-1]).all() or len(kept := sampling.without_events(t)) == len(t):
+        return None
+    cautions.append(
+        f"{time.label} repeats, as at a simulator's events, so {len(t) - len(kept):,} rows beside "
+        "its even grid were left out. Of equal times the last counts."
+    )
+    _, dt = next(_even(time, t[kept], range(len(kept)), how))
+    return Stretch(
+        [replace(k, values=np.asarray(k.values)[kept]) for k in whole.tracks], dt, whole.rows
+    )
 
 
 def index_faults(indexes: Mapping[str, Signal]) -> list[str]:
@@ -170,7 +191,7 @@ def _unit(clock: Signal, how: Timing, cautions: list[str]) -> float:
         return unit
     remedy = "Give its unit, as in time_unit='s' or time_unit='ms'."
     if unit_problem(clock):
-        raise DataError(f"{unit_problem(clock)}. {remedy}")
+        raise DataError(f"{unit_problem(clock)}. {remedy} For dates in digits, give time_format=.")
     t, start = clock.counts()[1], f"{clock.label} has no unit"
     step = np.nanmedian(np.diff(t))
     count = np.ptp(t) / how.dt if how.resample and how.dt else 0
@@ -336,8 +357,8 @@ def _resampled(
     count = math.floor((end - start) / how.dt + 1e-6) + 1
     if not 2 <= count <= 1000 * max(map(len, times)):
         raise DataError(
-            f"dt = {how.dt:g} s does not suit signals that share {max(end - start, 0):g} s. If their "
-            "times are not in seconds, give time_unit=."
+            f"dt = {how.dt:g} s does not suit signals that share {max(end - start, 0):g} s. "
+            "If their times are not in seconds, give time_unit=."
         )
     grid, results = start + how.dt * np.arange(count), []
     for track, t in zip(tracks, times, strict=True):

@@ -153,7 +153,8 @@ def columns(
     """
     experiments = []
     for index, (stretch, own) in enumerate(zip(stretches, parameters, strict=True)):
-        measured, count, tracks = iter(stretch.of(ROLE)), len(stretch.rows), []
+        measured, tracks = iter(stretch.of(ROLE)), []
+        count = min(len(track.values) for track in stretch.tracks)
         for each in own:
             if isinstance(each, Held):
                 values = np.full((count, 1), _value(each, index, counts))

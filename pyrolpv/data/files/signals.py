@@ -3,7 +3,9 @@
 import math
 import re
 import unicodedata
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import reduce
@@ -97,11 +99,12 @@ class Signal:
         is_time: Whether it holds dates or durations, in seconds.
         counts_rows: As a clock, whether it may only number the samples.
         tentative: As a clock, whether it is dropped with a warning if it is in the way.
+        has_events: As a clock, whether a time that repeats may be a simulator's event.
         epoch: Of dates, the seconds since 1970 that were taken off them to keep their digits.
         start: Of durations, the date of their zero in seconds since 1970, if the file says.
         column, lines: In a text table its number, and (samples,) the line of each row.
         faults: By row, the text of the cells without a number: NaN if missing, else infinity.
-        cells: The text of each row, if it may be times in a form that only the user knows.
+        cells: The text of each row, if it may be times in an unknown form, or arrays.
     """
 
     place: Place
@@ -120,6 +123,7 @@ class Signal:
     is_time: bool = False
     counts_rows: bool = False
     tentative: bool = False
+    has_events: bool = False
     epoch: int = 0
     start: Fraction | None = None
     column: int | None = None
@@ -208,10 +212,19 @@ def from_array(place: Place, values: Any, **details: Any) -> Signal:
 def from_text(place: Place, cells: Sequence[str]) -> Signal:
     """A column of words, which is no signal unless `time_format` makes it one."""
     example = max(cells[:20], key=len)
-    hint = f". If they are times, give their form {ASK_FORMAT}" * bool(
-        re.search(r"\d[-:/ ]", example)
-    )
-    return Signal(place, problem=f"holds text, such as {example!r}{hint}", cells=cells)
+    problem = f"holds text, such as {example!r}"
+    if re.search(r"\d[-:/]\w|\b20\d\d\b", example):
+        problem += f". If they are times, give their form {ASK_FORMAT}"
+    return Signal(place, problem=problem, cells=cells)
+
+
+def from_index(place: Place, index: Any) -> Signal:
+    """A level of a pandas index, whose dates may be text or Python's own."""
+    values = plain(index)
+    if values.dtype == object and re.match(r"\d{4}-\d\d-\d\d", str(next(iter(values), ""))):
+        with suppress(ValueError, TypeError), warnings.catch_warnings(action="ignore"):
+            values = values.astype("datetime64[ns]")
+    return from_array(place, values, time_axis=0)
 
 
 def columns_of(place: Place, array: Any) -> list[Signal]:
@@ -237,6 +250,10 @@ def from_frame(table: Any, place: Place) -> list[Signal]:
 
 def plain(column: Any) -> np.ndarray:
     """A pandas column or index as a NumPy array, with dates in UTC and NaN for missing numbers."""
+    if column.dtype.name == "category" and column.dtype.categories.dtype.kind in "Mmf":
+        column = column.astype(column.dtype.categories.dtype)
+    if hasattr(column.array, "to_timestamp"):
+        return column.array.to_timestamp().to_numpy()
     if isinstance(column.dtype, np.dtype) or column.dtype.kind not in "Mbiuf":
         return column.to_numpy()
     if column.dtype.kind == "M":

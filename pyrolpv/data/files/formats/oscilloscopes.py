@@ -8,6 +8,7 @@ import numpy as np
 
 from pyrolpv.data.files.formats.text.cells import is_value
 from pyrolpv.data.files.formats.text.columns import read_rows
+from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.signals import Place, Signal
 from pyrolpv.errors import DataError
 
@@ -16,7 +17,7 @@ _SETTINGS_WIDTH, _MOST_TITLE_LINES = 3, 10
 _HEADER = re.compile(r'(?:\bincrement|\btinc *=|^[\s"]*record length)', re.I)
 
 
-def read(texts: list[str], root: Place, decimal: str | None) -> list[Signal] | None:
+def read(texts: list[str], root: Place, dialect: Dialect) -> list[Signal] | None:
     """The signals, or None if the file is of no such kind."""
     first = next(
         (i for i, text in enumerate(texts[:_MOST_TITLE_LINES]) if _HEADER.search(text)), None
@@ -32,15 +33,17 @@ def read(texts: list[str], root: Place, decimal: str | None) -> list[Signal] | N
     top = [cell.lower() for cell in rows[first + 1]]
     has_units = any(not is_value(row[0]) for row in list(rows.values())[1:2])
     if has_units and top[0] == "x" and {"start", "increment"} <= set(top):
-        return _rigol_sequence(rows, root, decimal)
+        return _rigol_sequence(rows, root, dialect.decimal)
     if any(re.match("tinc *=", cell) for cell in top[1:]):
-        return _rigol_memory(rows, root, decimal)
+        return _rigol_memory(rows, root, dialect.decimal)
     if top[0] == "record length" and len(top) > 4 and is_value(top[3]):
-        return _tektronix(rows, root, decimal)
+        return _tektronix(rows, root, dialect.decimal)
     return None
 
 
 def _number(cell: str) -> float:
+    if not is_value(cell.strip()):
+        raise DataError(f"Its header should give the start and the step, but has {cell!r}.")
     return float(cell.replace(",", "."))
 
 
@@ -48,7 +51,8 @@ def _rigol_sequence(rows: _Rows, root: Place, decimal: str | None) -> list[Signa
     """X counts samples. The second line has the start and the step, after the channels' units."""
     names, settings = (rows.pop(number) for number in list(rows)[:2])
     keys = [name.lower() for name in names]
-    start, step = (_number(settings[keys.index(key)]) for key in ("start", "increment"))
+    values = dict(zip(keys, settings, strict=False))
+    start, step = (_number(values.get(key, "")) for key in ("start", "increment"))
     signals = read_rows(names[: keys.index("start")], rows, root, decimal)
     if signals[0].problem:
         raise DataError(f"Its first column, which should count the samples, {signals[0].problem}.")

@@ -14,7 +14,7 @@ import numpy as np
 from pyrolpv.data.files.formats.text.cells import is_value
 from pyrolpv.data.files.formats.text.columns import read_table
 from pyrolpv.data.files.formats.text.dialect import Dialect
-from pyrolpv.data.files.signals import Place, Signal, from_array, from_frame
+from pyrolpv.data.files.signals import Place, Signal, from_array, from_index, from_text, plain
 from pyrolpv.errors import DataError, require
 
 _MOST_HEADER_ROWS = 20
@@ -88,18 +88,29 @@ def read_parquet(file: BinaryIO, root: Place) -> list[Signal]:
     frame = parquet.ParquetFile(file, pre_buffer=False).read(use_threads=False).to_pandas()
     if frame.empty:
         raise DataError("It has no rows.")
-    count, index = frame.shape[1], frame.index
+    signals = [_column(root.child(str(name)), column) for name, column in frame.items()]
+    index = frame.index
     # Row numbers that pandas has stored show where rows were dropped.
     if any(index.names) or not isinstance(index, pandas.RangeIndex):
-        frame = frame.reset_index(allow_duplicates=True)
-        frame = frame.iloc[:, np.roll(np.arange(frame.shape[1]), count)]
-    signals = from_frame(frame, root)
-    for number, (_, column) in enumerate(frame.items()):
-        if column.dtype == object and column.notna().any():
-            signals[number] = from_array(signals[number].place, _typed(column), time_axis=0)
-    if len(signals) > count and not any(index.names) and index.dtype.kind in "iu":
-        signals[-1] = replace(signals[-1], counts_rows=True)
+        for level, name in enumerate(index.names):
+            usual = "index" if index.nlevels == 1 else f"level_{level}"
+            signals.append(
+                from_index(root.child(str(name or usual)), index.get_level_values(level))
+            )
+            if signals[-1].problem:
+                signals[-1] = _column(signals[-1].place, index.to_frame().iloc[:, level])
+        if not any(index.names) and index.dtype.kind in "iu":
+            signals[-1] = replace(signals[-1], counts_rows=True)
     return [replace(signal, column=number) for number, signal in enumerate(signals)]
+
+
+def _column(place: Place, column: Any) -> Signal:
+    values = plain(column)
+    if values.dtype == object and column.notna().any():
+        if isinstance(column.dropna().iloc[0], str):
+            return from_text(place, list(map(str, values)))
+        values = _typed(column)
+    return from_array(place, values, time_axis=0)
 
 
 def _typed(column: Any) -> np.ndarray:

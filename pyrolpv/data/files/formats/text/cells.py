@@ -25,6 +25,9 @@ _MOMENT = re.compile(
     re.I,
 )
 _DURATION = re.compile(rf"([+-]?\d+\.?\d*(?:e[+-]?\d+)?) ({'|'.join(SECONDS)})")
+_ENTRY = r"(?:[-+]?(?:\d[.\d]*(?:e[-+]?\d+)?|nan|inf)|true|false)"
+# "1 204.5" is as likely one number.
+ARRAY = re.compile(rf"(?!-?[1-9]\d?\d?(?: \d{{3}})+(?:\.\d+)?$){_ENTRY}(?: {_ENTRY})+", re.I)
 
 
 def _number(mark: str, grouped: bool) -> re.Pattern[str]:
@@ -78,6 +81,24 @@ def convert(columns: Sequence[Sequence[str]], decimal: str | None, separator: st
     return results
 
 
+def as_matrix(column: Signal) -> Signal:
+    """A `column` whose cells are like "1 2 3" as (rows, entries); any other as it is."""
+    start = column.cells[:10]
+    if 2 * sum(bool(ARRAY.fullmatch(cell)) for cell in start) <= len(start):
+        return column
+    rows = [cell.split() for cell in column.cells]
+    for row, entries in enumerate(rows):
+        if len(entries) != len(rows[0]):
+            counts = f"{len(rows[0])} entries at {column.where(0)}, but {len(entries)}"
+            return replace(column, problem=f"is an array of {counts} at {column.where(row)}")
+    parts = convert(list(zip(*rows, strict=True)), ".", ",")
+    if problem := next((part.problem for part in parts if part.problem), ""):
+        return replace(column, problem=problem)
+    faults = {row: cell for part in parts for row, cell in part.faults.items()}
+    values = np.column_stack([part.values for part in parts])
+    return replace(column, values=values, problem="", faults=faults, cells=())
+
+
 def _shown_mark(text: str) -> str | None:
     """The decimal mark under which more of the lines of `text` are numbers."""
     point, comma = (len(_GROUPED[mark].findall(text)) for mark in ".,")
@@ -113,7 +134,7 @@ def _numbers(cells: list[str], mark: str, stated: bool) -> Signal:
         return from_text(Place(), cells)
     if EXACT_BELOW < values.max() < 2**63 and all(cell.isdecimal() for cell in cells):
         values = np.array([int(cell) for cell in cells])
-    return Signal(Place(), values, faults=faults)
+    return Signal(Place(), values, faults=faults, cells=cells if np.isinf(values).any() else ())
 
 
 def _is_time(cell: str) -> bool:

@@ -12,7 +12,7 @@ from pyrolpv.data.files.formats.text.cells import convert
 from pyrolpv.data.files.formats.text.decoding import COMMENT, EMPTY, RULE, Line
 from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.formats.text.shape import Header, Shape, extent_of
-from pyrolpv.data.files.signals import EXACT_BELOW, Place, Signal
+from pyrolpv.data.files.signals import EXACT_BELOW, Place, Signal, folded, without_unit
 from pyrolpv.errors import DataError
 
 
@@ -58,6 +58,8 @@ def _labelled(
 ) -> list[Signal]:
     """`header` is the row of names, that of units, and any rows of other names."""
     signals, lines = [], np.array(numbers)
+    # A word in a title must not take a column's own name from it.
+    taken = {"", *(folded(without_unit(name)[0]) for name in header[0])}
     for index, column in enumerate(columns):
         name, unit, *aliases = (_cell(row, index) for row in header)
         signals.append(
@@ -65,7 +67,9 @@ def _labelled(
                 column,
                 place=root.child(name) if name else Place(root.path, root.family),
                 time_axis=0,
-                aliases=tuple(root.child(alias).path for alias in aliases if alias),
+                aliases=tuple(
+                    root.child(alias).path for alias in aliases if folded(alias) not in taken
+                ),
                 column=index,
                 unit=unit.strip("()[] "),
                 lines=lines,

@@ -110,7 +110,7 @@ def body_of(content: list[Line], shape: Shape) -> list[Line]:
 def _is_total(content: list[Line], index: int, shape: Shape) -> bool:
     label, above = (shape.cells(content[row])[0] for row in (index, index - 1))
     is_word = label[:1].isalpha() and not (is_value(label) or is_missing(label))
-    return is_word and (0 in shape.numeric or (label != above and bool(_TOTAL.fullmatch(label))))
+    return is_word and label != above and (0 in shape.numeric or bool(_TOTAL.fullmatch(label)))
 
 
 def _first_data(content: list[Line], shape: Shape) -> int:
@@ -135,7 +135,7 @@ def _first_data(content: list[Line], shape: Shape) -> int:
 def _is_words(line: Line, shape: Shape) -> bool:
     values, words = shape.census(cells := shape.cells(line))
     has_no_values = values == 0 and (words > 0 or not shape.fits(cells))
-    return (has_no_values and not _NUMERALS.fullmatch(line.text)) or _are_units(cells)
+    return (has_no_values and not _NUMERALS.fullmatch(line.text)) or are_units(cells)
 
 
 def _is_header(line: Line, shape: Shape) -> bool:
@@ -153,7 +153,7 @@ def _is_faulty_data(line: Line, shape: Shape) -> bool:
     return bool(_NUMERALS.fullmatch(line.text)) or not words or is_mostly_values
 
 
-def _are_units(row: Sequence[str]) -> bool:
+def are_units(row: Sequence[str]) -> bool:
     cells = [cell for cell in row if cell]
     units = [
         cell for cell in cells if _UNITS.fullmatch(cell) and not re.search(r"\w\s*[(\[]", cell)
@@ -169,7 +169,7 @@ def _spells_units(row: Sequence[str]) -> bool:
 
 def header_of(above: list[Line], shape: Shape) -> Header:
     rows = [row for line in above[-4:] if (row := as_header(line.text, shape))]
-    units = rows.pop() if len(rows) > 1 and _are_units(rows[-1]) else []
+    units = rows.pop() if len(rows) > 1 and are_units(rows[-1]) else []
     if rows:
         # An instrument's settings, such as "Scale,0.1,2", may be as wide as its table.
         wordy = [row for row in rows if not any(map(is_value, row))]
