@@ -49,6 +49,8 @@ def test_comsols_names_that_cannot_be_told_apart_are_not_guessed(read):
     names = ["Time (s)", *(f"mean temperature of the {part}" for part in ("lid", "wall", "base"))]
     data = read(comsol(names, TABLE), y="1:4")
     assert (data.y_names, data.dt) == (("y1", "y2", "y3"), 0.25)
+    lines = comsol(names, TABLE)
+    assert read(lines[:3] + lines[4:], y="1:4", time=0).y_names == ("y1", "y2", "y3")
 
 
 def test_a_comsol_table_that_a_spreadsheet_has_saved_again(read):

@@ -16,13 +16,14 @@ from pyrolpv.errors import DataError
 
 _WIDTH = 25
 _TITLE = re.compile(r'[\s"]*% (?:Version\W+COMSOL |Model\W.*\.mph\b)')
+_PROPERTY = re.compile(r"% (?:Model|Version|Date|Table|Description|Length unit)[:,]")
 _SECTION = re.compile(r"% (?:Grid|Coordinates|Data(?: \(.*)?)\W*$")
 # Like "t=0.5" or "Time=10 s". A word before a bracket or an @ is the next name, and no unit.
 _SETTING = r'([\w.]+)=([-+.\d]+(?:E[-+]?\d+)?)(?: ([^\s,;"@]+)(?=[,;"]|\s*$|\s+[^\s(@]))?'
 _SOLUTION = re.compile(rf" @ (?:\d+: )?{_SETTING}(?:[,;] {_SETTING})*")
 # A name that fills its column ends with a bracket, or where the next starts with a capital.
 _LONG_NAME = re.compile(r"\S.{22,}?(?:\)(?= ?[\w])|[a-z](?=[A-Z][a-z])|\d(?= ?[A-Z][a-z]))|\S.*")
-_COORDINATE = re.compile(r'(\w+(?: \(\w+\))?)"?(?:\s\s|[,;\t])[\s"]*')
+_COORDINATE = re.compile(r'(\w+(?: \(\w+\))?)"?(?:\s\s| ?[,;\t])[\s"]*')
 _NODES = "Its rows are COMSOL's nodes, but were taken for samples. If they are, name their time=."
 
 
@@ -47,10 +48,12 @@ def read(texts: list[str], root: Place, dialect: Dialect) -> list[Signal] | None
 
 def _header_of(above: list[Line], shape: Shape) -> Header:
     """Only the last line has names. Those that cannot be told apart are left out."""
-    units = shape.cells(above[-1]) if len(above) > 1 else []
+    units = shape.cells(above[-1]) if len(above) > 1 and "% " not in above[-1].text[:4] else []
     if are_units(units):
         return _header_of(above[:-1], shape)[0], units, []
-    line = above[-1].text if above else ""
+    if not above or _PROPERTY.match(above[-1].text):
+        return [], [], []
+    line = above[-1].text
     text, count = re.sub(r'^\s*("?)%\s*', r"\1", line).strip(), shape.extent
     if solutions := list(_SOLUTION.finditer(text)):
         ends = [solution.end() for solution in solutions]
@@ -70,7 +73,7 @@ def _header_of(above: list[Line], shape: Shape) -> Header:
     long = [name for part in padded for name in _LONG_NAME.findall(part)]
     long = long if all("(" in name or name in padded for name in long) else []
     for names in (split(text, shape.separator), re.split(r",(?! )", text), padded, long):
-        if len(names) == count and not _TITLE.match(line):
+        if len(names) == count:
             return names, [], []
     short = list(takewhile(lambda name: len(name) < _WIDTH, padded))
     return (short if 0 < len(short) < len(padded) < count else as_header(line, shape)), [], []
