@@ -95,16 +95,17 @@ def choose(signals: Sequence[Signal], pick: str, *, scalars: bool = False) -> li
 
     Only with `scalars` does a pattern or a struct bring its single numbers too.
     """
-    for among in ([signal for signal in signals if not signal.is_part], signals):
-        found = _by_name(among, pick, scalars) or _by_number(among, pick) or _by_index(among, pick)
-        if found:
-            break
-    if not found:
+    whole = [signal for signal in signals if not signal.is_part]
+    if not (found := matches(whole, pick, scalars) or matches(signals, pick, scalars)):
         raise DataError(_unknown(signals, pick))
     for choice in found:
         if choice.signal.problem:
             raise DataError(f"{choice.signal.label} {choice.signal.problem.rstrip('.')}.")
     return found
+
+
+def matches(signals: Sequence[Signal], pick: str, scalars: bool = False) -> list[Choice]:
+    return _by_name(signals, pick, scalars) or _by_number(signals, pick) or _by_index(signals, pick)
 
 
 def _spellings(signal: Signal) -> list[str]:

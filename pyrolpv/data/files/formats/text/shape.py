@@ -17,6 +17,8 @@ _UNITS = re.compile(
     r"[kMmcuµμ]?(?:m|g|N|Nm|V|A|W|J|K|Pa|bar|Hz|rad|l|L)|" + "|".join(SECONDS)
 )
 _SAMPLE = 60
+#: The row of names, the row of units, and any other rows that may be names.
+Header = tuple[list[str], list[str], list[list[str]]]
 
 
 @dataclass(frozen=True)
@@ -100,16 +102,15 @@ def shape_of(texts: list[str], decimal: str | None, separator: str | None) -> Sh
 def body_of(content: list[Line], shape: Shape) -> list[Line]:
     """The lines of data. In doubt a line counts as data, where a fault in it will show."""
     first, last = _first_data(content, shape), len(content) - 1
-    while last > first and _is_words(content[last], shape):
+    while last > first and (_is_words(content[last], shape) or _is_total(content, last, shape)):
         last -= 1
-    label, above = (shape.cells(content[index])[0] for index in (last, last - 1))
-    is_word = label[:1].isalpha() and not is_value(label) and not is_missing(label)
-    if is_word and (0 in shape.numeric or (_TOTAL.fullmatch(label) and label != above)):
-        raise DataError(
-            f"Line {content[last].number}, the last, starts with {label!r}, unlike the rows "
-            "above it. If it is a total or a note, delete it."
-        )
     return content[first : last + 1]
+
+
+def _is_total(content: list[Line], index: int, shape: Shape) -> bool:
+    label, above = (shape.cells(content[row])[0] for row in (index, index - 1))
+    is_word = label[:1].isalpha() and not (is_value(label) or is_missing(label))
+    return is_word and label != above and (0 in shape.numeric or bool(_TOTAL.fullmatch(label)))
 
 
 def _first_data(content: list[Line], shape: Shape) -> int:
@@ -134,7 +135,7 @@ def _first_data(content: list[Line], shape: Shape) -> int:
 def _is_words(line: Line, shape: Shape) -> bool:
     values, words = shape.census(cells := shape.cells(line))
     has_no_values = values == 0 and (words > 0 or not shape.fits(cells))
-    return (has_no_values and not _NUMERALS.fullmatch(line.text)) or _are_units(cells)
+    return (has_no_values and not _NUMERALS.fullmatch(line.text)) or are_units(cells)
 
 
 def _is_header(line: Line, shape: Shape) -> bool:
@@ -152,7 +153,7 @@ def _is_faulty_data(line: Line, shape: Shape) -> bool:
     return bool(_NUMERALS.fullmatch(line.text)) or not words or is_mostly_values
 
 
-def _are_units(row: Sequence[str]) -> bool:
+def are_units(row: Sequence[str]) -> bool:
     cells = [cell for cell in row if cell]
     units = [
         cell for cell in cells if _UNITS.fullmatch(cell) and not re.search(r"\w\s*[(\[]", cell)
@@ -166,10 +167,9 @@ def _spells_units(row: Sequence[str]) -> bool:
     return row[0].lower() in SECONDS and len(row[0]) > 2
 
 
-def header_of(above: list[Line], shape: Shape) -> tuple[list[str], list[str], list[list[str]]]:
-    """The row of names, the row of units, and any other rows that may be names."""
-    rows = [row for line in above[-4:] if (row := _as_header(line.text, shape))]
-    units = rows.pop() if len(rows) > 1 and _are_units(rows[-1]) else []
+def header_of(above: list[Line], shape: Shape) -> Header:
+    rows = [row for line in above[-4:] if (row := as_header(line.text, shape))]
+    units = rows.pop() if len(rows) > 1 and are_units(rows[-1]) else []
     if rows:
         # An instrument's settings, such as "Scale,0.1,2", may be as wide as its table.
         wordy = [row for row in rows if not any(map(is_value, row))]
@@ -181,13 +181,12 @@ def header_of(above: list[Line], shape: Shape) -> tuple[list[str], list[str], li
         if count > 1:
             raise DataError(
                 f"Line {above[-1].number} has {count} names, but the rows below it have "
-                f"{shape.extent} fields. Give each column a name, or start the line with # if it "
-                "is a title. Numbers with a decimal comma need semicolons between them."
+                f"{shape.extent} fields. Numbers with a decimal comma need semicolons between them."
             )
     return [], [], []
 
 
-def _as_header(text: str, shape: Shape) -> list[str]:
+def as_header(text: str, shape: Shape) -> list[str]:
     comment = COMMENT.match(text)
     text = text[comment.end() :].lstrip("# ") if comment else text
     readings = [split(text, shape.separator)]
