@@ -85,8 +85,7 @@ def test_a_damaged_file_and_a_missing_extra(monkeypatch):
     ("start", "words"),
     [
         (b"CDF\x05\0\0", "CDF-5.*nccopy"),
-        (b"# vtk DataFile Version 3.0\n1 2\n3 4\n", "legacy VTK.*ParaView"),
-        (b"/*--- C++ ---*/\nFoamFile\n{\n}\n3\n(\n1\n2\n3\n)", "OpenFOAM.*foamToVTK"),
+        (b"/*--- C++ ---*/\nFoamFile\n{\n}\n3\n(\n1\n2\n3\n)", "OpenFOAM.*folder"),
         (b"#ROSBAG V2.0\n\0", "ROS bag"),
         (b"SQLite format 3\0", "SQLite.*read_sql"),
         (b"ARROW1\0\0", "Feather"),

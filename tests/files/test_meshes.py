@@ -46,7 +46,7 @@ def test_exodus_has_global_variables_and_its_stored_names():
     data = pyrolpv.read(exodus(), x="rod.heat", u="drive")
     assert_array_equal(np.c_[data.x, data.u], np.c_[HEAT, DRIVE])
     assert pyrolpv.read("run.e", x="point").x.shape == (12, 20)
-    stored = pyrolpv.read("run.e", x="vals_nod_var1", time="time_whole")
+    stored = pyrolpv.read("run.e", x="vals_nod_var1", time="time_whole", time_unit="s")
     assert_array_equal(stored.x, HEAT)
 
 

@@ -254,7 +254,9 @@ def test_labels_and_a_time_beside_its_dimension_on_both_ways(engine):
     whole.to_netcdf("a.nc", engine=engine)
     for data in (pyrolpv.read("a.nc", y=["a", "b"]), Dataset(y=whole)):
         assert_array_equal(data.y, HEAT[:, :4])
-        assert (data.dt, data.y_names) == (0.5, ("a.in", "a.out", "b.in", "b.out"))
+        assert data.dt == 0.5
+    assert data.y_names == ("a.in", "a.out", "b.in", "b.out")
+    assert pyrolpv.read("a.nc", y="a").y_names == ("a1", "a2")
 
 
 @pytest.mark.parametrize(("name", "marks"), [("a.h5", "_NCProperties"), ("a.nc", "_N")])

@@ -75,9 +75,7 @@ def _check(said: str | bytes) -> None:
 
 def _opened(path: Path, kind: str) -> Any:
     if kind == FOAM:
-        # A case that ran in parallel has its results in pieces, until they are reconstructed.
-        ways = (1, 0) if (path / "processor0").is_dir() else (1,)
-        return max((_case(path, way) for way in ways), key=lambda reader: len(_times(reader)))
+        return _case(path)
     module, name = _CLASSES.get(kind) or ("IOXML", _xml_class(path))
     reader = getattr(vtk(module), name)()
     reader.SetFileName(str(path))
@@ -100,10 +98,12 @@ def _xml_class(path: Path) -> str:
     return f"vtkXML{kind}Reader"
 
 
-def _case(folder: Path, case_type: int) -> Any:
+def _case(folder: Path) -> Any:
     reader = vtk("IOParallel").vtkPOpenFOAMReader()
     reader.SetFileName(str(folder / "system" / "controlDict"))
-    reader.SetCaseType(case_type)
+    # A case that ran in parallel has its results in pieces, until they are reconstructed.
+    whole, piece = (len(list(home.glob("[0-9]*"))) for home in (folder, folder / "processor0"))
+    reader.SetCaseType(reader.DECOMPOSED_CASE if piece > whole else reader.RECONSTRUCTED_CASE)
     reader.CreateCellToPointOff()
     reader.UpdateInformation()
     for name in map(reader.GetPatchArrayName, range(reader.GetNumberOfPatchArrays())):
