@@ -111,7 +111,7 @@ def pca_ceiling(case: cases.Case) -> float:
 def main(folder: Path, seeds: range) -> None:
     case = cases.burgers(folder, 20, 6)
     results = {"AdamW baseline": [baseline(case, seed) for seed in seeds]}
-    with mock.patch("pyrolpv.training.auto.workers.usable_cores", return_value=1):
+    with mock.patch("pyrolpv.training.auto.workers.cpu_count", return_value=1):
         for effort in (0.1, 0.25, 1.0):
             outcomes = [fitted(case, seed, optimizer=Search(effort=effort)) for seed in seeds]
             results[f"`effort={effort}`"] = [

@@ -22,7 +22,6 @@ LEVELS = {
     "plotting": 2,
     "c_code": 2,
     "errors": 1,
-    "cores": 1,
     "csv_writing": 1,
     "drafts": 1,
     "progress": 1,

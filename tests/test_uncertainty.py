@@ -110,7 +110,7 @@ def test_bands_widen_at_frequencies_that_the_input_left_out():
 
 def test_a_seed_repeats_from_a_file_on_any_number_of_cores(short, tmp_path):
     model = pyrolpv.load(short.model.save(tmp_path / "m"))
-    with mock.patch("pyrolpv.training.auto.workers.usable_cores", return_value=1):
+    with mock.patch("pyrolpv.training.auto.workers.cpu_count", return_value=1):
         same, other = (pyrolpv.uncertainty(model, record(200), seed=seed) for seed in (0, 1))
     assert_array_equal([m.M for m in same.models], [m.M for m in short.models])
     assert not np.array_equal(other.models[0].M, short.models[0].M)

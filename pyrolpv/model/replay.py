@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
+from loky import cpu_count
 
-from pyrolpv.cores import usable_cores
 from pyrolpv.data.arrays import Array, Indices
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.errors import DataError, DivergenceWarning, OptionError, warn, whole_number
@@ -123,7 +123,7 @@ def _predictions(
         row = run_ahead(*equations, u, origins[block], states[block], lead, z, y, p)
         return row if row >= 0 else None
 
-    with ThreadPoolExecutor(usable_cores()) as pool:
+    with ThreadPoolExecutor(cpu_count()) as pool:
         failures += pool.map(predict, range(0, count, size))
     if not lead:
         # The state after the last sample is no origin, so nothing has filled it.

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from loky import cpu_count
 from numpy.typing import ArrayLike
 
 from pyrolpv import plotting
-from pyrolpv.cores import usable_cores
 from pyrolpv.data.arrays import Array, as_rows
 from pyrolpv.data.dataset import Dataset, counted
 from pyrolpv.data.gaps import filled
@@ -355,5 +355,5 @@ def run_batch(
         )
         for i, row in enumerate(rows)
     ]  # fmt: skip
-    with ThreadPoolExecutor(usable_cores()) as pool:
+    with ThreadPoolExecutor(cpu_count()) as pool:
         return list(pool.map(run, [model] * len(rows), *zip(*pairs, strict=True)))

@@ -14,7 +14,6 @@ import cloudpickle
 import loky
 import numpy as np
 
-from pyrolpv.cores import usable_cores
 from pyrolpv.errors import OptionError, positive_number, whole_number
 from pyrolpv.simulators.description import Description
 
@@ -41,7 +40,7 @@ class Workers:
             self.executor = workers
         elif hasattr(workers, "get_executor"):
             self.executor = workers.get_executor(pure=False)  # type: ignore[union-attr]
-        elif count := whole_number("workers", usable_cores() if workers is None else workers, 0):
+        elif count := whole_number("workers", loky.cpu_count() if workers is None else workers, 0):
             self.executor = _Processes(count, self.timeout)
         elif timeout:
             raise OptionError("With workers=0 a run cannot be stopped, so leave timeout out.")

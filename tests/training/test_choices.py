@@ -1,6 +1,5 @@
 """What the default method decides by itself, and what it must not depend on."""
 
-import os
 import warnings
 from dataclasses import replace
 from types import SimpleNamespace
@@ -13,7 +12,7 @@ from records import QUICK, lpv, lpv_data
 from scipy.signal import lfilter
 
 import pyrolpv
-from pyrolpv import Dataset, Search, cores
+from pyrolpv import Dataset, Search
 from pyrolpv.training.auto import settings, workers
 from pyrolpv.training.auto.choosing import finishing, neighbours, opening
 from pyrolpv.training.auto.choosing.contest import Contest
@@ -157,18 +156,10 @@ def test_the_held_out_part_is_trained_on_in_the_end():
 def test_the_number_of_cores_changes_nothing(monkeypatch):
     found = []
     for count in (1, 7):
-        monkeypatch.setattr(workers, "usable_cores", lambda count=count: count)
+        monkeypatch.setattr(workers, "cpu_count", lambda count=count: count)
         found.append(pyrolpv.fit(lpv_data(), optimizer=Search(effort=0.3), progress=False))
     np.testing.assert_array_equal(found[0].M, found[1].M)
     np.testing.assert_array_equal(found[0].projection.W, found[1].projection.W)
-
-
-@pytest.mark.parametrize(("quota", "count"), [("max 100000", 12), ("250000 100000", 3)])
-def test_the_cores_are_those_that_the_process_may_use(monkeypatch, tmp_path, quota, count):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(12)), raising=False)
-    monkeypatch.setattr(cores, "_QUOTA", tmp_path / "cpu.max")
-    (tmp_path / "cpu.max").write_text(quota)
-    assert cores.usable_cores() == count
 
 
 def waves(seed, runs, drift=0.0):

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
+from loky import cpu_count
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
-from pyrolpv.cores import usable_cores
 from pyrolpv.progress import progress_bar
 
 _Job = TypeVar("_Job")
@@ -74,7 +74,7 @@ def workers(seed: int, progress: bool) -> Iterator[Workers]:
         # The matrices are too small for BLAS's own threads, which would only fight these.
         threadpool_limits(1, user_api="blas"),
         progress_bar(progress, bar_format=form, mininterval=0.5) as bar,
-        ThreadPoolExecutor(usable_cores()) as pool,
+        ThreadPoolExecutor(cpu_count()) as pool,
     ):
         team = Workers(pool, np.random.default_rng([seed, 3]), bar, threading.Event())
         try:
