@@ -2,13 +2,12 @@
 
 import errno
 import os
-import secrets
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from matlab_bridge import matfile, schema
+from matlab_bridge.drafts import replacing
 from matlab_bridge.errors import ModelFileError
 
 _SPARE_BYTES = 2**20
@@ -45,21 +44,8 @@ def write_model(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> Path
         schema.from_variables(variables)
     except ModelFileError as error:
         raise ModelFileError(f"Cannot save the model as {path}: {error}.") from None
-    target = path.resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".pyrolpv-{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as stream:
-            matfile.write(stream, variables)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft, draft.open("wb") as stream:
+        matfile.write(stream, variables)
     return path
 
 

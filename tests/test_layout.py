@@ -23,7 +23,6 @@ LEVELS = {
     "c_code": 2,
     "errors": 1,
     "csv_writing": 1,
-    "drafts": 1,
     "progress": 1,
     "__version__": 0,
 }

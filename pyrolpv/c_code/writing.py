@@ -9,6 +9,7 @@ from string import Template
 
 import numpy as np
 
+from matlab_bridge.drafts import replacing_all
 from pyrolpv.c_code import constants, literals
 from pyrolpv.c_code.constants import Fields
 from pyrolpv.c_code.literals import Numbers
@@ -35,9 +36,9 @@ def write(folder: str | os.PathLike[str], name: str, precision: str, fields: Fie
     for path in texts:
         if path.exists() and not (path.is_file() and path.read_bytes().startswith(_MARK.encode())):
             raise OptionError(f"{path} is there, and not an export. Choose another name or folder.")
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    for path, text in texts.items():
-        path.write_text(text, encoding="ascii")
+    with replacing_all(list(texts)) as drafts:
+        for draft, text in zip(drafts, texts.values(), strict=True):
+            draft.write_text(text, encoding="ascii")
     return next(iter(texts))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 import matlab_bridge
 import pyrolpv
+from matlab_bridge.drafts import replacing
 from pyrolpv.analysis import Uncertainty
 from pyrolpv.analysis.responses import FrequencyResponse
 from pyrolpv.cli import report, tables
@@ -24,7 +25,6 @@ from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.opening import file_groups, opened
 from pyrolpv.data.files.signals import listing
 from pyrolpv.design import Controller, Observer
-from pyrolpv.drafts import replacing
 from pyrolpv.errors import DataError, OptionError, whole_number
 from pyrolpv.model import replay
 from pyrolpv.model.affine import Affine
@@ -163,7 +163,8 @@ def score(options: Namespace) -> None:
                 errors.names, errors.channel_rmse, errors.channel_bfr, strict=True
             )
         ]
-        write_csv(options.output, ["kind", "channel", "rmse", "bfr (%)", *ahead], rows)
+        names = [str(row[1]) for row in rows]
+        write_csv(options.output, ["kind", "channel", "rmse", "bfr (%)", *ahead], rows, names)
         say(f"wrote {options.output}")
     _write_report(options.report, path, model, [result])
 
@@ -252,7 +253,8 @@ def bode(options: Namespace) -> None:
         say(report.IN_SAMPLES)
     if output.suffix.lower() == ".csv":
         header = tables.bode_header(response, options.hz)
-        write_csv(output, header, tables.bode_rows(response, options.hz))
+        names = [*response.y_names, *response.u_names]
+        write_csv(output, header, tables.bode_rows(response, options.hz), names)
     else:
         with replacing(output) as draft:
             response.plot(unit="Hz" if options.hz else "rad/s").savefig(draft, dpi=150)

@@ -1,4 +1,4 @@
-"""Writing files: never over an input, and never half."""
+"""Checking the names of the files that a command is to write."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -21,6 +21,10 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path]) -> Non
         if target in taken:
             raise OptionError(f"Two outputs are both called {output}.")
         folder = next(parent for parent in target.parents if parent.exists())
-        if not folder.is_dir() or not os.access(target if target.exists() else folder, os.W_OK):
+        written = [target] if target.exists() else [folder]
+        if target.is_file():
+            # Its draft is made in the folder.
+            written.append(folder)
+        if not folder.is_dir() or not all(os.access(path, os.W_OK) for path in written):
             raise OptionError(f"{output} cannot be written: check its folder and permissions.")
         taken.append(target)

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import pyrolpv
+from matlab_bridge.drafts import replacing
 from pyrolpv import plotting
 from pyrolpv.analysis import Uncertainty
 from pyrolpv.analysis.velocity import POOR_FORM
 from pyrolpv.cli.messages import explanation, say
 from pyrolpv.data.dataset import counted
-from pyrolpv.drafts import replacing
 from pyrolpv.errors import DivergenceWarning, OptionError
 from pyrolpv.model.model import Model
 from pyrolpv.model.replay import in_words

@@ -10,9 +10,9 @@ from collections.abc import Iterable
 from importlib.resources import files
 from pathlib import Path
 
+from matlab_bridge.drafts import replacing
 from pyrolpv import c_code
 from pyrolpv.c_code.constants import Fields
-from pyrolpv.drafts import replacing
 from pyrolpv.errors import OptionError, require
 from pyrolpv.fmu import binaries, description, variables, wrapper
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from matlab_bridge.drafts import replacing
 from pyrolpv.data.disk import DiskArray
-from pyrolpv.drafts import replacing
 from pyrolpv.errors import OptionError, blaming
 from pyrolpv.simulators.description import Call, Description
 from pyrolpv.simulators.running import Run

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import matlab_bridge
+from matlab_bridge.drafts import replacing_all
 from pyrolpv import plotting
 from pyrolpv.csv_writing import write_csv
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.dataset import counted
-from pyrolpv.drafts import replacing
 from pyrolpv.errors import FitWarning, OptionError, one_of, positive_number, warn, whole_number
 from pyrolpv.simulators.pilot import Pace
 from pyrolpv.simulators.planner import LEAST_BUDGET, USUAL_BUDGET, Planner
@@ -54,17 +54,16 @@ class Plan:
         """
         path = Path(path)
         is_table = one_of("extension", path.suffix.lower(), (".mat", ".csv")) == ".csv"
-        digits, files = len(str(len(self.u))), []
-        for index, u in enumerate(self.u):
-            file = path.with_stem(f"{path.stem}{index + 1:0{digits}d}")
-            values = {name: float(each[index]) for name, each in self.parameters.items()}
-            if is_table:
-                table = np.column_stack([self.t, u, np.tile([*values.values()], (len(u), 1))])
-                write_csv(file, ["time", *self.u_names, *values], table.tolist())
-            else:
-                with replacing(file) as draft:
+        digits = len(str(len(self.u)))
+        files = [path.with_stem(f"{path.stem}{k + 1:0{digits}d}") for k in range(len(self.u))]
+        with replacing_all(files) as drafts:
+            for index, (draft, u) in enumerate(zip(drafts, self.u, strict=True)):
+                values = {name: float(each[index]) for name, each in self.parameters.items()}
+                if is_table:
+                    table = np.column_stack([self.t, u, np.tile([*values.values()], (len(u), 1))])
+                    write_csv(draft, ["time", *self.u_names, *values], table.tolist())
+                else:
                     matlab_bridge.write_inputs(draft, self.t, u, self.u_names, values)
-            files.append(file)
         return files
 
     def plot(self) -> "Figure":
