@@ -1,13 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install -c constraints.txt
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-lowest lint docs figures install
+.PHONY: demo test test-lowest lint docs figures wheels install
 
-demo: install
+demo: .venv/demo-installed
 	$(BIN)/python examples/chain.py
 
-test: install
+test: .venv/test-installed
 	$(BIN)/python $(PYTEST)
 
 # Each "name>=version" of setup.cfg becomes "name==version", but for the package EXCEPT.
@@ -32,19 +33,31 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-docs: .venv/docs-installed
+docs: .venv/test-installed .venv/docs-installed
 	$(BIN)/python -m sphinx --fail-on-warning --fresh-env docs build/docs
 
-figures: install
+figures: .venv/test-installed
 	MPLBACKEND=Agg $(BIN)/python docs/figures.py
 
-install: .venv/installed
+wheels: .venv/wheels-installed
+	$(BIN)/python tests/wheels.py
 
-.venv/installed: setup.cfg constraints.txt
+install: .venv/test-installed .venv/lint-installed
+
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[test,lint]"
+
+# The README gives these steps for Windows, too.
+.venv/demo-installed: setup.cfg constraints.txt examples/requirements.txt | $(BIN)/pip
+	$(INSTALL) -r examples/requirements.txt
+	$(INSTALL) --no-deps -e .
 	touch $@
 
-.venv/docs-installed: .venv/installed
-	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[docs]"
+.venv/wheels-installed: | $(BIN)/pip
+	$(INSTALL) uv
+	touch $@
+
+# An extra of setup.cfg.
+.venv/%-installed: setup.cfg constraints.txt | $(BIN)/pip
+	$(INSTALL) -e ".[$*]"
 	touch $@

@@ -4,6 +4,7 @@ import difflib
 import importlib
 import math
 import numbers
+import platform
 import sys
 import warnings
 from collections.abc import Collection, Iterator
@@ -93,12 +94,31 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     raise OptionError(f"Unknown {name} {value!r}: use {', '.join(map(repr, choices))}.{hint}")
 
 
-def require(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+def require(module: str, extra: str | None, purpose: str) -> ModuleType:
+    """Import a dependency that may be absent, or say how to get it. `extra` is the one with it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
         raise ImportError(
-            f"{purpose} needs {module.partition('.')[0]}, which could not be imported. "
-            f'In the pyrolpv folder, run: pip install ".[{extra}]"'
+            f"{purpose} needs {package}, which could not be imported. {_remedy(package, extra)}",
+            name=package,
         ) from error
+
+
+def _remedy(package: str, extra: str | None) -> str:
+    """Where a marker in setup.cfg leaves a package out, installing again would not bring it."""
+    is_intel_mac = (platform.system(), platform.machine()) == ("Darwin", "x86_64")
+    is_new_python = sys.version_info >= (3, 14)
+    if package == "torch" and is_intel_mac:
+        return "PyTorch has no recent build for Intel Macs. Use the default method and projection."
+    if package == "numba" and is_intel_mac and is_new_python:
+        return "On an Intel Mac, numba has no build for this Python. Use Python 3.13."
+    if package == "matio" and (is_intel_mac or is_new_python):
+        place = "Intel Macs" if is_intel_mac else "Python 3.14 or later"
+        return (
+            f"It was left out for lack of a build for {place}. Save plain arrays with "
+            'save -v7, or, with a C compiler, run: pip install "mat-io>=1.0"'
+        )
+    wanted = f'".[{extra}]"' if extra else "."
+    return f"In the pyrolpv folder, run: pip install {wanted}"

@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import njit
-from numba.extending import is_jitted
+
+from pyrolpv.errors import require
+
+numba = require("numba", None, "Fitting or simulating a model")
 
 #: A signed index costs a test for counting from the end, which also stops a loop from vectorising.
 unsigned = np.uint64
@@ -25,17 +27,17 @@ def compiled(function: Callable[..., Any]) -> Any:
     # numba names its cache files after the function, and watches only the function's own file.
     function.__qualname__ += f"_{_fingerprint(function)}"
     try:
-        return njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         _mention_no_cache()
-        return njit(**_OPTIONS)(function)
+        return numba.njit(**_OPTIONS)(function)
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
     """Changes with its file, its options, and the kernels and numbers that its module holds."""
     parts = [_source(inspect.getfile(function)), _source(__file__)]
     for name, value in function.__globals__.items():
-        if is_jitted(value):
+        if numba.extending.is_jitted(value):
             parts.append(value.py_func.__qualname__.encode())
         elif isinstance(value, numbers.Number):
             parts.append(f"{name}={value!r}".encode())
