@@ -1,6 +1,8 @@
+import importlib.util
 import os
 
 import pytest
+from compilers import need_cc
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -18,6 +20,45 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"Skipped under CI: {report.longrepr}"
     return report
+
+
+def is_left_out(error):
+    """Whether it is the failed import of a package that some platforms have no build of."""
+    is_known = isinstance(error, ImportError) and error.name in ("torch", "matio")
+    return is_known and not importlib.util.find_spec(error.name)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    report = yield
+    if report.failed and not os.environ.get("CI"):
+        cause = report.call.excinfo.value.__cause__
+        if is_left_out(cause):
+            report.outcome, report.longrepr = "skipped", (str(collector.path), 0, str(cause))
+    return report
+
+
+def skipping_for_what_is_absent():
+    try:
+        return (yield)
+    except ImportError as error:
+        if is_left_out(error):
+            pytest.skip(str(error))
+        raise
+    except OSError as error:
+        if str(error).startswith(("An FMU needs a C compiler", "The FMU could not be compiled")):
+            need_cc()
+        raise
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup():
+    return (yield from skipping_for_what_is_absent())
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    return (yield from skipping_for_what_is_absent())
 
 
 @pytest.fixture(autouse=True)

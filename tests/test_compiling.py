@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 CALLEE = """from pyrolpv.model.compiling import compiled
 FACTOR = {}
 @compiled
@@ -31,6 +33,7 @@ def test_a_change_in_a_called_file_is_noticed(tmp_path):
         assert run(tmp_path).stdout.strip() == printed
 
 
+@pytest.mark.skipif(os.name != "posix", reason="on Windows HOME does not move the cache")
 def test_with_nowhere_to_write_it_compiles_and_says_so_once(tmp_path):
     (tmp_path / "caller.py").write_text(CALLER)
     (tmp_path / "callee.py").write_text(CALLEE.format(2, 1))

@@ -9,6 +9,7 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 import pytest
+from compilers import need_cc
 from designs import KINDS, TUNED, closed, controller_of, scheduled_along, without_cvxpy
 from factories import random_model
 from hypothesis import given
@@ -33,6 +34,7 @@ MODELS = [
 
 def built(header):
     """The export with its self-test as a library, and a caller that passes arrays as pointers."""
+    need_cc()
     name, folder = header.stem, header.parent
     files = [f"{name}.c", f"{name}_selftest.c"]
     subprocess.run(
@@ -201,6 +203,7 @@ def test_parameters_have_names_and_ranges_in_c(tmp_path):
 
 
 def test_float_builds_link_together_and_the_selftest_can_fail(tmp_path):
+    need_cc()
     controller = controller_of("mimo")
     parts = {"plant": controller.form.model, "filter": controller.observer, "loop": controller}
     for name, part in parts.items():
@@ -242,6 +245,7 @@ int main(void)
 @pytest.mark.filterwarnings("ignore::pyrolpv.FitWarning")
 @pytest.mark.parametrize("is_certified", [True, False])
 def test_a_slow_float_loop_arrives_and_a_dead_one_fails_its_selftest(tmp_path, is_certified):
+    need_cc()
     """Each change of u is far below its last digit in a float."""
     model = in_units(affine_model([[[0.998]]], B=[[0.002]]), u_zero=1500.0)
     run = model.simulate(1500 + np.repeat([1, -1, 0.5], 500), z0=[0])

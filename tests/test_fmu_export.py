@@ -14,6 +14,7 @@ from unittest import mock
 import fmpy
 import numpy as np
 import pytest
+from compilers import need_cc
 from designs import scheduled_along
 from factories import random_model
 from fmpy.fmi1 import FMICallException
@@ -48,6 +49,7 @@ def part(kind):
 
 @pytest.fixture(scope="module", autouse=True)
 def strict_compiler():
+    need_cc()
     with mock.patch.dict(os.environ, CC=STRICT):
         yield
 

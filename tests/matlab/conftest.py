@@ -1,5 +1,6 @@
 """A running Octave for each set of toolboxes, and a saved model of each kind."""
 
+import os
 import shutil
 import subprocess
 import threading
@@ -66,7 +67,7 @@ class Octave:
         )
         folders = [matlab_path(), HERE.parents[1] / "examples" / "matlab"]
         folders += [HERE / "doubles" / name for name in TOOLBOXES[toolboxes]]
-        self("addpath(folders);", folders=":".join(map(str, folders)))
+        self("addpath(folders);", folders=os.pathsep.join(map(str, folders)))
         if toolboxes == "current":
             self("pkg load control; set(0, 'defaultfigurevisible', 'off');")
 
@@ -138,6 +139,14 @@ def bare(octave_with):
 def octave(octave_with):
     """Octave with its control package, and the doubles of lpvss and of a new LPVcore."""
     return octave_with("current")
+
+
+@pytest.fixture
+def drawing(octave):
+    """`octave`, for code that opens a figure."""
+    if not octave("r.count = numel(available_graphics_toolkits());").count:
+        pytest.skip("Octave has no graphics toolkit (on Debian: gnuplot-nox)")
+    return octave
 
 
 def shifted(model, level):

@@ -9,7 +9,7 @@ from factories import random_data, random_model
 import pyrolpv
 
 
-def test_simulate_and_compare(octave, saved, assert_close):
+def test_simulate_and_compare(drawing, saved, assert_close):
     case = saved("mimo")
     y = case.run.y + np.random.default_rng(0).normal(scale=0.1, size=case.run.y.shape)
     code = """
@@ -18,21 +18,21 @@ def test_simulate_and_compare(octave, saved, assert_close):
         r.stored = simulate_and_compare(file);
         close('all');
     """
-    r = octave(code, file=case.file, u=case.u, y=y, x0=case.x0)
+    r = drawing(code, file=case.file, u=case.u, y=y, x0=case.x0)
     error, spread = (np.linalg.norm(y - other, axis=0) for other in (case.run.y, y.mean(axis=0)))
     assert_close(r.bfr, 100 * (1 - error / spread))
     assert_close(r.stored, [100, 100])
     assert r.curves >= 4
 
 
-def test_frozen_bode_equals_python_controls(octave, saved, assert_close):
+def test_frozen_bode_equals_python_controls(drawing, saved, assert_close):
     case = saved("mimo")
     code = """
         [r.magnitude, r.phase, r.w, r.p] = frozen_bode(file, 2, 3);
         r.curves = numel(findobj(gcf(), 'Type', 'line'));
         close('all');
     """
-    r = octave(code, file=case.file)
+    r = drawing(code, file=case.file)
     points = np.exp(1j * r.w.ravel() * case.model.dt)
     expected = np.transpose([case.model.frozen(p)[1, 2](points) for p in r.p])
     assert_close(r.magnitude * np.exp(1j * np.radians(r.phase)), expected)
@@ -79,13 +79,13 @@ def test_the_lpvsyn_example_takes_a_velocity_form_and_warns_of_a_linear_model(oc
         assert ("use hinfsyn" in r.printed) == (n_p == 0)
 
 
-def test_scheduled_mixsyn_designs_track_steps_on_the_true_chain(octave, tmp_path):
+def test_scheduled_mixsyn_designs_track_steps_on_the_true_chain(drawing, tmp_path):
     plant, effort = pyrolpv.plants.Chain(), pyrolpv.Search(effort=0.5)
     data = plant.training_data()
     model = pyrolpv.fit(data, order=12, n_scheduling=3, optimizer=effort, progress=False)
     form = pyrolpv.analysis.velocity_form(model, data, 2, along="position1", order=3)
     code = "[r.y, r.reference, r.u] = gain_scheduling(file); close('all');"
-    r = octave(code, file=form.save(tmp_path / "chain"))
+    r = drawing(code, file=form.save(tmp_path / "chain"))
     assert "A form of order 3, of a model of order 12." in r.printed
     np.testing.assert_allclose(r.y, plant.simulate(r.u).y, atol=1e-3)
     levels = r.reference.reshape(5, -1)[:, :1]
@@ -102,5 +102,5 @@ def test_scheduled_mixsyn_designs_track_steps_on_the_true_chain(octave, tmp_path
 
     # Without its signals the form has p = 0 throughout, so all the controllers are the same.
     fixed = replace(form, along=(), along_range=np.empty((0, 2)), along_map=None, trim_map=None)
-    lags = shares_left(octave(code, file=fixed.save(tmp_path / "chain")).y).sum(axis=1)
+    lags = shares_left(drawing(code, file=fixed.save(tmp_path / "chain")).y).sum(axis=1)
     assert lags.max() > 2 * lags.min() > 0

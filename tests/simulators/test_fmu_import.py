@@ -8,6 +8,7 @@ from pathlib import Path
 import fmpy
 import numpy as np
 import pytest
+from compilers import need_cc
 from known_models import affine_model, loaded_lag
 from numpy.testing import assert_allclose
 from small_plants import run_of
@@ -41,6 +42,7 @@ def packed(path, binary, platform=fmpy.platform):
 @pytest.fixture(scope="module")
 def bucket(tmp_path_factory):
     """The functions that it has no use for do nothing."""
+    need_cc()
     folder, source = (
         tmp_path_factory.mktemp("fmu"),
         Path(__file__).with_name("bucket.c").read_text(),
