@@ -1,5 +1,6 @@
 """The examples, against their true plants. The docs' gallery runs them at their full length."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -64,7 +65,9 @@ def test_the_gyroscopes_autoencoder_cuts_the_error_as_in_the_paper(
     assert found["before"] == pytest.approx(0.164, abs=0.002)
     assert found["after"] < (1 - 0.58) * found["before"]
     assert not found["scores"]["default method"].diverged
-    assert "94.6%" in capsys.readouterr().out
+    row = re.search(r"^default method +\S+ +(\S+)%", capsys.readouterr().out, re.M)
+    saved = pyrolpv.load(tmp_path / "output" / "gyroscope.mat").score(found["test"])
+    assert float(row[1]) == pytest.approx(saved.x.bfr, abs=0.05)
 
 
 def test_the_closed_loop_settles_on_the_true_chain(tmp_path, monkeypatch, shorten_fits):
