@@ -193,9 +193,10 @@ def _prior(start: Candidate, ridge: float) -> tuple[Array, Array]:
         matrix[:] = 0
     if start.scheduling:
         first = weights.scheduling[0]
-        first[:, :-1] *= settings.SMOOTHING if start.noise else 1
         first[:, -1] *= settings.BIAS_SHARE
         if (squares := start.terms[1:] ** 2).any():
+            # Only now: a network that has no effect yet would shrink to nothing, and stay there.
+            first[:, :-1] *= settings.SMOOTHING if start.noise else 1
             # Not by columns: of two signals that move together, that would pick one by chance.
             weights.M[:, start.n_v + 1 :] *= _irrelevance(squares.mean(axis=(0, 2)))[:, None]
             first[:, :-1] *= _irrelevance(np.mean(start.scheduling[0][:, :-1] ** 2, axis=0))
