@@ -89,12 +89,13 @@ def plants_table(seeds: range) -> None:
         row(name, *map(" / ".join, zip(*cells, strict=True)))
 
 
-def records(file: dict[str, Array]) -> Dataset:
+def records(file: dict) -> Dataset:
     """The training runs. A mass among the states becomes a parameter."""
     names = {f"{key}_names": file[f"{key}_names"].tolist() for key in "xuy"}
     x, parameters = file["x_train"], {}
     if names["x_names"][-1] == "mass":
-        x, parameters = x[..., :-1], {names["x_names"].pop(): x[:, 0, -1]}
+        parameters = {names["x_names"].pop(): [run[0, -1] for run in x]}
+        x = [run[:, :-1] for run in x]
     signals = dict(x=x, u=file["u_train"], y=file["y_train"])
     return Dataset(**signals, **names, dt=float(file["dt"]), parameters=parameters)
 

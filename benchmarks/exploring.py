@@ -136,9 +136,26 @@ def records_table(folder: Path, seeds: range) -> None:
                 budget = round(1.25 * records.n_samples)
                 found = pyrolpv.explore(make(), samples=budget, seed=seed, progress=False)
             models = pyrolpv.fit(records, seed=seed, progress=False), found.model
-            errors = (100 - model.score(test).y.channel_bfr for model in models)
-            cells = [" / ".join(f"{value:.2f}" for value in each) for each in errors]
-            row(name, seed, *cells, found.data.n_samples, _over_one_fit(times, found.data, seed))
+            ratio = _over_one_fit(times, found.data, seed)
+            row(name, seed, *_errors(models, test), found.data.n_samples, ratio)
+            if name == "airliner":
+                inside = envelope.records(file | _inside(tests))
+                row("airliner, in its envelope", seed, *_errors(models, inside), "", "")
+
+
+def _errors(models: tuple[pyrolpv.Model, ...], test: Dataset) -> list[str]:
+    errors = (100 - model.score(test).y.channel_bfr for model in models)
+    return [" / ".join(f"{value:.2f}" for value in each) for each in errors]
+
+
+def _inside(runs: dict[str, np.ndarray]) -> dict[str, list[np.ndarray]]:
+    """The airliner's runs until they leave the envelope, in the standard atmosphere."""
+    speed, height = runs["y_train"][..., 0], runs["y_train"][..., 3]
+    warmth = 1 - 6.5 * height / 288.15
+    impact = warmth**5.256 * ((1 + 0.2 * (speed / 340.3) ** 2 / warmth) ** 3.5 - 1)
+    kcas = 661.5 * np.sqrt(5 * ((1 + impact) ** (2 / 7) - 1))
+    ends = np.cumprod((abs(kcas - 270) <= 40) & (abs(height - 5) <= 3), axis=1).sum(axis=1)
+    return {key: [v[:n] for v, n in zip(runs[key], ends, strict=True) if n > 1] for key in runs}
 
 
 def goals_table(folder: Path, only: str = "") -> None:

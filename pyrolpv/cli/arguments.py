@@ -289,7 +289,7 @@ def _explore_options(parser: argparse.ArgumentParser) -> None:
 def _fit_options(parser: argparse.ArgumentParser) -> None:
     _output(parser, "the model file to write", required=True)
     _report(parser)
-    purpose = "add confidence bands to the report, which takes about as long as the fit"
+    purpose = "add confidence bands to the report; the model is refitted for them"
     parser.add_argument("--bands", action="store_true", help=purpose)
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     _data_options(parser)

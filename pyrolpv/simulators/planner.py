@@ -4,7 +4,8 @@ Each input steps between random levels, which it holds for up to a few of the pl
 The levels lie as far apart as the envelope allows.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
 
@@ -16,12 +17,12 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.simulators.description import Description
 from pyrolpv.simulators.pilot import Pace
 from pyrolpv.simulators.ranges import Ranges, bounds
-from pyrolpv.simulators.running import Request, Start
+from pyrolpv.simulators.running import Request, Run, Start
 
 #: In samples: the budget if nothing is asked, and the least.
 USUAL_BUDGET, LEAST_BUDGET = 10_000, 400
 #: The longest hold in rise times, and how many times shorter the shortest is.
-_LONGEST_HOLD, _SPAN = 4, 16
+_LONGEST_HOLD, _SPAN = 8, 16
 #: In samples: the least of the longest hold, and the shortest planned run.
 _LEAST_LONGEST, _SHORTEST_RUN = 24, 100
 #: Starts keep to this share of the envelope, since one on its edge would end at once.
@@ -29,6 +30,8 @@ _INNER = 0.9
 #: The least and the most of the way to the envelope's edge that a run's steps are to cover. The
 #: step tests tell that only roughly, and a run that is too bold ends early and so costs little.
 _EXCURSIONS = 0.4, 1.5
+#: The share of the runs that are to end at the edge, and the most that steps grow for that.
+_ENDED, _BOLDEST = 0.4, 4.0
 #: They have at least so many settling times for that.
 _SETTLINGS = 4
 #: In halves of a range: from anywhere in it, this reaches all of it.
@@ -46,6 +49,7 @@ class Planner:
         has_trim: Whether the user has said which input holds the start.
         budget: The samples that there will roughly be.
         largest_sizes: In halves of its range, the farthest that a level may lie from its mean.
+        boldness: How many times larger the steps may be than the step tests say.
     """
 
     inputs: Ranges
@@ -58,6 +62,7 @@ class Planner:
     budget: int
     seed: int
     largest_sizes: Array | float = _WHOLE
+    boldness: float = 1.0
 
     @classmethod
     def of(cls, plant: Description, pace: Pace, budget: int, seed: int) -> Self:
@@ -74,6 +79,11 @@ class Planner:
         wanted = max(min(8 * self.pace.settling, self.budget // runs), _SHORTEST_RUN)
         return min(wanted, self.budget // 16)
 
+    def after(self, runs: Sequence[Run], envelope: Ranges) -> Self:
+        """Bolder, if too few of these runs came to the envelope's edge."""
+        reached = [1.0 if run.outside else _share_of_room(run.watched, envelope) for run in runs]
+        return replace(self, boldness=1 / max(np.quantile(reached, 1 - _ENDED), 1 / _BOLDEST))
+
     def start(self, index: int) -> Start:
         """A place in the envelope, and a mean input that it allows."""
         ranges = {**self.parameters, **self.conditions}
@@ -88,8 +98,9 @@ class Planner:
     def request(self, index: int) -> Request:
         rng, (values, mean) = np.random.default_rng([self.seed, index]), self.start(index)
         levels = np.column_stack([self._levels(rng) for _ in self.inputs])
-        excursion = np.exp(rng.uniform(*np.log(_EXCURSIONS)))
-        sizes = np.minimum(self._sizes(levels, excursion), self.largest_sizes)
+        # Each input has its own, so that some runs move one input far and the others little.
+        excursions = self.boldness * np.exp(rng.uniform(*np.log(_EXCURSIONS), len(self.inputs)))
+        sizes = np.minimum(self._sizes(levels, excursions), self.largest_sizes)
         # At the end of a range half of the levels' span would be cut off.
         low, high = bounds(self.inputs)
         margin = np.minimum(sizes * (high - low) / 4, np.abs(mean - self.first_input))
@@ -106,7 +117,7 @@ class Planner:
         count = np.searchsorted(holds.cumsum(), total) + 1
         return rng.random(count).repeat(holds[:count])[:total]
 
-    def _sizes(self, levels: Array, excursion: float) -> Array:
+    def _sizes(self, levels: Array, excursions: Array) -> Array:
         """(n_u,) how far the levels may lie from their mean, by the step responses."""
         reach, count = self.pace.reach, len(levels)
         if not reach.size:
@@ -116,7 +127,7 @@ class Planner:
             count = min(max(len(reach) // 3, 2), count)
         changes = np.diff(2 * levels[:count] - 1, axis=0, prepend=0)
         path = fftconvolve(_extended(reach, count), changes[:, None], axes=0)[:count]
-        return self._allowed(np.abs(path).max(axis=(0, 1)) / excursion)
+        return self._allowed(np.abs(path).max(axis=(0, 1)) / excursions)
 
     @cached_property
     def _lasting_sizes(self) -> Array:
@@ -130,6 +141,12 @@ class Planner:
         """The inputs that matter to the envelope share its room, as independent errors add up."""
         count = max(np.minimum(shares, 1).sum(), 1)
         return np.minimum(1 / (np.sqrt(count) * shares + 1e-300), _WHOLE)
+
+
+def _share_of_room(watched: Array, envelope: Ranges) -> float:
+    """The most of its way from the start to an edge that a signal has gone."""
+    gone = np.abs([watched.min(axis=0), watched.max(axis=0)] - watched[0])
+    return float(np.max(gone / (np.abs(bounds(envelope) - watched[0]) + 1e-300)))
 
 
 def _extended(responses: Array, count: int) -> Array:

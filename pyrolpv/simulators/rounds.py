@@ -62,6 +62,10 @@ class Rounds:
             raise OptionError(
                 f"samples is {self.budget:,}, but the step tests and a few runs take {least:,}."
             )
+        if self.plant.envelope:
+            # The step tests are small, and tell only roughly how far large steps go.
+            first = self._more(0, fewest=min(_TEST_RUNS, int(most) // (2 * self.planner.length)))
+            self.planner = self.planner.after(first, self.plant.envelope) if first else self.planner
         size = max(_FIRST_ROUND, 8 * self.planner.length) if self.goal else _FIRST_SHARE * most
         while _FIRST_ROUND / 2 <= size <= most / (1 + _TESTED):
             score = self._round(size)

@@ -6,6 +6,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from threading import Event, Lock
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +18,8 @@ import pyrolpv
 from pyrolpv import DataWarning, FitError, FitWarning, OptionError
 from pyrolpv.data.disk import DiskArray
 from pyrolpv.simulators import archive, rounds
+from pyrolpv.simulators.pilot import Pace
+from pyrolpv.simulators.planner import Planner
 
 
 def counting(calls, until=np.inf):
@@ -49,8 +52,8 @@ def test_the_holds_follow_the_plants_speed():
         u = stacked(explored(lag(pole), samples=20_000, error=0.5).data)
         return len(u) / np.count_nonzero(np.diff(u, axis=0))
 
-    assert mean_hold(1 - 1 / 10) == pytest.approx(14, rel=0.4)
-    assert mean_hold(1 - 1 / 40) == pytest.approx(50, rel=0.4)
+    assert mean_hold(1 - 1 / 10) == pytest.approx(28, rel=0.4)
+    assert mean_hold(1 - 1 / 40) == pytest.approx(100, rel=0.4)
 
 
 def test_starts_and_parameters_are_spread_and_every_sample_is_inside():
@@ -75,6 +78,15 @@ def test_steps_are_small_where_the_envelope_asks_but_the_whole_range_is_covered(
     runs = explored(motor, samples=6_000).data.experiments
     assert np.ptp(np.vstack([run.u for run in runs])) > 1.7
     assert np.median([len(run) for run in runs]) > 50
+
+
+@pytest.mark.parametrize(("peak", "boldness"), [(2.5, 1), (2.0, 2), (1.0, 4), (-4.0, 1.2)])
+def test_steps_grow_if_the_first_runs_stay_far_from_the_edge(peak, boldness):
+    """The runs start at 1 in an envelope from -5 to 3. At 2.5 they have left it."""
+    plant = lag(envelope={"x1": (-5, 3)})._describe()
+    planner = Planner.of(plant, Pace(4, 20, np.ones((20, 1, 1))), 5_000, 0)
+    run = SimpleNamespace(watched=np.array([[1.0], [peak]]), outside={"x1": 4} if peak > 2 else {})
+    assert planner.after([run] * 8, plant.envelope).boldness == pytest.approx(boldness)
 
 
 def test_an_unstable_plant_is_learned_from_short_runs():

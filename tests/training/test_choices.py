@@ -113,6 +113,14 @@ def test_a_larger_model_has_to_beat_chance_and_its_price(gain, scatter, options,
     assert (winner(small, [large]) is large) == grows
 
 
+@pytest.mark.parametrize(("scatter", "is_scheduled"), [(0.001, True), (0.1, False)])
+def test_a_scheduled_predictor_has_only_chance_to_beat(scatter, is_scheduled):
+    errors = 0.05 * np.exp(-0.005 + scatter * np.resize([1, -1], 16))
+    linear, scheduled = judged(np.full(16, 0.05), n_p=0), judged(errors, n_p=2)
+    linear.task.predicts = scheduled.task.predicts = True
+    assert (winner(scheduled, [linear]) is scheduled) == is_scheduled
+
+
 @pytest.mark.parametrize("direct", [0.0, 0.02])
 def test_a_direct_path_is_dropped_only_if_the_records_have_none(direct):
     _, u, y = lpv(count=2_000, gain=0.0)
