@@ -72,7 +72,7 @@ def legacy():
     return "step*.vtk"
 
 
-def foam_case(folder="duct"):
+def foam_case(folder="duct", turned=False):
     """Five cubes in a row. The inlet has the value DRIVE, and `derived` is missing at time 0."""
 
     def write(path, kind, body):
@@ -88,6 +88,7 @@ def foam_case(folder="duct"):
         return f"{{type patch; nFaces {count}; startFace {first};}}"
 
     rings, corners = np.arange(24).reshape(6, 4), [(0, 0), (1, 0), (1, 1), (0, 1)]
+    rings = rings[::-1, ::-1] if turned else rings
     walls = [rings[[i, i, i + 1, i + 1], [j - 1, j, j, j - 1]] for i in range(5) for j in range(4)]
     faces = [*rings[1:5], rings[0, ::-1], rings[5], *walls]
     mesh = {

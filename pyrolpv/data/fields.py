@@ -83,7 +83,8 @@ class Series:
 def changed_mesh(step: int) -> DataError:
     return DataError(
         f"The mesh changes at step {step} (counted from 0), so the snapshots do not hold the same "
-        "states. Interpolate them onto one mesh first, as ParaView's Resample With Dataset does."
+        "states. If no part of it is missing, interpolate them onto one mesh first, as ParaView's "
+        "Resample With Dataset does."
     )
 
 

@@ -91,17 +91,24 @@ def test_a_case_in_pieces_is_read_unless_it_is_reconstructed():
     Path("duct/processor0/system").rename("duct/system")
     Path("duct/constant").mkdir()
     assert_allclose(pyrolpv.read("duct", x="heat").x, np.c_[HEAT, HEAT], rtol=1e-6)
+    with Path("duct/processor1/constant/polyMesh/boundary").open("a") as file:
+        file.write("// neighbProcNo 2;")
+    with pytest.raises(DataError, match=r"missing: .*processor2"):
+        pyrolpv.read("duct", x="heat")
     assert_allclose(pyrolpv.read(foam_case(), x="heat").x, HEAT, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("second", "width"), [("boundary", 5), ("solid", 10)])
-def test_blocks_are_joined_but_for_the_boundary(second, width):
+@pytest.mark.parametrize(
+    ("first", "second", "width"),
+    [("internal", "boundary", 5), ("internal", "solid", 10), ("fluid", "boundary", 10)],
+)
+def test_blocks_are_joined_but_for_openfoams_boundary(first, second, width):
     for k in range(12):
         vtu(f"a{k}.vtu", k)
         vtu(f"b{k}.vtu", 11 - k)
         Path(f"{k}.vtm").write_text(
             '<VTKFile type="vtkMultiBlockDataSet" version="1.0"><vtkMultiBlockDataSet>'
-            f'<DataSet name="fluid" file="a{k}.vtu"/><Block name="{second}">'
+            f'<DataSet name="{first}" file="a{k}.vtu"/><Block name="{second}">'
             f'<DataSet name="lid" file="b{k}.vtu"/></Block></vtkMultiBlockDataSet></VTKFile>'
         )
     data = pyrolpv.read(write_series(f"{k}.vtm" for k in range(12)), x="heat", y="lid.heat")
@@ -136,6 +143,41 @@ def test_the_step_is_the_number_that_varies(name):
         vtu(str(path), k)
     pattern = "run/*/*.vtu" if "/" in name else "run/*.vtu"
     assert_array_equal(pyrolpv.read(pattern, x="heat", dt=2.0).x, HEAT)
+
+
+def test_cases_must_number_their_cells_alike():
+    assert len(pyrolpv.read([foam_case("a"), foam_case("b")], x="heat").experiments) == 2
+    with pytest.raises(DataError, match="another mesh"):
+        pyrolpv.read(["a", foam_case("c", turned=True)], x="heat")
+
+
+def test_runs_are_not_taken_for_steps():
+    for k, run in np.ndindex(4, 3):
+        vtu(f"f{k}_run{run}.vtu", k + run, time=T[k])
+    with pytest.raises(DataError, match="a pattern for each experiment"):
+        pyrolpv.read("*.vtu", x="heat")
+    data = pyrolpv.read([f"f*_run{run}.vtu" for run in range(3)], x="heat")
+    assert_array_equal(data.experiments[2].x, HEAT[2:6])
+
+
+def test_refined_levels_take_the_place_of_the_cells_that_they_cover():
+    for k in range(3):
+        blocks = ""
+        for level, size in enumerate((1, 0.5)):
+            values = " ".join(str(k + 10 * level + i) for i in range(4))
+            Path(f"level{level}_{k}.vti").write_text(
+                f'<VTKFile type="ImageData"><ImageData WholeExtent="0 2 0 2 0 0" Origin="0 0 0" '
+                f'Spacing="{size} {size} {size}"><Piece Extent="0 2 0 2 0 0"><CellData>'
+                f'<DataArray Name="p" type="Int32" format="ascii">{values}</DataArray>'
+                "</CellData></Piece></ImageData></VTKFile>"
+            )
+            blocks += f'<Block level="{level}" spacing="{size} {size} {size}"><DataSet index="0" '
+            blocks += f'amr_box="0 1 0 1 0 -1" file="level{level}_{k}.vti"/></Block>'
+        Path(f"{k}.vthb").write_text(
+            '<VTKFile type="vtkOverlappingAMR" version="1.1"><vtkOverlappingAMR origin="0 0 0" '
+            f'grid_description="XY">{blocks}</vtkOverlappingAMR></VTKFile>'
+        )
+    assert pyrolpv.read("*.vthb", x="p").x[0].tolist() == [1, 2, 3, 10, 11, 12, 13]
 
 
 def test_a_single_step_is_refused_with_the_way_to_a_series():

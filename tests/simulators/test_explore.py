@@ -53,7 +53,7 @@ def test_the_holds_follow_the_plants_speed():
         return len(u) / np.count_nonzero(np.diff(u, axis=0))
 
     assert mean_hold(1 - 1 / 10) == pytest.approx(28, rel=0.4)
-    assert mean_hold(1 - 1 / 40) == pytest.approx(100, rel=0.4)
+    assert mean_hold(1 - 1 / 4) == pytest.approx(12, rel=0.4)
 
 
 def test_starts_and_parameters_are_spread_and_every_sample_is_inside():

@@ -36,7 +36,7 @@ Paths: TypeAlias = PathLike | Iterable[PathLike] | Mapping[str, PathLike | Itera
 def file_groups(paths: Paths) -> list[dict[str, list[Path]]]:
     """What is read side by side, by label: a file, or a numbered series. No label is ""."""
     labelled = dict(paths) if isinstance(paths, Mapping) else {"": paths}
-    lists = {str(label): numbering.in_series(_expand(given)) for label, given in labelled.items()}
+    lists = {str(label): _experiments(given) for label, given in labelled.items()}
     if not lists or not all(lists.values()):
         raise OptionError("No file was given.")
     if len({len(files) for files in lists.values()}) > 1:
@@ -54,6 +54,17 @@ def file_groups(paths: Paths) -> list[dict[str, list[Path]]]:
                     "Is a file missing? If the pair is right, give lists of files."
                 )
     return groups
+
+
+def _experiments(given: object) -> list[list[Path]]:
+    """The files of each. Patterns like f*_run1.vtu are kept apart, or runs would pass for steps."""
+    items = given if isinstance(given, list | tuple) else [given]
+    each = [_expand(item) for item in items]
+    found = numbering.in_series([path for files in each for path in files])
+    is_crossed = all(len({*run} & {*files}) == 1 for files in each for run in found)
+    if is_crossed and len(each) > 1 and len(found) > 1:
+        return [run for files in each for run in numbering.in_series(files)]
+    return found
 
 
 def _expand(given: object) -> list[Path]:
@@ -100,7 +111,8 @@ def opened(files: Sequence[Path], label: str, dialect: Dialect) -> list[Signal]:
             return xdmf.read(files[0], root)
         if kind := _mesh_kind(files[0], text):
             stored = exodus.stored(files[0], start, root) if kind == readers.EXODUS else []
-            return series.read(files, kind, root) + stored
+            # Those are of one piece, and so not what a pattern over all pieces asks for.
+            return series.read(files, kind, root) + ([] if files[1:] else stored)
         if (signals := _binary(file, files[0], start, root, dialect)) is not None:
             return signals
         foreign.refuse(text)

@@ -88,6 +88,7 @@ class Signal:
         problem: Why it is no signal, as the rest of a sentence that starts with its name.
         time_axis: Its axis of time, if the file says.
         is_field: Whether it holds snapshots of a field, in which NaN marks a masked cell.
+        mesh: What must be equal in all experiments for their cells to be in one order.
         is_part: Whether it is a block of a mesh, which only its own name picks.
         aliases: Other names that it goes by.
         channels: The names of its columns, if the file gives them.
@@ -113,6 +114,7 @@ class Signal:
     problem: str = ""
     time_axis: int | None = None
     is_field: bool = False
+    mesh: object = None
     is_part: bool = False
     aliases: tuple[str, ...] = ()
     channels: tuple[str, ...] = ()

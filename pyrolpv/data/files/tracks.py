@@ -161,7 +161,10 @@ def _like(usual: Sequence[Track], tracks: Sequence[Track], where: str) -> Sequen
         tracks = [named[track.field.name] for track in usual]
     for first, track in zip(usual, tracks, strict=False):
         is_field = track.signal.is_field or len(track.field.shape) > 1
-        if is_field and (difference := first.field.difference(track.field)):
+        difference = first.field.difference(track.field) if is_field else ""
+        if first.signal.mesh != track.signal.mesh:
+            difference = "another mesh, or other pieces of it,"
+        if difference:
             raise DataError(
                 f"{track.field.name!r} has {difference} in {where}, so they do not hold the same "
                 "channels in the same order."

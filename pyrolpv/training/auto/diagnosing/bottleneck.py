@@ -65,7 +65,7 @@ class Limit:
         return (
             f"Limited by {self.cause}. The error in {self.signal}{ahead} is "
             f"{_percent(self.held_out)} on held-out data and {_percent(self.training)} on training "
-            f"data; {alone or ''}{_percent(self.noise)} is white. {self.next_step}"
+            f"data; {alone or ''}{_percent(self.noise)} is white noise. {self.next_step}"
         )
 
 

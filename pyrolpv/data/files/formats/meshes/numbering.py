@@ -17,13 +17,13 @@ def in_series(paths: list[Path]) -> list[list[Path]]:
     """The files of each experiment. Only VTK's files of one step make a series."""
     alike: dict[object, list[Path]] = defaultdict(list)
     for index, path in enumerate(paths):
-        if exodus := _EXODUS_PART.fullmatch(str(path)):
-            alike.setdefault(exodus[1], [path])
-        else:
-            alike[_NUMBER.sub("0", str(path)) if _ONE_STEP.fullmatch(path.suffix) else index] += [
-                path
-            ]
-    return [list(run) for files in alike.values() for run in numbered_runs(files)]
+        exodus, is_step = _EXODUS_PART.fullmatch(str(path)), _ONE_STEP.fullmatch(path.suffix)
+        alike[_NUMBER.sub("0", str(path)) if is_step else exodus[1] if exodus else index] += [path]
+    return [
+        list(run)
+        for files in alike.values()
+        for run in (numbered_runs(files) if _ONE_STEP.fullmatch(files[0].suffix) else [files])
+    ]
 
 
 def numbered_runs(files: Sequence[Path]) -> list[dict[Path, float]]:

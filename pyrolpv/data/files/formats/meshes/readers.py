@@ -17,6 +17,8 @@ _CLASSES = {
     VTKHDF: ("IOHDF", "vtkHDFReader"),
     LEGACY: ("IOLegacy", "vtkDataSetReader"),
 }
+_SELECTIONS = dict.fromkeys((XML, VTKHDF), ("PointDataArray", "CellDataArray"))
+_SELECTIONS[EXODUS] = "NodeBlockField", "ElementBlockField"
 #: VTK has one window for the errors of all threads.
 _LOCK = threading.RLock()
 
@@ -81,6 +83,8 @@ def _opened(path: Path, kind: str) -> Any:
     reader.SetFileName(str(path))
     if kind == EXODUS:
         reader.ApplyDisplacementsOff()
+    if reader.IsA("vtkXMLUniformGridAMRReader"):
+        reader.SetMaximumLevelsToReadByDefault(0)
     if kind == LEGACY:
         for arrays in ("Scalars", "Vectors", "Normals", "Tensors", "TCoords", "Fields"):
             getattr(reader, f"ReadAll{arrays}On")()
@@ -102,13 +106,22 @@ def _case(folder: Path) -> Any:
     reader = vtk("IOParallel").vtkPOpenFOAMReader()
     reader.SetFileName(str(folder / "system" / "controlDict"))
     # A case that ran in parallel has its results in pieces, until they are reconstructed.
-    whole, piece = (len(list(home.glob("[0-9]*"))) for home in (folder, folder / "processor0"))
-    reader.SetCaseType(reader.DECOMPOSED_CASE if piece > whole else reader.RECONSTRUCTED_CASE)
+    if _count_times(folder / "processor0") > _count_times(folder):
+        reader.SetCaseType(reader.DECOMPOSED_CASE)
+        # VTK goes on in silence without a piece. Each one names its neighbours.
+        texts = (file.read_bytes() for file in folder.glob("processor*/constant/polyMesh/boundary"))
+        ranks = {int(rank) for text in texts for rank in re.findall(rb"neighbProcNo +(\d+)", text)}
+        pieces = [folder / f"processor{rank}" for rank in sorted(ranks)]
+        markup.refuse_missing([str(piece) for piece in pieces if not piece.is_dir()])
     reader.CreateCellToPointOff()
     reader.UpdateInformation()
     for name in map(reader.GetPatchArrayName, range(reader.GetNumberOfPatchArrays())):
         reader.SetPatchArrayStatus(name, not re.search("(^|/)(group|lagrangian)/", name))
     return reader
+
+
+def _count_times(folder: Path) -> int:
+    return sum(bool(re.fullmatch(r"\d[-+.\de]*", path.name)) for path in folder.glob("*"))
 
 
 def _times(reader: Any) -> tuple[float, ...]:
@@ -121,7 +134,7 @@ def _select(reader: Any, kind: str, only: str | None) -> None:
     if kind == FOAM:
         for name in map(reader.GetCellArrayName, range(reader.GetNumberOfCellArrays())):
             reader.SetCellArrayStatus(name, only in (None, name))
-    elif kind in (XML, VTKHDF):
-        for arrays in (reader.GetPointDataArraySelection(), reader.GetCellDataArraySelection()):
-            for name in map(arrays.GetArrayName, range(arrays.GetNumberOfArrays())):
-                arrays.SetArraySetting(name, only in (None, name) or name.startswith("vtkGhost"))
+    for getter in _SELECTIONS.get(kind, ()):
+        arrays = getattr(reader, f"Get{getter}Selection")()
+        for name in map(arrays.GetArrayName, range(arrays.GetNumberOfArrays())):
+            arrays.SetArraySetting(name, only in (None, name) or name.startswith("vtkGhost"))

@@ -13,14 +13,14 @@ from pyrolpv.data import fields
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.files.formats.meshes import markup
 from pyrolpv.data.files.formats.meshes.numbering import numbered_runs
-from pyrolpv.data.files.formats.meshes.readers import FOAM, LEGACY, VTKHDF, XML, Source
+from pyrolpv.data.files.formats.meshes.readers import EXODUS, FOAM, LEGACY, VTKHDF, XML, Source
 from pyrolpv.data.files.formats.meshes.snapshots import Block, Part, Piece, snapshot
 from pyrolpv.data.files.signals import Place, Signal
 from pyrolpv.errors import DataError, blaming
 
 _BY_SUFFIX = {".vtk": LEGACY, ".vtkhdf": VTKHDF, ".hdf": VTKHDF}
-#: OpenFOAM's blocks that are no part of the volume. A driven patch holds the input itself.
-_BESIDE = {"boundary", "Patches", "lagrangian"}
+#: OpenFOAM's volume, and the blocks beside it. A driven patch holds the input itself.
+_VOLUME, _BESIDE = {"internal", "internalMesh"}, {"boundary", "Patches", "lagrangian"}
 _ONE_STEP = {
     FOAM: "has only its first time. Run the case, or run reconstructPar if it is collated",
     XML: "has a single step. Give a .pvd or .series file, or a pattern such as flow_*.vtu for "
@@ -48,7 +48,7 @@ class _Field:
 
 def read(files: Sequence[Path], kind: str, root: Place) -> list[Signal]:
     """Each array as "point.name" or "cell.name", and again under the name of each block."""
-    steps, clock = _steps([file.resolve() for file in files], kind, root.child("time"))
+    steps, clock = _steps(files[:1] if kind == EXODUS else files, kind, root.child("time"))
     signals: dict[object, Signal] = {}
     # What a solver derives is often missing from its initial conditions.
     for first in range(min(len(steps), 2)):
@@ -60,8 +60,9 @@ def read(files: Sequence[Path], kind: str, root: Place) -> list[Signal]:
             signal = Signal(
                 place, fields.Series(_Field(steps[first:], key, mesh), shape), time_axis=0,
                 problem="" if steps[1:] else _ONE_STEP.get(kind, "has a single step"),
-                aliases=(".".join((*key[0], key[2])),) if key[0] else (),
+                aliases=(".".join((*key[0], key[2])),),
                 is_field=True, is_part=bool(key[0]), clock=own,
+                mesh=mesh[0] if kind == FOAM else None,
             )  # fmt: skip
             signals.setdefault(key, signal)
     if not signals:
@@ -70,9 +71,9 @@ def read(files: Sequence[Path], kind: str, root: Place) -> list[Signal]:
 
 
 def _by_key(parts: Sequence[Part]) -> dict[tuple[Block, str, str], list[Array]]:
-    found = defaultdict(list)
+    found, is_foam = defaultdict(list), any(_VOLUME & {*part.block} for part in parts)
     for block, centre, name, values in parts:
-        if _BESIDE.isdisjoint(block) or all(_BESIDE & {*other.block} for other in parts):
+        if not (is_foam and _BESIDE & {*block}):
             found[(), centre, name].append(values)
         if block:
             found[block, centre, name].append(values)
@@ -81,6 +82,7 @@ def _by_key(parts: Sequence[Part]) -> dict[tuple[Block, str, str], list[Array]]:
 
 def _steps(files: Sequence[Path], kind: str, place: Place) -> tuple[list[list[Piece]], Signal]:
     """The pieces of each step, and their clock."""
+    numbers, files = numbered_runs(files)[0].values(), [file.resolve() for file in files]
     if kind == XML and (listed := _listed(files[0])):
         markup.check_present(file for own in listed.values() for file in own)
         steps = [[p for file in own for p in _pieces(file, own[file])] for own in listed.values()]
@@ -89,8 +91,13 @@ def _steps(files: Sequence[Path], kind: str, place: Place) -> tuple[list[list[Pi
         return [[Piece(source, time)] for time in times], Signal(place, np.array(times))
     steps = [list(_pieces(file, (), kind)) for file in files]
     stamps = np.array([[*step[0].source.times(), np.nan][0] for step in steps])
+    if len(stamps) > 1 and stamps[0] and not np.ptp(stamps):
+        raise DataError(
+            f"It and {files[1].name} are both of the time {stamps[0]:g}, but the last number that "
+            "varies was taken to count steps. Give a list with a pattern for each experiment."
+        )
     if np.isnan(stamps).any() or not np.ptp(stamps):
-        return steps, Signal(place, np.array([*numbered_runs(files)[0].values()]), counts_rows=True)
+        return steps, Signal(place, np.array([*numbers]), counts_rows=True)
     return steps, Signal(place, stamps)
 
 

@@ -32,15 +32,20 @@ class Part(NamedTuple):
 
 
 def snapshot(pieces: Sequence[Piece], only: str | None) -> tuple[list[Part], list[object]]:
-    """The arrays of one step, and what tells its mesh from others."""
+    """The arrays of one step, and what tells its mesh from others: first, how cells are joined."""
     parts, mesh = [], list[object]()
     for source, time, block in pieces:
         data = source.data(time, only)
         if source.kind == EXODUS:
             parts += [Part((), "global", *array) for array in _arrays(data.GetFieldData())]
         for name, grid in _grids(data, block):
-            mesh += [grid.GetNumberOfPoints(), grid.GetNumberOfCells(), grid.GetBounds()]
-            mesh += [zlib.crc32(_numpy(array).data) for array in _mesh_arrays(grid)]
+            sums = [zlib.crc32(_numpy(array).data) for array in _mesh_arrays(grid)]
+            mesh += [
+                *sums[::-1],
+                grid.GetNumberOfPoints(),
+                grid.GetNumberOfCells(),
+                grid.GetBounds(),
+            ]
             for centre, owner in (("point", grid.GetPointData()), ("cell", grid.GetCellData())):
                 arrays = dict(_arrays(owner))
                 ghosts = np.flatnonzero(arrays.pop("vtkGhostType", 0) & _LEFT_OUT[centre])
@@ -54,7 +59,7 @@ def _grids(data: Any, block: Block) -> Iterator[tuple[Block, Any]]:
         yield from [(block, data)] if data is not None and data.GetNumberOfPoints() else []
         return
     children = data.NewIterator()
-    if children.IsA("vtkDataObjectTreeIterator"):
+    if children.IsA("vtkDataObjectTreeIterator") and "AMR" not in data.GetClassName():
         children.VisitOnlyLeavesOff()
         children.TraverseSubTreeOff()
     children.InitTraversal()
