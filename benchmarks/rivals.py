@@ -17,7 +17,6 @@ import pyrolpv
 
 PACKAGES = {
     "jax": ["jax-sysid==1.1.0", "jax==0.4.31", "jaxlib==0.4.31"],
-    "deepsi": ["torch==2.13.0", "deepSI==0.4.4"],
     "opinf": ["opinf==0.6.0"],
 }
 TARGET_MV = 0.25
@@ -68,7 +67,6 @@ def silverbox(folder: Path, home: Path) -> None:
     for budget in (1_000, 2_000, 4_000):
         name = f"jax-sysid, {budget:,} L-BFGS-B evaluations"
         theirs.append(input_output(name, case, 1e3, home, "jax", 2, 2, budget, 1e-9, 20_000))
-    input_output("deepSI, 3,000 batches", case, 1e3, home, "deepsi", 2, 2, 3_000, 10, 40)
     first = [
         min((t for e, t in runs if e[0] <= TARGET_MV), default=np.inf) for runs in (ours, theirs)
     ]
@@ -83,7 +81,6 @@ def tanks(folder: Path, home: Path) -> None:
     for ridge in (1e-3, 1e-4):
         name = f"jax-sysid, rho_th {ridge:g}"
         input_output(name, case, 1, home, "jax", 2, 2, 5_000, ridge, 1_024)
-    input_output("deepSI, 1,000 batches", case, 1, home, "deepsi", 2, 2, 1_000, 20, 80)
 
 
 def state_data(title: str, case: cases.Case, home: Path) -> None:

@@ -21,7 +21,6 @@ import baseline
 import cavity
 import envelope
 import exploring
-import large
 import loops
 import real_records
 import responses
@@ -61,7 +60,6 @@ SIDE_BY_SIDE: Parts = {
 ALONE: Parts = {
     "speed": lambda data: speed.main(data, THREE),
     "workers": lambda data: exploring.workers_table(),
-    "large": lambda data: large.main(),
     "snapshots": lambda data: snapshots.main(),
 }
 #: For daily work; it runs only if it is named.
