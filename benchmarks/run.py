@@ -47,7 +47,7 @@ SIDE_BY_SIDE: Parts = {
     "faults": lambda data: real_records.faults_table(ONE),
     "envelope": lambda data: envelope.main(data, ONE),
     "measured": lambda data: accuracy.cases_table(accuracy.MEASURED, data, THREE),
-    "rotary": lambda data: real_records.rotary_table(data, ONE),
+    "rotary": lambda data: real_records.rotary_table(data, THREE),
     "feedback": lambda data: real_records.feedback_table(ONE),
     "peers": lambda data: rivals.main(data, Path("build", "peers")),
     "steps": lambda data: steps.main(ONE),
