@@ -98,8 +98,9 @@ class Planner:
     def request(self, index: int) -> Request:
         rng, (values, mean) = np.random.default_rng([self.seed, index]), self.start(index)
         levels = np.column_stack([self._levels(rng) for _ in self.inputs])
+        least, most = np.log(_EXCURSIONS)
         # Each input has its own, so that some runs move one input far and the others little.
-        excursions = self.boldness * np.exp(rng.uniform(*np.log(_EXCURSIONS), len(self.inputs)))
+        excursions = self.boldness * np.exp(rng.uniform(least, most, len(self.inputs)))
         sizes = np.minimum(self._sizes(levels, excursions), self.largest_sizes)
         # At the end of a range half of the levels' span would be cut off.
         low, high = bounds(self.inputs)

@@ -71,7 +71,8 @@ def read(files: Sequence[Path], kind: str, root: Place) -> list[Signal]:
 
 
 def _by_key(parts: Sequence[Part]) -> dict[tuple[Block, str, str], list[Array]]:
-    found, is_foam = defaultdict(list), any(_VOLUME & {*part.block} for part in parts)
+    found: dict[tuple[Block, str, str], list[Array]] = defaultdict(list)
+    is_foam = any(_VOLUME & {*part.block} for part in parts)
     for block, centre, name, values in parts:
         if not (is_foam and _BESIDE & {*block}):
             found[(), centre, name].append(values)
