@@ -1,6 +1,7 @@
 """Series of snapshots: XDMF, ParaView's files, and HDF5 with a dataset a step."""
 
 import copy
+import os
 import sys
 from pathlib import Path
 
@@ -27,6 +28,7 @@ from field_writers import (
 )
 from hypothesis import given
 from hypothesis import strategies as st
+from mesh_writers import exodus, foam_case, vtkhdf
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyrolpv
@@ -262,6 +264,86 @@ def test_a_point_in_a_files_number_starts_a_fraction_or_a_step(name, runs):
         vtu(name.format(k=k, t=t / 2, tenths=k / 10 + 0.5, run=k // 6, step=k % 6) + ".vtu", k)
     data = pyrolpv.read("*.vtu", x="heat")
     assert_array_equal([run.x for run in data.experiments], HEAT.reshape(runs, -1, 5))
+
+
+@pytest.mark.parametrize("name", ["run", "a"])
+def test_runs_of_ten_steps_do_not_pass_for_times(name):
+    for run, step in np.ndindex(2, 10):
+        vtu(f"{name}{run + 1}.{step}.vtu", run + step)
+    if name == "run":
+        data = pyrolpv.read("*.vtu", x="heat")
+    else:
+        with pytest.warns(DataWarning, match=r"a1\.0\.vtu to a2\.9\.vtu were taken for one"):
+            data = pyrolpv.read("*.vtu", x="heat", rows=["0:10", "10:"])
+    assert_array_equal([run.x for run in data.experiments], [HEAT[:10], HEAT[1:11]])
+
+
+def test_tenths_of_a_named_time_are_one_record():
+    for k in range(20):
+        vtu(f"flow_t{1 + k / 10:.1f}.vtu", k % 12)
+    assert_array_equal(pyrolpv.read("*.vtu", x="heat").x, HEAT[np.arange(20) % 12])
+
+
+@pytest.mark.parametrize(
+    ("name", "first"),
+    [
+        ("f_{k}", -4),
+        ("f_{k}", -20),
+        ("f{k}", -4),
+        ("f-{k}", -4),
+        ("f-{k}", 1),
+        ("{k:04}", -1),
+        ("t{t:.2f}", -5),
+        ("t_{t:g}", -11),
+    ],
+)
+def test_steps_may_be_negative(name, first):
+    for k in range(12):
+        vtu(name.format(k=first + k, t=(first + k) / 4) + ".vtu", k)
+    assert_array_equal(pyrolpv.read("*.vtu", x="heat").x, HEAT)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_hyphen_may_tell_two_series_apart(first):
+    for k in range(6):
+        vtu(f"f{first + k}.vtu", k)
+        vtu(f"f-{first + k}.vtu", 6 + k)
+    data = pyrolpv.read("*.vtu", x="heat")
+    assert_array_equal([run.x for run in data.experiments], [HEAT[:6], HEAT[6:]])
+
+
+def matrix_in_npy():
+    np.save("run.npy", HEAT)
+    return {"heat": "run.npy"}
+
+
+def matrix_in_hdf5():
+    with h5py.File("run.h5", "w") as file:
+        file["heat"] = HEAT
+    return "run.h5"
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        *(xdmf, pvd, numbered, series, named_by_time, group_for_each_step, netcdf),
+        *(exodus, foam_case, vtkhdf, matrix_in_npy, matrix_in_hdf5),
+    ],
+)
+def test_a_field_never_follows_its_overwritten_file(write, on_disk):
+    path = write()
+    files = [file for file in Path().rglob("*") if file.is_file()]
+    for file in files:
+        os.utime(file, (1e9, 1e9))
+    data = pyrolpv.read(path, x="heat")
+    before = np.array(data.x)
+    for file in files:
+        file.write_bytes(file.read_bytes())
+    if on_disk:
+        with pytest.raises(DataError, match=r"changed or removed after pyrolpv\.read"):
+            data.x[1]
+    else:
+        assert_array_equal(data.x, before)
 
 
 def test_a_given_time_goes_before_the_numbers_of_steps():

@@ -1,7 +1,8 @@
 """HDF5 files, whose large arrays stay on disk. One that names its layout is not read as plain."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from pyrolpv.data import disk
 from pyrolpv.data.files.formats import hdf5_steps, netcdf
 from pyrolpv.data.files.signals import Place, Signal, columns_of, from_array
+from pyrolpv.data.files.stored import Unread, Watched
 from pyrolpv.errors import DataError, require
 
 #: By a member of the root group. Their datasets hold ghost cells and components one after another.
@@ -18,37 +20,13 @@ _MESHES = {"CGNSLibraryVersion": "CGNS", "INFOS_GENERALES": "MED"}
 _NETCDF = {"_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordinates", "_nc3_strict"}
 
 
-@dataclass(frozen=True, eq=False)
-class _Stored:
-    """A dataset, unread. It holds no open file, so it locks nobody out.
-
-    With `by_columns` its axes count in reverse, as MATLAB's do.
-    """
-
-    file: Path
-    key: str
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    chunks: tuple[int, ...] | None
-    by_columns: bool = False
-
-    @property
-    def T(self) -> "_Stored":
-        shape, chunks = self.shape[::-1], self.chunks and self.chunks[::-1]
-        return replace(self, shape=shape, chunks=chunks, by_columns=not self.by_columns)
-
-    def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
-        if self.by_columns:
-            return self.T[index[::-1]].T
-        return hdf5_steps.block(self.file, self.key, index)
-
-
 def values_of(node: Any, *, unread: bool = False) -> Any:
     """A dataset's values, which stay on disk if they are many and have several axes."""
     if not unread and (node.ndim < 2 or node.dtype.kind not in "biuf" or not disk.is_large(node)):
         return netcdf.unpacked(np.asarray(node[()]), node.attrs, {})
     dtype = netcdf.unpacked(np.zeros(1, node.dtype), node.attrs, {}).dtype
-    return _Stored(Path(node.file.filename).resolve(), node.name, node.shape, dtype, node.chunks)
+    block = partial(hdf5_steps.block, Watched(node.file.filename), node.name)
+    return Unread(block, node.shape, dtype, node.chunks)
 
 
 def read(path: Path, root: Place) -> list[Signal]:

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.data.files.clocks import has_time_name
 from pyrolpv.data.files.formats import netcdf
 from pyrolpv.data.files.signals import Place, Signal
+from pyrolpv.data.files.stored import Watched
 from pyrolpv.errors import blaming, require
 
 # FEniCS writes a time's decimal point as an underscore.
@@ -111,8 +111,7 @@ def _signal(place: Place, nodes: Sequence[Any], is_in_time: bool) -> Signal:
             return Signal(place, problem=f"holds snapshots. {fields.changed_mesh(step)}")
     if len(shape) > 1 and shape[-1] == 1:
         shape = shape[:-1]
-    file = Path(nodes[0].file.filename).resolve()
-    snapshot = partial(_snapshot, file, [node.name for node in nodes])
+    snapshot = partial(_snapshot, Watched(nodes[0].file.filename), [node.name for node in nodes])
     series = fields.Series(snapshot, (len(nodes), *shape))
     if is_in_time:
         return Signal(place, series, time_axis=0, is_field=True)
@@ -144,11 +143,12 @@ def _stamps(nodes: Sequence[Any], place: Place) -> Signal | None:
     return netcdf.with_unit(clock, attributes) if len(set(times)) > 1 else None
 
 
-def _snapshot(path: Path, keys: Sequence[str], step: int) -> Array:
-    return block(path, keys[step], ())
+def _snapshot(source: Watched, keys: Sequence[str], step: int) -> Array:
+    return block(source, keys[step], ())
 
 
-def block(path: Path, key: str, index: tuple[slice, ...]) -> Array:
-    """A part of the dataset `key`, unpacked."""
+def block(source: Watched, key: str, index: tuple[slice, ...]) -> Array:
+    """A part of the dataset `key`, unpacked. The file is not kept open, so it locks nobody out."""
+    path = source.unchanged()
     with blaming(path), require("h5py", "files", "Reading HDF5").File(path, "r") as file:
         return netcdf.unpacked(np.asarray(file[key][index]), file[key].attrs, {})

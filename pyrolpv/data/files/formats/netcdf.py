@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ import numpy as np
 from pyrolpv.data.files.clocks import has_time_name, words
 from pyrolpv.data.files.picking import Choice
 from pyrolpv.data.files.signals import Place, Signal, Track, from_array
+from pyrolpv.data.files.stored import Unread, Watched
 from pyrolpv.data.files.tracks import tracks_of
 from pyrolpv.errors import DataError, DataWarning, blaming, require, warn
 
@@ -33,35 +34,20 @@ _RUNS = re.compile(
 )
 
 
-@dataclass(frozen=True, eq=False)
-class _Unread:
-    """One `run` of a variable. It holds no open file, so it locks nobody out."""
-
-    opened: Callable[[], Any]
-    name: str
-    run: Mapping[str, int]
-    shape: tuple[int, ...]
-    dtype: np.dtype
-
-    def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
-        with self.opened() as dataset:
-            return _values(dataset.variables[self.name].isel(self.run)[index])
-
-
 def read_classic(path: Path, root: Place) -> list[Signal]:
-    return _signals(partial(_opened, path.resolve(), engine="scipy"), root)
+    return _signals(partial(_opened, Watched(path), engine="scipy"), root)
 
 
 def read_group(path: Path, place: Place, group: str, *, without: Sequence[str]) -> list[Signal]:
     """One group of a netCDF-4 file, `without` some of its variables."""
     require("h5netcdf", "fields", "Reading netCDF")
     options = {"engine": "h5netcdf", "phony_dims": "sort", "drop_variables": without}
-    return _signals(partial(_opened, path.resolve(), group=group, **options), place)
+    return _signals(partial(_opened, Watched(path), group=group, **options), place)
 
 
 @contextmanager
-def _opened(path: Path, **options: Any) -> Iterator[Any]:
-    xarray = require("xarray", "fields", "Reading netCDF")
+def _opened(file: Watched, **options: Any) -> Iterator[Any]:
+    xarray, path = require("xarray", "fields", "Reading netCDF"), file.unchanged()
     opened = partial(xarray.open_dataset, path, cache=False, **_ONLY_UNPACK, **options)
     with blaming(path), warnings.catch_warnings(action="ignore"), opened() as dataset:
         yield dataset
@@ -168,8 +154,15 @@ def _variable(
             at = at.item(index, variable.sizes[dimension])
         part = variable.isel(run)
         is_large = part.ndim > 1 and variable.size > _READ_AT_ONCE
-        values = _Unread(opened, name, run, part.shape, part.dtype) if is_large else _values(part)
-        yield with_unit(from_array(at, values, **details), variable.attrs)
+        unread = Unread(partial(_block, opened, name, run), part.shape, part.dtype)
+        signal = from_array(at, unread if is_large else _values(part), **details)
+        yield with_unit(signal, variable.attrs)
+
+
+def _block(opened: Callable[[], Any], name: str, run: dict[str, int], index: tuple) -> np.ndarray:
+    """The file is not kept open, so it locks nobody out."""
+    with opened() as dataset:
+        return _values(dataset.variables[name].isel(run)[index])
 
 
 def _counts_runs(dimension: str, dataset: Any, clocks: Mapping[str, Any]) -> bool:

@@ -106,7 +106,7 @@ def _case(folder: Path) -> Any:
     reader = vtk("IOParallel").vtkPOpenFOAMReader()
     reader.SetFileName(str(folder / "system" / "controlDict"))
     # A case that ran in parallel has its results in pieces, until they are reconstructed.
-    if _count_times(folder / "processor0") > _count_times(folder):
+    if len(time_folders(folder / "processor0")) > len(time_folders(folder)):
         reader.SetCaseType(reader.DECOMPOSED_CASE)
         # VTK goes on in silence without a piece. Each one names its neighbours.
         texts = (file.read_bytes() for file in folder.glob("processor*/constant/polyMesh/boundary"))
@@ -120,8 +120,8 @@ def _case(folder: Path) -> Any:
     return reader
 
 
-def _count_times(folder: Path) -> int:
-    return sum(bool(re.fullmatch(r"\d[-+.\de]*", path.name)) for path in folder.glob("*"))
+def time_folders(case: Path) -> list[Path]:
+    return [path for path in case.glob("*") if re.fullmatch(r"\d+\.?\d*(e[-+]?\d+)?", path.name)]
 
 
 def _times(reader: Any) -> tuple[float, ...]:

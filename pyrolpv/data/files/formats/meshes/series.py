@@ -3,47 +3,27 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
 
 from pyrolpv.data import fields
 from pyrolpv.data.arrays import Array
-from pyrolpv.data.files.formats.meshes import markup
-from pyrolpv.data.files.formats.meshes.numbering import numbered_runs
+from pyrolpv.data.files.formats.meshes import exodus, markup, numbering, readers
 from pyrolpv.data.files.formats.meshes.readers import EXODUS, FOAM, LEGACY, VTKHDF, XML, Source
-from pyrolpv.data.files.formats.meshes.snapshots import Block, Part, Piece, snapshot
+from pyrolpv.data.files.formats.meshes.snapshots import Block, Key, Piece, snapshot
 from pyrolpv.data.files.signals import Place, Signal
+from pyrolpv.data.files.stored import Watched
 from pyrolpv.errors import DataError, blaming
 
 _BY_SUFFIX = {".vtk": LEGACY, ".vtkhdf": VTKHDF, ".hdf": VTKHDF}
-#: OpenFOAM's volume, and the blocks beside it. A driven patch holds the input itself.
-_VOLUME, _BESIDE = {"internal", "internalMesh"}, {"boundary", "Patches", "lagrangian"}
 _ONE_STEP = {
     FOAM: "has only its first time. Run the case, or run reconstructPar if it is collated",
     XML: "has a single step. Give a .pvd or .series file, or a pattern such as flow_*.vtu for "
     "files whose names differ only in the number of the step",
 }
-
-
-@dataclass(frozen=True, eq=False)
-class _Field:
-    """Reads one array from each step: that of a `block`, or for () that of the whole mesh."""
-
-    steps: Sequence[Sequence[Piece]]
-    key: tuple[Block, str, str]
-    mesh: list[object]
-
-    def __call__(self, number: int) -> Array:
-        parts, mesh = snapshot(self.steps[number], self.key[2])
-        if mesh != self.mesh:
-            raise fields.changed_mesh(number)
-        if not (own := _by_key(parts).get(self.key)):
-            path = self.steps[number][0].source.path
-            raise DataError(f"{path} lacks the field {self.key[2]!r} at step {number}.")
-        return np.concatenate(own)
 
 
 def read(files: Sequence[Path], kind: str, root: Place) -> list[Signal]:
@@ -52,13 +32,13 @@ def read(files: Sequence[Path], kind: str, root: Place) -> list[Signal]:
     signals: dict[object, Signal] = {}
     # What a solver derives is often missing from its initial conditions.
     for first in range(min(len(steps), 2)):
-        parts, mesh = snapshot(steps[first], None)
-        own = Signal(clock.place, clock.values[first:], counts_rows=clock.counts_rows)
-        for key, arrays in _by_key(parts).items():
+        found, mesh = snapshot(steps[first], None)
+        own = replace(clock, values=clock.values[first:])
+        for key, arrays in found.items():
             place = reduce(Place.child, (*key[0], *key[1:]), root)
             shape = len(steps) - first, sum(map(len, arrays)), *arrays[0].shape[1:]
             signal = Signal(
-                place, fields.Series(_Field(steps[first:], key, mesh), shape), time_axis=0,
+                place, fields.Series(partial(_field, steps[first:], key, mesh), shape), time_axis=0,
                 problem="" if steps[1:] else _ONE_STEP.get(kind, "has a single step"),
                 aliases=(".".join((*key[0], key[2])),),
                 is_field=True, is_part=bool(key[0]), clock=own,
@@ -70,26 +50,26 @@ def read(files: Sequence[Path], kind: str, root: Place) -> list[Signal]:
     return sorted(signals.values(), key=lambda signal: signal.is_part)
 
 
-def _by_key(parts: Sequence[Part]) -> dict[tuple[Block, str, str], list[Array]]:
-    found: dict[tuple[Block, str, str], list[Array]] = defaultdict(list)
-    is_foam = any(_VOLUME & {*part.block} for part in parts)
-    for block, centre, name, values in parts:
-        if not (is_foam and _BESIDE & {*block}):
-            found[(), centre, name].append(values)
-        if block:
-            found[block, centre, name].append(values)
-    return found
+def _field(steps: Sequence[Sequence[Piece]], key: Key, usual: list, number: int) -> Array:
+    found, mesh = snapshot(steps[number], key[2])
+    if mesh != usual:
+        raise fields.changed_mesh(number)
+    if key not in found:
+        path = steps[number][0].source.path
+        raise DataError(f"{path} lacks the field {key[2]!r} at step {number}.")
+    return np.concatenate(found[key])
 
 
 def _steps(files: Sequence[Path], kind: str, place: Place) -> tuple[list[list[Piece]], Signal]:
     """The pieces of each step, and their clock."""
-    numbers, files = numbered_runs(files)[0].values(), [file.resolve() for file in files]
+    run, files = numbering.numbered_runs(files)[0], [file.resolve() for file in files]
     if kind == XML and (listed := _listed(files[0])):
         markup.check_present(file for own in listed.values() for file in own)
         steps = [[p for file in own for p in _pieces(file, own[file])] for own in listed.values()]
         return steps, Signal(place, np.array(list(listed)))
     if len(files) == 1 and len(times := (source := Source(files[0], kind)).times()) > 1:
-        return [[Piece(source, time)] for time in times], Signal(place, np.array(times))
+        holders = zip(_holders(source, times), times, strict=True)
+        return [[Piece(source, own, time)] for own, time in holders], Signal(place, np.array(times))
     steps = [list(_pieces(file, (), kind)) for file in files]
     stamps = np.array([[*step[0].source.times(), np.nan][0] for step in steps])
     if len(stamps) > 1 and stamps[0] and not np.ptp(stamps):
@@ -98,8 +78,23 @@ def _steps(files: Sequence[Path], kind: str, place: Place) -> tuple[list[list[Pi
             "varies was taken to count steps. Give a list with a pattern for each experiment."
         )
     if np.isnan(stamps).any() or not np.ptp(stamps):
-        return steps, Signal(place, np.array([*numbers]), counts_rows=True)
+        numbers = np.array([*run.values()])
+        return steps, Signal(place, numbers, counts_rows=True, caution=numbering.doubt(run))
     return steps, Signal(place, stamps)
+
+
+def _holders(source: Source, times: Sequence[float]) -> list[list[Watched]]:
+    """The files in which VTK will look for each step."""
+    path = source.path
+    if source.kind == FOAM:
+        found = defaultdict(list)
+        for owner in (path, *path.glob("processor*")):
+            for folder in readers.time_folders(owner):
+                found[float(folder.name)] += [Watched(f) for f in folder.glob("*") if f.is_file()]
+        return [found[time] for time in times]
+    return [list(map(Watched, exodus.parts(path) if source.kind == EXODUS else [path]))] * len(
+        times
+    )
 
 
 def _listed(path: Path) -> dict[float, dict[Path, Block]]:
@@ -136,5 +131,7 @@ def _pieces(path: Path, block: Block, kind: str = XML) -> Iterator[Piece]:
             names = [each.get("Source") or each.get("file") for each in markup.parsed(path).iter()]
         files = [path.parent / name for name in dict.fromkeys(names) if name]
         markup.check_present(files)
-    for file in files if files and form.startswith("P") else [path]:
-        yield Piece(Source(file, kind), block=block)
+    if files and form.startswith("P"):
+        yield from (Piece(Source(file, kind), [Watched(file)], block=block) for file in files)
+    else:
+        yield Piece(Source(path, kind), list(map(Watched, [path, *files])), block=block)

@@ -19,19 +19,13 @@ from pyrolpv.data import fields
 from pyrolpv.data.arrays import Array
 from pyrolpv.data.files.formats.meshes import markup
 from pyrolpv.data.files.signals import Place, Signal
+from pyrolpv.data.files.stored import Watched
 from pyrolpv.errors import DataError, blaming, require
 
 _MESH = "Topology", "Geometry"
 _TYPES = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
 #: For each step its time, or NaN, and the plain grids that make up its mesh.
 _TimedGrids = Iterator[tuple[float, list[Element]]]
-
-
-class _Location(NamedTuple):
-    """The file that holds an item's numbers, and for HDF5 their dataset."""
-
-    file: Path
-    dataset: str
 
 
 class _Step(NamedTuple):
@@ -42,10 +36,31 @@ class _Step(NamedTuple):
     mesh: list[Element]
 
 
-@dataclass(frozen=True, eq=False)
 class _Document:
-    path: Path
-    root: Element
+    """The XML, once all the files and datasets that it points to have proved to be there."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.root = path.resolve(), markup.parsed(path)
+        keys: dict[Path, set[str]] = defaultdict(set)
+        for element in self.root.iter():
+            if element.tag.endswith("include") and (other := element.get("href")):
+                raise DataError(
+                    f"This XDMF file includes {other!r}, and nothing is fetched for it. Join the "
+                    "files first, as with: xmllint --xinclude --nonet"
+                )
+            is_stored = element.tag == "DataItem" and not element.get("Reference")
+            if is_stored and (location := self._location(element)):
+                keys[location[0]].add(location[1])
+        try:
+            markup.check_present(keys)
+            for part in (part for part in keys if keys[part] != {""}):
+                with _hdf5(part) as file:
+                    markup.refuse_missing(
+                        [f"{part}:{k}" for k in sorted(keys[part]) if k not in file]
+                    )
+        except DataError as error:
+            raise DataError(f"It is XDMF, whose numbers lie in other files. {error}") from None
+        self._files = {part: Watched(part) for part in keys}
 
     def find(self, pointer: str) -> Element:
         """What a simple XPath or an element(/1/2) points to, or whose mesh it selects."""
@@ -66,38 +81,35 @@ class _Document:
             return item
         return self.find(item.text or "" if reference == "XML" else reference)
 
-    def location(self, item: Element) -> _Location | None:
+    def _location(self, item: Element) -> tuple[Path, str] | None:
+        """The file that holds an item's numbers, and for HDF5 their dataset."""
         kind, text = item.get("Format", "XML").upper(), (item.text or "").strip()
         if kind == "XML" or len(item):
             return None
         name, _, key = text.rpartition(":") if kind == "HDF" else (text, "", "")
-        return _Location(self.path.parent / name, key)
+        return self.path.parent / name, key
 
-    def values(self, item: Element) -> Array:
+    def values(self, item: Element, index: tuple[slice, ...] = ()) -> Array:
         item = self.resolved(item)
-        kind, location = item.get("ItemType", "Uniform"), self.location(item)
+        kind, location = item.get("ItemType", "Uniform"), self._location(item)
+        if index and location is None:
+            return self.values(item).reshape(_shape(item))[index]
         if kind == "HyperSlab":
             start, stride, count = self.values(item[0]).astype(np.int64).reshape(3, -1)
-            index = tuple(map(slice, start, start + stride * count, stride))
-            return self._stored(self.resolved(item[1]), index)
+            return self.values(item[1], tuple(map(slice, start, start + stride * count, stride)))
         if kind != "Uniform":
             raise DataError(f"It has a data item of the type {kind}. Save it as .pvd in ParaView.")
         if location is None:
             return np.array((item.text or "").split(), dtype=np.float64)
-        return self._stored(item, ())
-
-    def _stored(self, item: Element, index: tuple[slice, ...]) -> Array:
-        location = self.location(item)
-        if location is None:
-            return self.values(item).reshape(_shape(item))[index]
-        if location.dataset:
-            with require("h5py", "fields", "Reading XDMF").File(location.file, "r") as file:
-                return np.asarray(file[location.dataset][index])
+        path, key = self._files[location[0]].unchanged(), location[1]
+        if key:
+            with _hdf5(path) as file:
+                return np.asarray(file[key][index])
         name = item.get("NumberType", item.get("DataType", "Float")).lower()
         size = "1" if "char" in name else item.get("Precision", "4")
         order = {"Big": ">", "Little": "<"}.get(item.get("Endian", ""), "=")
         dtype, offset = np.dtype(order + _TYPES[name] + size), int(item.get("Seek", 0))
-        return np.array(np.memmap(location.file, dtype, "r", offset, _shape(item))[index])
+        return np.array(np.memmap(path, dtype, "r", offset, _shape(item))[index])
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +140,7 @@ class _Reader:
 
 def read(path: Path, root: Place) -> list[Signal]:
     """Each attribute of the grids, with the times at which it was written."""
-    document, steps_of = _Document(path.resolve(), markup.parsed(path)), defaultdict(list)
-    _check_parts(document)
+    document, steps_of = _Document(path), defaultdict(list)
     for domain in document.root.iter("Domain"):
         for time, grids in _timed_grids(document, domain):
             own: dict[tuple[str, str], _Step] = {}
@@ -226,24 +237,8 @@ def _mesh(document: _Document, grid: Element) -> Iterator[Element]:
             yield from map(document.resolved, document.resolved(owner).findall("DataItem"))
 
 
-def _check_parts(document: _Document) -> None:
-    for element in document.root.iter():
-        if element.tag.endswith("include") and (other := element.get("href")):
-            raise DataError(
-                f"This XDMF file includes {other!r}, and nothing is fetched for it. Join the "
-                "files first, as with: xmllint --xinclude --nonet"
-            )
-    keys: dict[Path, set[str]] = defaultdict(set)
-    for item in document.root.iter("DataItem"):
-        if not item.get("Reference") and (location := document.location(item)):
-            keys[location.file].add(location.dataset)
-    try:
-        markup.check_present(keys)
-        for path in (path for path in keys if keys[path] != {""}):
-            with require("h5py", "fields", "Reading XDMF").File(path, "r") as file:
-                markup.refuse_missing([f"{path}:{k}" for k in sorted(keys[path]) if k not in file])
-    except DataError as error:
-        raise DataError(f"It is XDMF, whose numbers lie in other files. {error}") from None
+def _hdf5(path: Path) -> Any:
+    return require("h5py", "fields", "Reading XDMF").File(path, "r")
 
 
 def _shape(item: Any) -> tuple[int, ...]:
