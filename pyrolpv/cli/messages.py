@@ -21,7 +21,6 @@ _SWITCHES = {
     "settle= ": "--settle ",
     "timeout=": "--timeout ",
     "time=False": "--no-time",
-    "time_format='": "--time-format '",
     "steps=math.inf": "--steps inf",
     "offsets=False": "--no-offsets",
     "fit(..., stable=True)": "--stable",
@@ -43,11 +42,19 @@ _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _ALONG = re.compile(rf"along=(\[{_QUOTED}(?:, {_QUOTED})*\])")
 _PARAMETER = re.compile(rf"Dataset\(\.\.\., parameters=\{{({_QUOTED}): values\}}\)")
 _RANGE = re.compile(rf"(inputs|parameters|envelope)=\{{({_QUOTED}): \(low, high\)\}}")
+_FORMAT = re.compile(r"time_format='([^']*)'")
 _LACKING = re.compile(r"The data lacks the parameter (.+), which the model has\.")
 
 
+def _quoted(word: str) -> str:
+    """For the user's shell. Windows' cmd knows only double quotes."""
+    if sys.platform != "win32" or re.fullmatch(r"[\w./-]+", word, re.ASCII):
+        return shlex.quote(word)
+    return '"' + word.replace('"', '""') + '"'
+
+
 def how_to_give(parameter: str) -> str:
-    name = shlex.quote(parameter)
+    name = _quoted(parameter)
     return (
         f"The model's parameter {parameter} is missing: give --parameters {name}=VALUE or "
         f"{name}=SIGNAL."
@@ -67,8 +74,9 @@ def explanation(error: object) -> str:
     text = re.sub(r"score\(data, (steps=\w+)\)", r"\1", str(error))
     for keyword, option in _SWITCHES.items():
         text = text.replace(keyword, option)
-    text = _ALONG.sub(lambda m: f"--along {shlex.join(ast.literal_eval(m[1]))}", text)
-    text = _PARAMETER.sub(lambda m: f"--parameters {shlex.quote(ast.literal_eval(m[1]))}", text)
-    text = _RANGE.sub(lambda m: f"--{m[1]} {shlex.quote(ast.literal_eval(m[2]))}=LOW:HIGH", text)
+    text = _ALONG.sub(lambda m: " ".join(["--along", *map(_quoted, ast.literal_eval(m[1]))]), text)
+    text = _PARAMETER.sub(lambda m: f"--parameters {_quoted(ast.literal_eval(m[1]))}", text)
+    text = _RANGE.sub(lambda m: f"--{m[1]} {_quoted(ast.literal_eval(m[2]))}=LOW:HIGH", text)
+    text = _FORMAT.sub(lambda m: f"--time-format {_quoted(m[1])}", text)
     text = _LACKING.sub(lambda m: how_to_give(m[1]), text)
     return _KEYWORD.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2] or ''}".strip(), text)

@@ -260,8 +260,11 @@ def test_other_columns_settle_the_mark(read):
 
 
 def test_numbered_columns_are_not_taken_for_a_sample(read):
-    with pytest.raises(DataError, match="column numbers or data"):
-        read("0,1,2\n0.5,0.25,1.5\n0.1,0.2,0.3\n", y=1)
+    with pytest.warns(pyrolpv.DataWarning, match="column numbers or data. It was taken for names"):
+        assert read("0,1,2\n0.5,0.25,1.5\n0.1,0.2,0.3\n", y=1).y[:, 0].tolist() == [0.25, 0.2]
+    with pytest.warns(pyrolpv.DataWarning, match="column numbers or data. It was taken for data"):
+        assert read("0,1\n0.1,0.99\n0.2,0.98\n", y=1).y[:, 0].tolist() == [1, 0.99, 0.98]
+    assert read(",0,1\n0,3,4\n1,5,6\n", y="1").y[:, 0].tolist() == [4, 6]
     assert read("0,1,2\n1,3,4\n2,5,6\n", y=1).y[:, 0].tolist() == [1, 3, 5]
 
 

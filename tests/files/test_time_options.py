@@ -1,5 +1,7 @@
 """No file is edited for its time: `time_unit` and `time_format` say what it leaves open."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,10 +9,12 @@ import pytest
 import pyrolpv
 from pyrolpv import DataError, DataWarning, OptionError
 from pyrolpv.cli import main
+from pyrolpv.cli.messages import explanation
 
 pytestmark = pytest.mark.filterwarnings("error::pyrolpv.DataWarning")
 
 K = np.arange(30)
+QUOTE = '"' if sys.platform == "win32" else "'"
 HOURS = pd.date_range("2032-02-03 10:00", periods=30, freq="h")
 DAYS = pd.date_range("2032-02-01", periods=10)
 
@@ -110,7 +114,7 @@ def test_wrong_options(log):
     ("times", "option", "message"),
     [
         (10**12 + K, [], "--time-unit s or --time-unit ms"),
-        (DAYS.strftime("%d/%m/%Y"), [], "--time-format '%d.%m.%Y %H:%M:%S'"),
+        (DAYS.strftime("%d/%m/%Y"), [], f"--time-format {QUOTE}%d.%m.%Y %H:%M:%S{QUOTE}"),
         (10**12 + K, ["--time-unit", "ms"], "has a step of 0.001 s"),
         (K, ["--time-unit", "1/4"], "has a step of 0.25 s"),
         (DAYS.strftime("%d/%m/%Y"), ["--time-format", "%d/%m/%Y"], "has a step of 86400 s"),
@@ -120,3 +124,37 @@ def test_the_command_line(log, tmp_path, capsys, times, option, message):
     wrong_dt = ["--dt", "7"] if option else []
     assert main(["fit", str(log(times)), "--y", "y", "-o", str(tmp_path / "m"), *option, *wrong_dt])
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("names", "form"),
+    [
+        ("Date;Time", "%Y-%m-%d;%H:%M:%S"),
+        ("Datum;Uhrzeit", "%d.%m.%Y;%H:%M"),
+        ("Time;Date", "%I:%M:%S %p;%m/%d/%Y"),
+    ],
+)
+def test_a_date_and_a_time_in_two_columns_are_joined(log, names, form):
+    data = pyrolpv.read(log(HOURS.strftime(form), names), y="y")
+    assert (data.dt, data.n_samples) == (3600, 30)
+    with pytest.raises(DataError, match="at line 7"):
+        later = HOURS + pd.to_timedelta(10 * (K > 4), "D")
+        pyrolpv.read(log(later.strftime(form), names), y="y")
+
+
+def test_a_format_may_span_a_date_and_a_time(log):
+    path = log(HOURS.strftime("%Y%m%d;%Hh%M"), "day;time")
+    assert pyrolpv.read(path, y="y", time_format="%Y%m%d %Hh%M").dt == 3600
+
+
+def test_an_elapsed_time_is_not_joined_to_its_date(log):
+    times = [f"2032-02-{13 + k // 20};00:{k:02}:00" for k in K]
+    assert pyrolpv.read(log(times, "date;time"), y="y").dt == 60
+
+
+@pytest.mark.parametrize(("platform", "q"), [("win32", '"'), ("linux", "'")])
+def test_suggested_options_are_quoted_for_the_shell(monkeypatch, platform, q):
+    monkeypatch.setattr(sys, "platform", platform)
+    assert explanation("time_format='%d.%m %H'") == f"--time-format {q}%d.%m %H{q}"
+    assert explanation("along=['v', 'h (m)']") == f"--along v {q}h (m){q}"
+    assert explanation("inputs={'a&b': (low, high)}") == f"--inputs {q}a&b{q}=LOW:HIGH"

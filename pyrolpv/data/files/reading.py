@@ -178,7 +178,7 @@ def _with_format(signals: list[Signal], form: str, picks: list[str]) -> list[Sig
     """Any number may look like "%H%M%S", so numbers are read as times only if named as such."""
     named = {choice.signal for pick in picks for choice in matches(signals, pick)}
     asked = [s for s in signals if s.cells and (s.problem or s in named or clocks.has_time_name(s))]
-    times = {signal: found for signal in asked if (found := formatted(signal, form))}
+    times = {signal: found for signal in asked if (found := formatted(signal, form, signals))}
     if not times:
         seen = "".join(f" {signal.label} starts with {signal.cells[0]!r}." for signal in asked[:3])
         raise DataError(f"No times have the form {form!r}.{seen} Check time_format= and time=.")

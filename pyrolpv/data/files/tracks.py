@@ -50,7 +50,7 @@ def tracks_of(
         cautions += [
             c.signal.caution for _, c in items if c.time_axis is None and c.signal.is_field
         ]
-    cautions += [choice.signal.caution for _, choice in items if choice.signal.axes]
+    cautions += [c.signal.caution for _, c in items if c.signal.axes or c.signal.column is not None]
     tracks = []
     for index, (role, choice) in enumerate(items):
         axes = {axis for length in common for axis in fitting(length)[index]}

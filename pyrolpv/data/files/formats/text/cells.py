@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
 
@@ -164,18 +166,60 @@ def _is_unbroken(times: Array) -> bool:
 def _since_first(moments: Sequence[tuple[int, float]], cells: Sequence[str]) -> Signal:
     whole, seconds = np.array(moments).T
     faults = {row: cells[row] for row in np.flatnonzero(np.isnan(seconds)).tolist()}
-    epoch = int(whole[~np.isnan(seconds)][0])
+    epoch = int(next(iter(whole[~np.isnan(seconds)]), 0))
     return Signal(Place(), whole - epoch + seconds, is_time=True, epoch=epoch, faults=faults)
 
 
-def formatted(signal: Signal, form: str) -> Signal | None:
-    """The `signal` as times, if most of its cells have that `form`."""
-    sample = signal.cells[:: len(signal.cells) // 20 + 1]
-    if 2 * sum(np.isfinite(_in_form(cell, form)[1]) for cell in sample) <= len(sample):
-        return None
-    times = _since_first([_in_form(cell, form) for cell in signal.cells], signal.cells)
-    found = {name: getattr(times, name) for name in ("values", "is_time", "epoch", "faults")}
-    return replace(signal, problem="", **found)
+def with_dates(signals: list[Signal], columns: Sequence[Sequence[str]]) -> list[Signal]:
+    """The `signals`, of which a time of day that stands beside a date counts on past midnight."""
+    result = list(signals)
+    for index, times in enumerate(columns):
+        dates = [cells for cells in beside(columns, index) if _parts(cells[0]) == (True, False)]
+        if dates and _parts(times[0]) == (False, True):
+            result[index] = _dated(signals[index], dates[0], times)
+    return result
+
+
+def _parts(cell: str) -> tuple[bool, bool]:
+    """Whether it has a date, and whether it has a time of day."""
+    match = _MOMENT.fullmatch(cell)
+    return (bool(match[1]), bool(match[4])) if match else (False, False)
+
+
+def beside(columns: Sequence[Sequence[str]], index: int) -> list[Sequence[str]]:
+    return [columns[other] for other in (index - 1, index + 1) if 0 <= other < len(columns)]
+
+
+def joined(dates: Sequence[str], times: Sequence[str]) -> list[str]:
+    """Some loggers write the date only when it changes."""
+    filled = accumulate(dates, lambda last, date: date or last)
+    return [t if is_missing(t) else f"{date} {t}" for date, t in zip(filled, times, strict=True)]
+
+
+def _dated(alone: Signal, dates: Sequence[str], times: Sequence[str]) -> Signal:
+    both = _times(joined(dates, times))
+    if not alone.problem:
+        if both.problem or not alone.is_time or len(both.faults) > len(alone.faults):
+            return alone
+        # A time that goes on rising where the date changes is one that has elapsed.
+        is_new_day = np.abs(np.diff(both.values - alone.values)) > 1
+        if is_new_day.any() and (np.diff(alone.values)[is_new_day] > 0).all():
+            return alone
+    # As a start, the date leaves it on one clock with another file's bare times of day.
+    return replace(both, epoch=0, start=Fraction(both.epoch))
+
+
+def formatted(signal: Signal, form: str, table: Sequence[Signal]) -> Signal | None:
+    """The `signal` as times, if most of its cells have that `form`, alone or after a date."""
+    own = [each for each in table if len(each.cells) == len(signal.cells)]
+    dates = beside([each.cells for each in own], own.index(signal))
+    for cells in (signal.cells, *(joined(each, signal.cells) for each in dates)):
+        sample = cells[:: len(cells) // 20 + 1]
+        if 2 * sum(np.isfinite(_in_form(cell, form)[1]) for cell in sample) > len(sample):
+            times = _since_first([_in_form(cell, form) for cell in cells], cells)
+            found = {key: getattr(times, key) for key in ("values", "is_time", "epoch", "faults")}
+            return replace(signal, problem="", **found)
+    return None
 
 
 def _in_form(cell: str, form: str) -> tuple[int, float]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyrolpv.data.files.formats.text import decoding
 from pyrolpv.data.files.formats.text import shape as shapes
-from pyrolpv.data.files.formats.text.cells import convert
+from pyrolpv.data.files.formats.text.cells import convert, with_dates
 from pyrolpv.data.files.formats.text.decoding import COMMENT, EMPTY, RULE, Line
 from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.formats.text.shape import Header, Shape, extent_of
@@ -31,7 +31,12 @@ def read_table(
     shapes.check_joins(content, texts, shape)
     body = shapes.body_of(content, shape)
     names, units, others = header_of([x for x in lines if x.number < body[0].number], shape)
-    shapes.refuse_ambiguous(body, shape, names, dialect.decimal)
+    doubt = ""
+    if not names:
+        names, doubt = shapes.column_numbers(body, shape)
+        body = body[1:] if names else body
+    if not (names or dialect.decimal) and len(body) > 1:
+        shapes.refuse_pairs(body, shape)
     if shape.fields == 1:
         body = _with_blanks(body, texts)
     elif len(lines) < len(filled):
@@ -40,7 +45,7 @@ def read_table(
     signals = _labelled(_columns(body, shape, names, dialect), numbers, root, names, units, *others)
     while signals[-1].problem and not signals[-1].place.name and len(signals) > shape.extent:
         signals.pop()
-    return signals
+    return [replace(signal, caution=doubt) for signal in signals]
 
 
 def read_rows(
@@ -138,4 +143,4 @@ def _columns(body: list[Line], shape: Shape, names: list[str], dialect: Dialect)
     signals = convert(columns, dialect.decimal, shape.separator)
     if dialect.time_format:
         return [replace(s, cells=cells) for s, cells in zip(signals, columns, strict=True)]
-    return signals
+    return with_dates(signals, columns)

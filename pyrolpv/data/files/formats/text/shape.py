@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pyrolpv.data.files.formats.text.cells import is_missing, is_value
+from pyrolpv.data.files.formats.text.cells import convert, is_missing, is_value
 from pyrolpv.data.files.formats.text.decoding import COMMENT, Line, open_quote, split
 from pyrolpv.data.files.signals import SECONDS
 from pyrolpv.errors import DataError
@@ -209,22 +209,32 @@ def check_joins(content: list[Line], texts: list[str], shape: Shape) -> None:
                 raise open_quote(number)
 
 
-def refuse_ambiguous(body: list[Line], shape: Shape, names: list[str], decimal: str | None) -> None:
-    """Refuse the tables without names that could as well be read another way."""
-    if names or len(body) < 2:
-        return
-    first, second = (split(line.text, shape.separator) for line in body[:2])
+def column_numbers(body: list[Line], shape: Shape) -> tuple[list[str], str]:
+    """The names in a first row 0, 1, ..., as pandas writes it, and any warning of a doubt."""
+    first, second, third, *_ = [split(line.text, shape.separator) for line in body[:3]] + [[], []]
     # pandas leaves the name of its index empty.
     start = 1 if first[0] == "" else 0
-    counted = first[start:]
-    numbering = len(counted) > 1 and counted == [str(i) for i in range(len(counted))]
-    if numbering and not any(cell.lstrip("-").isdigit() for cell in second[start:]):
-        raise DataError(
-            f"Line {body[0].number} reads 0, 1, ..., which could be column numbers or data. "
-            "Delete the line, or, if it is data, write its 0 as 0.0."
-        )
-    pairs = all(re.fullmatch(r"\s*-?\d+,\d+\s*", line.text) for line in body)
-    if decimal is None and shape.separator == "," and pairs:
+    if (
+        not second
+        or len(first) < start + 2
+        or first[start:] != [*map(str, range(len(first) - start))]
+    ):
+        return [], ""
+    whole = [cell.lstrip("-").isdigit() for cell in second[start:]]
+    if start and (second[0] == "0" or not any(whole)):
+        return first, ""
+    doubt = f"Line {body[0].number} reads 0, 1, ..., which could be column numbers or data."
+    # A time that starts at 0 goes on as 0.1 and 0.2.
+    t = convert([[row[0] for row in (second, third) if row]], None, shape.separator)[0]
+    if any(whole) or (t.is_vector and t.values[1] == 2 * t.values[0] > 0):
+        remedy = "It was taken for data. If it is not, keep the rows 1: only."
+        return [], "" if all(whole) else f"{doubt} {remedy}"
+    return first, f"{doubt} It was taken for names, as the next line has no whole number."
+
+
+def refuse_pairs(body: list[Line], shape: Shape) -> None:
+    """Refuse a table that could as well be one column with decimal commas."""
+    if shape.separator == "," and all(re.fullmatch(r"\s*-?\d+,\d+\s*", line.text) for line in body):
         raise DataError(
             f"Line {body[0].number}, {body[0].text.strip()!r}, could be two columns or one number "
             'with a decimal comma. Say which is the decimal mark: decimal="." or decimal=",".'
