@@ -77,7 +77,9 @@ def stretches(
     if time:
         stamps = time.values.reshape(-1, 1)
         checked.append(replace(tracks[0], role="time", values=stamps, signal=time))
-    for rows in _ranges(how.rows, length):
+    if not (parts := how.rows if isinstance(how.rows, list | tuple) else [how.rows]):
+        raise OptionError("rows is empty.")
+    for rows in [range(length) if part is None else _range(part, length) for part in parts]:
         for piece in _without_holes(checked, rows, length, how):
             if time and time.has_events and not how.split:
                 whole = Stretch([_cut(track, piece, length) for track in tracks], how.dt, piece)
@@ -234,13 +236,6 @@ def _common_length(tracks: Sequence[Track], time: Signal | None) -> int:
     return length
 
 
-def _ranges(rows: Rows, length: int) -> list[range]:
-    parts = rows if isinstance(rows, list | tuple) else [rows]
-    if not parts:
-        raise OptionError("rows is empty.")
-    return [range(length) if part is None else _range(part, length) for part in parts]
-
-
 def _range(part: Any, length: int) -> range:
     text = part
     if isinstance(part, slice | range) and part.step in (None, 1):
@@ -290,9 +285,8 @@ def _hole(track: Track, rows: np.ndarray, how: Timing) -> str:
     usual = {"": "an empty cell", "nan": "NaN", "inf": "inf", "-inf": "-inf"}
     found = usual.get(cell.lower(), f"{cell!r}, which is not a number,")
     if how.resample:
-        found = (
-            f"{'infinity or a word' if track.role == 'y' else 'a gap or NaN'}, after resampling,"
-        )
+        found = "infinity or a word" if track.role == "y" else "a gap or NaN"
+        found += ", after resampling,"
     more = f", and {len(rows) - 1:,} more up to {signal.where(rows[-1])}" if len(rows) > 1 else ""
     remedy = "Repair that, mark it as missing with NaN" if track.role == "y" else "Repair that"
     return f"{name} has {found} at {signal.where(rows[0])}{more}. {remedy}, {_SPLIT}"

@@ -186,7 +186,7 @@ def _step(signal: Signal) -> float:
 def unused_clock(
     tracks: Sequence[Track], near: Sequence[Signal], has_dt: bool, has_rows: bool
 ) -> list[str]:
-    """For tracks without a clock, a warning of what acts like one but is not declared to be."""
+    """For tracks without a clock, warnings of what acts like one, beside them or among them."""
     lengths = {len(track.values) + extra for track in tracks for extra in (0, 1)}
     # Rival times have had their warning.
     near = [signal for signal in near if not looks_like_time(signal)]
@@ -204,12 +204,7 @@ def unused_clock(
             others.append(f"{acts}, and has gaps, but was not used. {remedy}")
         elif not has_dt and found.step != 1:
             others.append(f"{acts}, but was not used. {remedy}")
-    return (jumps + others)[:1]
-
-
-def picked_clocks(tracks: Sequence[Track]) -> list[str]:
-    """A warning for each state or output that seems to be the time."""
-    return [
+    return (jumps + others)[:1] + [
         f"{track.signal.label} seems to be the time, but was picked as a signal. Pick the others, "
         "and name it in time=."
         for track in tracks

@@ -13,16 +13,7 @@ from typing import BinaryIO, TypeAlias
 import numpy as np
 
 from pyrolpv.data import disk
-from pyrolpv.data.files.formats import (
-    foreign,
-    hdf5,
-    layouts,
-    matlab,
-    mdf,
-    netcdf,
-    tables,
-    tdms,
-)
+from pyrolpv.data.files.formats import foreign, hdf5, layouts, matlab, mdf, netcdf, tables, tdms
 from pyrolpv.data.files.formats.meshes import exodus, numbering, readers, series, xdmf
 from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.signals import Place, Signal, columns_of
@@ -43,16 +34,14 @@ def file_groups(paths: Paths) -> list[dict[str, list[Path]]]:
         counts = ", ".join(f"{label} has {len(files)}" for label, files in lists.items())
         raise DataError(f"Each experiment needs one file of each kind, but {counts}.")
     groups = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
-    if all(isinstance(given, str | os.PathLike) for given in labelled.values()):
-        for group, parts in zip(
-            groups, zip(*map(_differences, lists.values()), strict=True), strict=True
-        ):
-            if len(set(parts)) > 1:
-                pair = " and ".join(files[0].name for files in group.values())
-                raise DataError(
-                    f"The patterns pair {pair}, which seem to be from different experiments. "
-                    "Is a file missing? If the pair is right, give lists of files."
-                )
+    are_patterns = all(isinstance(given, str | os.PathLike) for given in labelled.values())
+    for group, *numbers in zip(groups, *map(_differences, lists.values()), strict=True):
+        if are_patterns and len(set(numbers)) > 1:
+            pair = " and ".join(files[0].name for files in group.values())
+            raise DataError(
+                f"The patterns pair {pair}, which seem to be from different experiments. "
+                "Is a file missing? If the pair is right, give lists of files."
+            )
     return groups
 
 
@@ -102,21 +91,50 @@ def opened(files: Sequence[Path], label: str, dialect: Dialect) -> list[Signal]:
         with blaming(case):
             return series.read([case], readers.FOAM, root)
     with files[0].open("rb") as file, blaming(files[0]):
-        start = file.read(_START)
-        file.seek(0)
-        if not start:
-            raise DataError("It is empty.")
-        text = start.removeprefix(codecs.BOM_UTF8).lstrip()
-        if text.startswith(b"<") and re.search(rb"<(!DOCTYPE )?Xdmf", text):
-            return xdmf.read(files[0], root)
-        if kind := _mesh_kind(files[0], text):
-            stored = exodus.stored(files[0], start, root) if kind == readers.EXODUS else []
-            # Those are of one piece, and so not what a pattern over all pieces asks for.
-            return series.read(files, kind, root) + ([] if files[1:] else stored)
-        if (signals := _binary(file, files[0], start, root, dialect)) is not None:
-            return signals
-        foreign.refuse(text)
-        return layouts.read(file.read(), root, dialect)
+        return _by_content(file, files, root, dialect)
+
+
+def _by_content(
+    file: BinaryIO, files: Sequence[Path], root: Place, dialect: Dialect
+) -> list[Signal]:
+    path, start = files[0], file.read(_START)
+    text, is_mat = start.removeprefix(codecs.BOM_UTF8).lstrip(), path.suffix.lower() == ".mat"
+    file.seek(0)
+    if not start:
+        raise DataError("It is empty.")
+    if text.startswith(b"<") and re.search(rb"<(!DOCTYPE )?Xdmf", text):
+        return xdmf.read(path, root)
+    if kind := _mesh_kind(path, text):
+        stored = exodus.stored(path, start, root) if kind == readers.EXODUS else []
+        # Those are of one piece, and so not what a pattern over all pieces asks for.
+        return series.read(files, kind, root) + ([] if files[1:] else stored)
+    if start.startswith(b"MATLAB") and start[512:].startswith(b"\x89HDF"):
+        return matlab.read_v73(path, root)
+    if start.startswith(b"MATLAB") and len(start) < 128 and is_mat:
+        raise ValueError("it ends in its header")
+    if _is_hdf5(file):
+        return hdf5.read(path, root)
+    if start.startswith((b"CDF\1", b"CDF\2")):
+        return netcdf.read_classic(path, root)
+    if re.match(rb"(MDF     |UnFinMF )\d\.\d", start):
+        return mdf.read(path, root)
+    # Version 4 has no signature, and `save -ascii` writes a text table under the name .mat.
+    is_v4 = is_mat and 0 in start[:1024] and not foreign.kind(start)
+    if start[124:128] in (b"\0\1IM", b"\1\0MI") or is_v4:
+        return matlab.read_v5(file, root)
+    if start.startswith(b"\x93NUMPY"):
+        return _read_npy(path, start, root)
+    if start.startswith(b"PK\3\4"):
+        return _read_zip(file, root, dialect)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return tables.read_sheets(file, root, dialect)
+    if start.startswith(b"PAR1"):
+        return tables.read_parquet(file, root)
+    if start.startswith(b"TDSm"):
+        return tdms.read(file, root)
+    if kind := foreign.kind(text):
+        raise DataError(f"It is {kind}")
+    return layouts.read(file.read(), root, dialect)
 
 
 def _case_of(path: Path) -> Path | None:
@@ -136,34 +154,6 @@ def _mesh_kind(path: Path, start: bytes) -> str:
     if start.startswith(b"CDF") and b"time_step" in start and b"num_nodes" in start:
         return readers.EXODUS
     return readers.LEGACY * start.startswith(b"# vtk DataFile")
-
-
-def _binary(
-    file: BinaryIO, path: Path, start: bytes, root: Place, dialect: Dialect
-) -> list[Signal] | None:
-    if start.startswith(b"MATLAB") and start[512:].startswith(b"\x89HDF"):
-        return matlab.read_v73(path, root)
-    if start.startswith(b"MATLAB") and len(start) < 128 and path.suffix.lower() == ".mat":
-        raise ValueError("it ends in its header")
-    if _is_hdf5(file):
-        return hdf5.read(path, root)
-    if start.startswith((b"CDF\1", b"CDF\2")):
-        return netcdf.read_classic(path, root)
-    if re.match(rb"(MDF     |UnFinMF )\d\.\d", start):
-        return mdf.read(path, root)
-    # Version 4 has no signature, and `save -ascii` writes a text table under the name .mat.
-    is_v4 = path.suffix.lower() == ".mat" and 0 in start[:1024] and not foreign.kind(start)
-    if start[124:128] in (b"\0\1IM", b"\1\0MI") or is_v4:
-        return matlab.read_v5(file, root)
-    if start.startswith(b"\x93NUMPY"):
-        return _read_npy(path, start, root)
-    if start.startswith(b"PK\3\4"):
-        return _read_zip(file, root, dialect)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        return tables.read_sheets(file, root, dialect)
-    if start.startswith(b"PAR1"):
-        return tables.read_parquet(file, root)
-    return tdms.read(file, root) if start.startswith(b"TDSm") else None
 
 
 def _is_hdf5(file: BinaryIO) -> bool:

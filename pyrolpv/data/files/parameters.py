@@ -7,6 +7,7 @@ of each stretch afterwards.
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -32,13 +33,6 @@ class Pick(NamedTuple):
 
     text: str
     name: str = ""
-
-
-class Measured(NamedTuple):
-    """A signal that a `Pick` has found, and that pick's name for it."""
-
-    choice: Choice
-    name: str
 
 
 class Held(NamedTuple):
@@ -82,9 +76,9 @@ def _held(signal: Signal, name: str, values: ArrayLike) -> Held:
 
 def chosen(
     signals: Sequence[Signal], wanted: Sequence[Pick | Held], runs: Sequence[Run]
-) -> dict[Run, list[Measured | Held]]:
+) -> dict[Run, list[Choice | Held]]:
     """The parameters of each of a file's experiments."""
-    found: dict[Run, list[Measured | Held]] = {run: [] for run in runs}
+    found: dict[Run, list[Choice | Held]] = {run: [] for run in runs}
     for each in wanted:
         options = choose(signals, each.text, scalars=True) if isinstance(each, Pick) else []
         for run in runs:
@@ -94,7 +88,7 @@ def chosen(
 
 def _of_run(
     options: Sequence[Choice], pick: Pick, run: Run, runs: Sequence[Run]
-) -> list[Measured | Held]:
+) -> list[Choice | Held]:
     """One number outside a cell array serves all its entries, and a vector has one for each."""
     own_runs = {choice.signal.place.run for choice in options}
     is_shared = len(own_runs) == 1 if len(runs) == 1 else own_runs == {()}
@@ -104,13 +98,13 @@ def _of_run(
     )
     if not (is_shared or run in own_runs):
         raise mismatch
-    found: list[Measured | Held] = []
+    found: list[Choice | Held] = []
     for choice in (c for c in options if is_shared or c.signal.place.run == run):
         signal, name = choice.signal, pick.name or choice.name
         if not signal.is_series:
             found.append(_held(signal, name, np.asarray(signal.values).item()))
         elif len(runs) == 1 or not is_shared:
-            found.append(Measured(choice, pick.name))
+            found.append(replace(choice, given=pick.name))
         elif signal.is_vector and signal.values.size == len(runs) and choice.channels is None:
             found.append(_held(signal, name, signal.values.flat[runs.index(run)]))
         else:
@@ -120,30 +114,19 @@ def _of_run(
     return found
 
 
-def named(tracks: Sequence[Track], measured: Sequence[Measured]) -> list[Track]:
-    """The `tracks`, with those that came from `measured` checked and under the user's names."""
-    found = [track for track in tracks if track.role != ROLE]
-    others = list(found)
-    for track, each in zip((t for t in tracks if t.role == ROLE), measured, strict=True):
-        for other in others:
-            if other.signal is track.signal and np.isin(track.field.cells, other.field.cells).any():
-                raise DataError(
-                    f"{track.signal.label} is picked as a parameter and as {other.role}. Take it "
-                    f"out of {other.role}."
-                )
-        if each.name and len(track.names) > 1:
+def check_apart(tracks: Sequence[Track]) -> None:
+    own, others = [t for t in tracks if t.role == ROLE], [t for t in tracks if t.role != ROLE]
+    for track, other in product(own, others):
+        if other.signal is track.signal and np.isin(track.field.cells, other.field.cells).any():
             raise DataError(
-                f"The parameter {each.name} is one signal, but {track.signal.label} has "
-                f"{len(track.names)} channels."
+                f"{track.signal.label} is picked as a parameter and as {other.role}. Take it out "
+                f"of {other.role}."
             )
-        renamed = replace(track, names=(each.name,), field=replace(track.field, name=each.name))
-        found.append(renamed if each.name else track)
-    return found
 
 
 def columns(
     stretches: Sequence[Stretch],
-    parameters: Sequence[Sequence[Measured | Held]],
+    parameters: Sequence[Sequence[Choice | Held]],
     origins: Sequence[object],
     counts: Mapping[str, Sequence[int]],
 ) -> dict[str, list[Array]]:

@@ -25,12 +25,14 @@ class Choice:
         name: What to call it; empty for a column without a name.
         channels: One channel, or a range.
         time_axis: The axis that the user said is time.
+        given: The user's own name for its one channel.
     """
 
     signal: Signal
     name: str
     channels: int | slice | None = None
     time_axis: int | None = None
+    given: str = ""
 
 
 def as_texts(option: str, picks: Picks) -> list[str]:

@@ -17,8 +17,16 @@ from pyrolpv.data.files.aligning import Rows, Stretch, Timing
 from pyrolpv.data.files.formats.text.cells import formatted
 from pyrolpv.data.files.formats.text.dialect import Dialect
 from pyrolpv.data.files.opening import Paths, file_groups, opened
-from pyrolpv.data.files.parameters import Held, Measured, Parameters, Pick
-from pyrolpv.data.files.picking import Picks, as_texts, choices_by_run, choose, evident, matches
+from pyrolpv.data.files.parameters import Held, Parameters, Pick
+from pyrolpv.data.files.picking import (
+    Choice,
+    Picks,
+    as_texts,
+    choices_by_run,
+    choose,
+    evident,
+    matches,
+)
 from pyrolpv.data.files.sampling import same_step
 from pyrolpv.data.files.signals import SECONDS, Signal, Track, folded
 from pyrolpv.data.files.tracks import joined, tracks_of
@@ -52,7 +60,7 @@ class _Picked(NamedTuple):
     near: list[Signal] | None
     how: Timing
     cautions: list[str]
-    parameters: list[Measured | Held]
+    parameters: list[Choice | Held]
 
 
 def read(
@@ -107,8 +115,7 @@ def read(
             gives the remedy or lists what the file holds.
     """
     how = Timing(None, rows, flag("resample", resample), flag("split", split), _unit(time_unit))
-    picks = {"x": x, "u": u, "y": y}
-    texts = {role: as_texts(role, pick) for role, pick in picks.items()}
+    texts = {role: as_texts(role, pick) for role, pick in {"x": x, "u": u, "y": y}.items()}
     if time is not None:
         texts["time"] = [] if time is False else as_texts("time", time)
     if dt is not None and not isinstance(dt, str):
@@ -127,7 +134,7 @@ def read(
         with _blaming(origin):
             if time_format:
                 signals = _with_format(signals, time_format, texts.get("time", []))
-            wanted = texts if any(map(texts.get, picks)) else texts | evident(signals, list(group))
+            wanted = texts if any(map(texts.get, "xuy")) else texts | evident(signals, list(group))
             own = how._replace(dt=_stated_step(signals, dt)) if isinstance(dt, str) else how
             labelled = [Pick(operating.ROLE)] * (operating.ROLE in group and wanted is not texts)
             picked += _picked(origin, number, signals, wanted, asked or labelled, own)
@@ -210,12 +217,12 @@ def _picked(
     cautions: list[str] = []
     by_run = dict(choices_by_run(signals, picks, cautions))
     for run, parameters in operating.chosen(signals, asked, list(by_run)).items():
-        measured = [each for each in parameters if isinstance(each, Measured)]
-        choices = by_run[run] | {operating.ROLE: [each.choice for each in measured]}
+        choices = by_run[run] | {operating.ROLE: [p for p in parameters if isinstance(p, Choice)]}
         chosen = [choice.signal for own in choices.values() for choice in own]
         near = None if "time" in picks else clocks.signals_near(chosen, signals, run)
         lengths = [s.values.size for s in clocks.named_times(near or ()) if s.is_vector]
-        tracks = operating.named(tracks_of(choices, lengths, cautions), measured)
+        tracks = tracks_of(choices, lengths, cautions)
+        operating.check_apart(tracks)
         time = _given_time([track for track in tracks if track.role == "time"])
         tracks = [track for track in tracks if track.role != "time"]
         if picks.get("time") == []:
@@ -241,7 +248,6 @@ def _with_clocks(picked: _Picked, *, guess: bool) -> _Picked:
         tracks = clocks.with_clocks(tracks, near or [], cautions, guess=guess)
     if near is not None and guess and not any(track.clock for track in tracks):
         cautions += clocks.unused_clock(tracks, near, bool(how.dt), how.rows is not None)
-        cautions += clocks.picked_clocks(tracks)
     if time:
         tracks = [
             t if t.clock and not t.clock.counts_rows else replace(t, clock=time) for t in tracks

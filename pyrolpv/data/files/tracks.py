@@ -68,13 +68,9 @@ def tracks_of(
 
 def _squeezed(choice: Choice) -> Choice:
     """Without the axes of length one that MATLAB leaves in an array of three or more."""
-    signal = choice.signal
-    if (
-        signal.time_axis is None
-        and isinstance(signal.values, np.ndarray)
-        and signal.values.ndim > 2
-    ):
-        return replace(choice, signal=replace(signal, values=signal.values.squeeze()))
+    signal, values = choice.signal, choice.signal.values
+    if signal.time_axis is None and isinstance(values, np.ndarray) and values.ndim > 2:
+        return replace(choice, signal=replace(signal, values=values.squeeze()))
     return choice
 
 
@@ -111,11 +107,8 @@ def _track(role: str, choice: Choice, axis: int) -> Track:
         matrix, field = fields.flattened(choice.name, values, axis, masks=masks)
     else:
         matrix = values.T if axis else values
-        matrix = (
-            matrix.reshape(len(matrix), -1)
-            if isinstance(matrix, np.ndarray)
-            else DiskArray.of(matrix)
-        )
+        is_loaded = isinstance(matrix, np.ndarray)
+        matrix = matrix.reshape(len(matrix), -1) if is_loaded else DiskArray.of(matrix)
         shape = matrix.shape[1:] if is_matrix else ()
         field = fields.Field(choice.name, shape, np.arange(matrix.shape[1]))
     if signal.clock is not None and signal.clock.values.size != len(matrix):
@@ -132,6 +125,13 @@ def _track(role: str, choice: Choice, axis: int) -> Track:
         matrix = np.asarray(matrix)
     names = names if len(chosen) == count else names[part]
     field = replace(field, cells=field.cells[part], axes=signal.axes)
+    if choice.given:
+        if len(names) > 1:
+            raise DataError(
+                f"The parameter {choice.given} is one signal, but {signal.label} has "
+                f"{len(names)} channels."
+            )
+        names, field = (choice.given,), replace(field, name=choice.given)
     return Track(role, matrix, names, signal, signal.clock, field)
 
 

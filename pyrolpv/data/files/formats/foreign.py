@@ -2,8 +2,6 @@
 
 import re
 
-from pyrolpv.errors import DataError
-
 PICKLE = "Python objects are never unpickled, as that can run code. Save arrays with numpy.savez"
 _TO_TABLE = "and save its signals as CSV or Parquet."
 _IN_PARAVIEW = "Open it in ParaView, and save all its time steps as .pvd."
@@ -51,8 +49,3 @@ _KNOWN = {
 def kind(start: bytes) -> str:
     """What a file that starts so is, and the remedy; empty if it is none of these."""
     return next((text for magic, text in _KNOWN.items() if re.match(magic, start, re.S)), "")
-
-
-def refuse(start: bytes) -> None:
-    if found := kind(start):
-        raise DataError(f"It is {found}")

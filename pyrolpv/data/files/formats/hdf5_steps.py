@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -31,40 +31,32 @@ _MARKS = " _=:#"
 _FEWEST_STEPS = 8
 
 
-class _Step(NamedTuple):
-    number: float
-    name: str
-    is_fraction: bool
-
-
 def series_in(group: Any, place: Place) -> tuple[list[Signal], set[str]]:
     """The series among a group's members, and the members that are too many to load one by one."""
-    steps_of: dict[str, list[_Step]] = defaultdict(list)
-    for name in group:
-        if match := _NUMBERED.fullmatch(name):
-            number = float(match[2].replace("_", "."))
-            steps_of[match[1]].append(_Step(number, name, not match[2].lstrip("-").isdecimal()))
+    numbers_of: dict[str, dict[str, str]] = defaultdict(dict)
+    for match in filter(None, map(_NUMBERED.fullmatch, group)):
+        numbers_of[match[1]][match[0]] = match[2].replace("_", ".")
     signals, large = [], set[str]()
-    for prefix, steps in steps_of.items():
-        if prefix[-1:].isalpha() and all(step.name.startswith(f"{prefix}-") for step in steps):
-            # In "step-12" that is a hyphen, and no minus sign.
-            steps = [step._replace(number=-step.number) for step in steps]
-        if len(steps) > 1:
-            found = _series(group, place, prefix, sorted(steps), is_alone=len(steps_of) == 1)
+    for prefix, texts in numbers_of.items():
+        if len(texts) > 1:
+            found = _series(group, place, prefix, texts, is_alone=len(numbers_of) == 1)
             signals += found
             if any(not signal.problem and disk.is_large(signal.values) for signal in found):
-                large |= {step.name for step in steps}
+                large |= texts.keys()
     return signals, large
 
 
 def _series(
-    group: Any, place: Place, prefix: str, steps: Sequence[_Step], *, is_alone: bool
+    group: Any, place: Place, prefix: str, texts: dict[str, str], *, is_alone: bool
 ) -> list[Signal]:
-    """The signals that members with one `prefix` make, unless they are channels or runs."""
-    members = [group.get(step.name) for step in steps]
+    """The signals of the members named `prefix` and a number, unless they are channels or runs."""
+    # In "step-12" that is a hyphen, and no minus sign.
+    sign = -1 if prefix[-1:].isalpha() and all(t[0] == "-" for t in texts.values()) else 1
+    steps = sorted((sign * float(text), name) for name, text in texts.items())
+    members = [group.get(name) for _, name in steps]
     if any(member is None or type(member) is not type(members[0]) for member in members):
         return []
-    has_fractions = any(step.is_fraction for step in steps)
+    has_fractions = not all(text.lstrip("-").isdecimal() for text in texts.values())
     names_times = bool(_TIME_WORD.fullmatch(prefix) or (has_fractions and _T.fullmatch(prefix)))
     # FEniCS names the steps of a checkpoint after their group.
     is_in_time = names_times or bool(_STEP_WORD.fullmatch(prefix)) or prefix == f"{place.name}_"
@@ -76,16 +68,14 @@ def _series(
     if hasattr(members[0], "shape"):
         if not is_in_time and len(steps) < _FEWEST_STEPS:
             return []
-        own_place = (
-            place if is_alone and place.path else place.child(prefix.strip(_MARKS) or "data")
-        )
-        found = {own_place: members}
+        own = place.child(prefix.strip(_MARKS) or "data")
+        found = {place if is_alone and place.path else own: members}
     else:
         found = _members_by_path(members, place) if is_in_time else {}
     signals = []
     for at, nodes in found.items():
         if all(_is_numeric(node) for node in nodes):
-            numbers = np.array([step.number for step in steps])
+            numbers = np.array([number for number, _ in steps])
             named = Signal(at.child("time"), numbers, counts_rows=not names_times)
             clock = _stamps(members, at) or _stamps(nodes, at) or named
             signals.append(

@@ -15,6 +15,7 @@ from pyrolpv.data.arrays import Array
 from pyrolpv.data.files.formats.text.cells import convert, is_missing, is_value
 from pyrolpv.data.files.formats.text.columns import read_rows
 from pyrolpv.data.files.formats.text.dialect import Dialect
+from pyrolpv.data.files.formats.text.shape import extent_of
 from pyrolpv.data.files.signals import SECONDS, Place, Signal, folded
 from pyrolpv.errors import DataError
 
@@ -56,11 +57,9 @@ def read(texts: list[str], root: Place, dialect: Dialect) -> list[Signal] | None
     channels = [i for i, s in enumerate(signals) if not s.problem and names[i] not in _OTHERS]
     leader = max(channels, key=lambda index: segments[0].number("Samples", index), default=0)
     for index in channels:
-        times = (
-            signals[index - 1] if names[index - 1] == _TIMES and names.count(_TIMES) > 1 else None
-        )
-        if times is None and _keeps_pace(segments[0], index, leader):
-            times = signals[0]
+        times = signals[0] if _keeps_pace(segments[0], index, leader) else None
+        if names[index - 1] == _TIMES and names.count(_TIMES) > 1:
+            times = signals[index - 1]
         own = None if times is None or times.problem else times.values
         signals[index] = _channel(signals[index], index, own, segments, leader)
     return signals
@@ -79,14 +78,10 @@ def _segments(texts: list[str], separator: str) -> list[_Segment]:
         elif last.rows and re.match(r"[-+.\d]", cells[0]):
             raise DataError(f"Line {number} is neither a header nor a row: {text.strip()[:80]!r}.")
         elif last.rows:
-            segments.append(_Segment(last.header | {cells[0]: _trimmed(cells)}))
+            segments.append(_Segment(last.header | {cells[0]: cells[: extent_of(cells)]}))
         else:
-            last.header[cells[0]] = _trimmed(cells)
+            last.header[cells[0]] = cells[: extent_of(cells)]
     return [segment for segment in segments if segment.rows] or segments
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max(index for index, cell in enumerate(cells) if cell) + 1]
 
 
 def _keeps_pace(segment: _Segment, index: int, leader: int) -> bool:

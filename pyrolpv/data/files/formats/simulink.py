@@ -23,6 +23,7 @@ _OUTPUT, _DATASET = "Simulink.SimulationOutput", "Simulink.SimulationData.Datase
 _ELEMENTS = tuple(f"Simulink.SimulationData.{kind}" for kind in ("Signal", "State"))
 CLASSES = (_OUTPUT, _DATASET, *_ELEMENTS)
 
+_DTYPES = {"double": "<f8", "single": "<f4", "logical": "u1"}
 _REMEDY = "Save its timeseries instead: y = {}{{1}}.Values; save data.mat y"
 _UNKNOWN = "is a streamed signal of a kind that cannot be read. Save its Values as a timeseries"
 
@@ -93,9 +94,7 @@ def _with_time(
 def _streamed(fields: dict[str, Any], place: Place) -> Signal:
     """It has a problem, and a function for its values, until `with_streams` gives that the file."""
     attributes = fields_of(fields["SignalAttributes"])
-    dtype = {"double": "<f8", "single": "<f4", "logical": "u1"}.get(
-        text_of(attributes["ClassName"])
-    )
+    dtype = _DTYPES.get(text_of(attributes["ClassName"]))
     if not dtype or np.any(attributes["Complexity"]):
         return Signal(place, problem=_UNKNOWN)
 

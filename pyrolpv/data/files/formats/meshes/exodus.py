@@ -8,14 +8,6 @@ from pyrolpv.data.files.formats import hdf5, netcdf
 from pyrolpv.data.files.formats.meshes import markup
 from pyrolpv.data.files.signals import Place, Signal
 
-_PART = re.compile(r"(?:-s\.?\d+)?(?:\.\d+\.\d+)?$")
-
-
-def parts(path: Path) -> list[Path]:
-    """The file, and the restarts and pieces that VTK finds beside it."""
-    whole = _PART.sub("", path.name)
-    return [other for other in path.parent.iterdir() if _PART.sub("", other.name) == whole]
-
 
 def stored(path: Path, start: bytes, root: Place) -> list[Signal]:
     """The arrays under their names in netCDF, once all pieces have proved whole."""

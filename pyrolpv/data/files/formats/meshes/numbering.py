@@ -13,7 +13,7 @@ _ONE_STEP = re.compile(r"\.(p?vt[uiprsm]|vtk|vtp[cd]|vthb)", re.I)
 _RUN = re.compile(r"(?<![a-z])(?:run|case|exp|experiment|trial)\d+\.\d", re.I)
 _TIME = re.compile(r"(?<![a-z])t(?:ime)?[-_=]*\d+\.\d", re.I)
 #: VTK finds an Exodus file's restarts and pieces from any one of them.
-_EXODUS_PART = re.compile(r"(.*\.(?:e|exo))(?:-s\.?\d+)?(?:\.\d+\.\d+)?")
+_EXODUS_PART = re.compile(r"(?:-s\.?\d+)?(?:\.\d+\.\d+)?$")
 #: Files in their order, each with the number of its step.
 Run = dict[Path, float]
 
@@ -22,13 +22,20 @@ def in_series(paths: list[Path]) -> list[list[Path]]:
     """The files of each experiment. Only VTK's files of one step make a series."""
     alike: dict[object, list[Path]] = defaultdict(list)
     for index, path in enumerate(paths):
-        exodus, is_step = _EXODUS_PART.fullmatch(str(path)), _ONE_STEP.fullmatch(path.suffix)
-        alike[_NUMBER.sub("0", str(path)) if is_step else exodus[1] if exodus else index] += [path]
+        if _ONE_STEP.fullmatch(path.suffix):
+            alike[_NUMBER.sub("0", str(path))].append(path)
+        else:
+            alike[whole_of(path) if whole_of(path).endswith((".e", ".exo")) else index].append(path)
     return [
         list(run)
         for files in alike.values()
         for run in (numbered_runs(files) if _ONE_STEP.fullmatch(files[0].suffix) else [files])
     ]
+
+
+def whole_of(path: Path) -> str:
+    """The path of an Exodus file, without the number of a restart or a piece."""
+    return _EXODUS_PART.sub("", str(path))
 
 
 def numbered_runs(files: Sequence[Path]) -> list[Run]:

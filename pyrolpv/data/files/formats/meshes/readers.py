@@ -17,6 +17,7 @@ _CLASSES = {
     VTKHDF: ("IOHDF", "vtkHDFReader"),
     LEGACY: ("IOLegacy", "vtkDataSetReader"),
 }
+_XML_NAMES = {"MultiBlockDataSet": "MultiBlockData", "OverlappingAMR": "UniformGridAMR"}
 _SELECTIONS = dict.fromkeys((XML, VTKHDF), ("PointDataArray", "CellDataArray"))
 _SELECTIONS[EXODUS] = "NodeBlockField", "ElementBlockField"
 #: VTK has one window for the errors of all threads.
@@ -94,9 +95,7 @@ def _opened(path: Path, kind: str) -> Any:
 
 def _xml_class(path: Path) -> str:
     kind = markup.root_attributes(path).get("type", "").removeprefix("vtk")
-    kind = {"MultiBlockDataSet": "MultiBlockData", "OverlappingAMR": "UniformGridAMR"}.get(
-        kind, kind
-    )
+    kind = _XML_NAMES.get(kind, kind)
     if kind in ("HyperTreeGrid", "Table") or not hasattr(vtk("IOXML"), f"vtkXML{kind}Reader"):
         raise DataError(f"It is a VTK file of the type {kind!r}, which holds no plain mesh.")
     return f"vtkXML{kind}Reader"

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyrolpv.data import fields
 from pyrolpv.data.arrays import Array
-from pyrolpv.data.files.formats.meshes import exodus, markup, numbering, readers
+from pyrolpv.data.files.formats.meshes import markup, numbering, readers
 from pyrolpv.data.files.formats.meshes.readers import EXODUS, FOAM, LEGACY, VTKHDF, XML, Source
 from pyrolpv.data.files.formats.meshes.snapshots import Block, Key, Piece, snapshot
 from pyrolpv.data.files.signals import Place, Signal
@@ -87,14 +87,14 @@ def _holders(source: Source, times: Sequence[float]) -> list[list[Watched]]:
     """The files in which VTK will look for each step."""
     path = source.path
     if source.kind == FOAM:
-        found = defaultdict(list)
+        found: dict[float, list[Watched]] = defaultdict(list)
         for owner in (path, *path.glob("processor*")):
             for folder in readers.time_folders(owner):
                 found[float(folder.name)] += [Watched(f) for f in folder.glob("*") if f.is_file()]
         return [found[time] for time in times]
-    return [list(map(Watched, exodus.parts(path) if source.kind == EXODUS else [path]))] * len(
-        times
-    )
+    beside = path.parent.iterdir() if source.kind == EXODUS else [path]
+    parts = [Watched(f) for f in beside if numbering.whole_of(f) == numbering.whole_of(path)]
+    return [parts] * len(times)
 
 
 def _listed(path: Path) -> dict[float, dict[Path, Block]]:

@@ -3,7 +3,7 @@
 import calendar
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -192,7 +192,7 @@ def beside(columns: Sequence[Sequence[str]], index: int) -> list[Sequence[str]]:
 
 def joined(dates: Sequence[str], times: Sequence[str]) -> list[str]:
     """Some loggers write the date only when it changes."""
-    filled = accumulate(dates, lambda last, date: date or last)
+    filled: Iterable[str] = accumulate(dates, lambda last, date: date or last)
     return [t if is_missing(t) else f"{date} {t}" for date, t in zip(filled, times, strict=True)]
 
 
