@@ -245,7 +245,7 @@ def _data_options(
     time("--time", metavar="SIGNAL", help="the times (default: found by name)")
     time("--no-time", dest="time", action="store_const", const=False, help="ignore all times")
     add("--time-unit", type=_sample_time, metavar="UNIT", help="like ms, or a tick's seconds")
-    add("--time-format", metavar="CODES", help="the form of dates, like '%%d.%%m.%%Y %%H:%%M'")
+    add("--time-format", metavar="CODES", help='the form of dates, like "%%d.%%m.%%Y %%H:%%M"')
     add("--dt", type=_sample_time, help="sample time in seconds: 0.1, 1/600, or a variable's name")
     add("--rows", action=_Commas, help="rows from 0, like 100:2000 or :70%%; each an experiment")
     add("--resample", action="store_true", help="interpolate uneven times on a grid of step --dt")

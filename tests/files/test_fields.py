@@ -312,11 +312,6 @@ def test_a_hyphen_may_tell_two_series_apart(first):
     assert_array_equal([run.x for run in data.experiments], [HEAT[:6], HEAT[6:]])
 
 
-def matrix_in_npy():
-    np.save("run.npy", HEAT)
-    return {"heat": "run.npy"}
-
-
 def matrix_in_hdf5():
     with h5py.File("run.h5", "w") as file:
         file["heat"] = HEAT
@@ -327,10 +322,10 @@ def matrix_in_hdf5():
     "write",
     [
         *(xdmf, pvd, numbered, series, named_by_time, group_for_each_step, netcdf),
-        *(exodus, foam_case, vtkhdf, matrix_in_npy, matrix_in_hdf5),
+        *(exodus, foam_case, vtkhdf, matrix_in_hdf5),
     ],
 )
-def test_a_field_never_follows_its_overwritten_file(write, on_disk):
+def test_a_field_never_follows_its_overwritten_file_in_silence(write, on_disk):
     path = write()
     files = [file for file in Path().rglob("*") if file.is_file()]
     for file in files:
@@ -340,8 +335,8 @@ def test_a_field_never_follows_its_overwritten_file(write, on_disk):
     for file in files:
         file.write_bytes(file.read_bytes())
     if on_disk:
-        with pytest.raises(DataError, match=r"changed or removed after pyrolpv\.read"):
-            data.x[1]
+        with pytest.warns(pyrolpv.DataWarning, match=r"changed after pyrolpv\.read"):
+            assert_array_equal(data.x[1], before[1])
     else:
         assert_array_equal(data.x, before)
 

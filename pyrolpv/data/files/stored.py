@@ -1,14 +1,12 @@
-"""Arrays that are read from their file only when they are indexed, if it is still the same."""
+"""Arrays that are read from their file only when they are indexed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from pyrolpv.errors import DataError
+from pyrolpv.errors import DataError, DataWarning, warn
 
 
 class Watched:
@@ -22,12 +20,15 @@ class Watched:
         status = self._path.stat()
         return status.st_size, status.st_mtime_ns
 
-    def unchanged(self) -> Path:
-        """Its path, unless it has been written to since."""
-        if not self._path.exists() or self._state() != self._first:
-            raise DataError(
-                f"{self._path} cannot be read: it was changed or removed after pyrolpv.read, "
-                "which leaves a large x on disk. Read it again."
+    def checked(self) -> Path:
+        """Its path. A change is only warned of, since it may have added to the file."""
+        if not self._path.exists():
+            raise DataError(f"{self._path} was removed after pyrolpv.read had left x in it.")
+        if self._state() != self._first:
+            warn(
+                f"{self._path} was changed after pyrolpv.read had left x in it, so x may have "
+                "changed too. Read it again.",
+                DataWarning,
             )
         return self._path
 
@@ -49,15 +50,3 @@ class Unread:
 
     def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
         return self.block(index[::-1]).T if self.by_columns else self.block(index)
-
-
-def mapped(array: Any) -> Unread:
-    """A memory map, which by itself would follow its file in silence."""
-    if np.isfortran(array):
-        return mapped(array.T).T
-    return Unread(partial(_copied, Watched(array.filename), array), array.shape, array.dtype)
-
-
-def _copied(file: Watched, array: np.ndarray, index: tuple[slice, ...]) -> np.ndarray:
-    file.unchanged()
-    return np.array(array[index])

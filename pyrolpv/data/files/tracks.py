@@ -10,7 +10,6 @@ import numpy as np
 
 from pyrolpv.data import disk, fields
 from pyrolpv.data.disk import DiskArray
-from pyrolpv.data.files import stored
 from pyrolpv.data.files.picking import Choice, within
 from pyrolpv.data.files.signals import Track, folded
 from pyrolpv.data.names import Numbered
@@ -99,8 +98,6 @@ def _track(role: str, choice: Choice, axis: int) -> Track:
     signal, values = choice.signal, choice.signal.values
     if signal.is_time and role != "time":
         raise DataError(f"{signal.label} holds times, and cannot be part of {role}.")
-    if isinstance(values, np.memmap):
-        values = stored.mapped(values) if values.ndim > 1 else np.array(values)
     is_matrix = len(values.shape) == 2
     if signal.is_field or not (is_matrix or (isinstance(values, np.ndarray) and values.ndim == 1)):
         masks = role == "x" and choice.channels in (None, slice(None))

@@ -139,6 +139,6 @@ def _snapshot(source: Watched, keys: Sequence[str], step: int) -> Array:
 
 def block(source: Watched, key: str, index: tuple[slice, ...]) -> Array:
     """A part of the dataset `key`, unpacked. The file is not kept open, so it locks nobody out."""
-    path = source.unchanged()
+    path = source.checked()
     with blaming(path), require("h5py", "files", "Reading HDF5").File(path, "r") as file:
         return netcdf.unpacked(np.asarray(file[key][index]), file[key].attrs, {})

@@ -47,7 +47,7 @@ def read_group(path: Path, place: Place, group: str, *, without: Sequence[str]) 
 
 @contextmanager
 def _opened(file: Watched, **options: Any) -> Iterator[Any]:
-    xarray, path = require("xarray", "fields", "Reading netCDF"), file.unchanged()
+    xarray, path = require("xarray", "fields", "Reading netCDF"), file.checked()
     opened = partial(xarray.open_dataset, path, cache=False, **_ONLY_UNPACK, **options)
     with blaming(path), warnings.catch_warnings(action="ignore"), opened() as dataset:
         yield dataset

@@ -34,7 +34,7 @@ def snapshot(pieces: Sequence[Piece], only: str | None) -> tuple[dict[Key, list[
     parts, mesh = list[tuple[Block, str, str, Array]](), list[object]()
     for source, files, time, block in pieces:
         for file in files:
-            file.unchanged()
+            file.checked()
         data = source.data(time, only)
         if source.kind == EXODUS:
             parts += [((), "global", *array) for array in _arrays(data.GetFieldData())]

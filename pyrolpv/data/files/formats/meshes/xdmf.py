@@ -101,7 +101,7 @@ class _Document:
             raise DataError(f"It has a data item of the type {kind}. Save it as .pvd in ParaView.")
         if location is None:
             return np.array((item.text or "").split(), dtype=np.float64)
-        path, key = self._files[location[0]].unchanged(), location[1]
+        path, key = self._files[location[0]].checked(), location[1]
         if key:
             with _hdf5(path) as file:
                 return np.asarray(file[key][index])
