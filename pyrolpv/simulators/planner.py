@@ -22,9 +22,9 @@ from pyrolpv.simulators.running import Request, Run, Start
 #: In samples: the budget if nothing is asked, and the least.
 USUAL_BUDGET, LEAST_BUDGET = 10_000, 400
 #: The longest hold in rise times, and how many times shorter the shortest is.
-_LONGEST_HOLD, _SPAN = 8, 16
+_LONGEST_HOLD, _SPAN = 4, 16
 #: In samples: the least of the longest hold, and the shortest planned run.
-_LEAST_LONGEST, _SHORTEST_RUN = 24, 100
+_LEAST_LONGEST, _SHORTEST_RUN = 32, 100
 #: Starts keep to this share of the envelope, since one on its edge would end at once.
 _INNER = 0.9
 #: The least and the most of the way to the envelope's edge that a run's steps are to cover. The
@@ -171,4 +171,6 @@ def _inputs(ranges: Array, shift: Array, levels: Array, sizes: Array, u0: Array)
     """(N, n_u). The mean moves by `shift` over the first third, so that no large step is needed."""
     means = u0 + np.outer(np.minimum(np.linspace(0, 3, len(levels)), 1), shift)
     low, high = _window(ranges, means, sizes)
-    return low + (high - low) * levels
+    # Some simulators finish their start in the first step, and jump to that step's input. So it
+    # is the one that holds the start.
+    return np.vstack([u0, (low + (high - low) * levels)[1:]])

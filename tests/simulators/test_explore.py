@@ -43,8 +43,23 @@ def test_the_model_is_the_plants_and_is_scored_on_other_runs_within_the_budget()
     assert found.score.y.bfr > 99.9
     assert 5_500 < len(calls) <= 6_000
     assert found.samples[-1] == found.data.n_samples > 3 * found.samples[0]
-    assert not np.isin(stacked(found.score.data), stacked(found.data)).any()
+    assert np.intersect1d(stacked(found.score.data), stacked(found.data)).tolist() == [0]
     assert len(found.plot().axes) == 2
+
+
+def test_a_simulator_that_jumps_to_its_first_input_is_still_learned_exactly():
+    def step(box, u):
+        box.x, box.is_new = u if box.is_new else 0.8 * box.x + 0.2 * u, False
+
+    engine = pyrolpv.Simulator(
+        reset=lambda: SimpleNamespace(x=[0.3], is_new=True),
+        step=step,
+        state=lambda box: box.x,
+        u0=[0.3],
+        inputs={"throttle": (0, 1)},
+        dt=0.1,
+    )
+    assert explored(engine).score.x.bfr > 99.99
 
 
 def test_the_holds_follow_the_plants_speed():
@@ -52,8 +67,8 @@ def test_the_holds_follow_the_plants_speed():
         u = stacked(explored(lag(pole), samples=20_000, error=0.5).data)
         return len(u) / np.count_nonzero(np.diff(u, axis=0))
 
-    assert mean_hold(1 - 1 / 10) == pytest.approx(28, rel=0.4)
-    assert mean_hold(1 - 1 / 4) == pytest.approx(12, rel=0.4)
+    assert mean_hold(1 - 1 / 20) == pytest.approx(27, rel=0.25)
+    assert mean_hold(1 - 1 / 8) == pytest.approx(11, rel=0.25)
 
 
 def test_starts_and_parameters_are_spread_and_every_sample_is_inside():
