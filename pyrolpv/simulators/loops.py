@@ -60,7 +60,7 @@ class LoopSteps:
             held, parts = np.isfinite(lags), []
             if held.any():
                 parts.append(
-                    f"lags by {lags.min():.2f} to {lags[held].max():.2f} / bandwidth, and "
+                    f"has an integrated error of {lags.min():.2f} to {lags[held].max():.2f}, and "
                     f"overshoots by up to {overshoots[held].max():.0%}"
                 )
             if not held.all():

@@ -170,5 +170,6 @@ def _certified(
     lag = float(np.quantile(found.metrics.lag, SHARE_OF_SAMPLES))
     overshoot = tests.figures(found).overshoot
     if lag > _POOR_LAG or overshoot > _POOR_OVERSHOOT or not (found.metrics.growth < 0).all():
-        return None, f"the H∞ design has a lag of {lag:.1f} and overshoots by {overshoot:.0%}"
+        figures = f"an integrated error of {lag:.1f} and overshoots by {overshoot:.0%}"
+        return None, f"the H∞ design has {figures}"
     return found, ""

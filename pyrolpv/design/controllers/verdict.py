@@ -64,7 +64,7 @@ def _of_steps(found: Choice) -> list[str]:
     else:
         steps = "those and in large steps on the model" if tests.has_steps else "those loops"
         sentences = [
-            f"In {steps} it lags by {lag:.1f} / bandwidth, and overshoots by {overshoot:.0%}."
+            f"In {steps} its integrated error is {lag:.1f}, and it overshoots by {overshoot:.0%}."
         ]
     if offset > _OFFSET:
         sentences.append(
