@@ -161,7 +161,7 @@ def _inside(runs: dict[str, np.ndarray]) -> dict[str, list[np.ndarray]]:
 def goals_table(folder: Path, only: str = "") -> None:
     """Errors are the outputs' 100 - BFR in %, or the battery's RMSE in mV."""
     header(["Simulator", "Samples", "Stated", "On new runs", "On the records", "Fits' time"])
-    for name, make, goal in ("battery", battery, {"voltage": 3e-3}), ("soft_arm", soft_arm, 0.06):
+    for name, make, goal in ("battery", battery, {"voltage": 3e-3}), ("soft_arm", soft_arm, 0.05):
         if only not in name:
             continue
         with _timed_fits() as times:

@@ -20,7 +20,7 @@ from pyrolpv.training.fitting import task_for
 
 SHORT = pyrolpv.Adam(epochs=3)
 PAPER = {"order": 3, "n_scheduling": 1, "method": "paper", "optimizer": SHORT, "progress": False}
-LINEAR = {"order": 3, "n_scheduling": 0, "progress": False}
+LINEAR = {"order": 3, "n_scheduling": 0, "optimizer": pyrolpv.Search(effort=0.2), "progress": False}
 
 
 @pytest.fixture(scope="module")

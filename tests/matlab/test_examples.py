@@ -80,13 +80,13 @@ def test_the_lpvsyn_example_takes_a_velocity_form_and_warns_of_a_linear_model(oc
 
 
 def test_scheduled_mixsyn_designs_track_steps_on_the_true_chain(drawing, tmp_path):
-    plant, effort = pyrolpv.plants.Chain(), pyrolpv.Search(effort=0.5)
+    plant, effort = pyrolpv.plants.Chain(), pyrolpv.Search(effort=0.3)
     data = plant.training_data()
-    model = pyrolpv.fit(data, order=12, n_scheduling=3, optimizer=effort, progress=False)
+    model = pyrolpv.fit(data, order=6, n_scheduling=3, optimizer=effort, progress=False)
     form = pyrolpv.analysis.velocity_form(model, data, 2, along="position1", order=3)
     code = "[r.y, r.reference, r.u] = gain_scheduling(file); close('all');"
     r = drawing(code, file=form.save(tmp_path / "chain"))
-    assert "A form of order 3, of a model of order 12." in r.printed
+    assert "A form of order 3, of a model of order 6." in r.printed
     np.testing.assert_allclose(r.y, plant.simulate(r.u).y, atol=1e-3)
     levels = r.reference.reshape(5, -1)[:, :1]
     assert (levels.min(), levels.max()) == (0.1, 1)

@@ -107,6 +107,8 @@ PROBE = 0.25
 RIDGE_FACTOR, RIDGE_ROUNDS = 5.0, 3
 #: The last training has so many times the usual steps, and once more unless only noise is left.
 FINAL_LENGTH = 2
+#: It is so many times longer for a start that no search could improve.
+UNSEARCHED = 2.5
 #: The share of the rate that keeps what a model has learned.
 GENTLE_RATE = 0.3
 

@@ -64,5 +64,11 @@ def tried_start_suffices(contest: Contest) -> bool:
     is_done = best.is_good_enough or (best.leaves_only_noise and not best.task.predicts)
     if is_done or (best.task.predicts and best.error < settings.NOTICEABLE * before):
         return True
+    if first.error < settings.CLEAR_GAIN * best.error and not neighbours.larger(first):
+        # A search would compare such short trainings, which only spoil this start. The last
+        # training makes better use of its time.
+        effort = settings.UNSEARCHED * best.recipe.effort
+        contest.best = replace(best, recipe=replace(best.recipe, effort=effort))
+        return True
     contest.best = first
     return False
