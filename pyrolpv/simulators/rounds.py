@@ -27,6 +27,8 @@ _FIRST_ROUND, _FIRST_SHARE = 2_000, 0.25
 #: The least and the most times the data of the round before. A fit's time grows slowly with its
 #: data, so many small rounds would cost more than the last.
 _GROWTH = 3, 16
+#: A few runs may decide an error, so one above this share of the goal has to be met twice.
+_NARROW = 0.5
 #: More data is of no use once the error falls by less than this power of it.
 _STALLED = 0.1
 #: The fewest runs to learn from, and those to test on if the budget allows. An error varies much
@@ -69,6 +71,8 @@ class Rounds:
         size = max(_FIRST_ROUND, 8 * self.planner.length) if self.goal else _FIRST_SHARE * most
         while _FIRST_ROUND / 2 <= size <= most / (1 + _TESTED):
             score = self._round(size)
+            if self.goal and _NARROW < self.goal.excess(score) <= 1:
+                score = self._tested()
             if self._is_done(score):
                 # Those runs have chosen where to stop, so the score needs others.
                 last = self._tested()
@@ -142,9 +146,11 @@ class Rounds:
             return False
         excess, before = self.goal.excess(score), self.done[-2:][0]
         growth = self.done[-1].samples / before.samples
-        if excess <= 1 or growth == 1 or not before.score:
+        if excess <= 1 or growth == 1:
             return excess <= 1
-        if is_stalled := excess * growth**_STALLED > self.goal.excess(before.score):
+        # On the same runs, since some are much harder than others.
+        earlier = self.goal.excess(_score_beside(before.model, score))
+        if is_stalled := excess * growth**_STALLED > earlier:
             self._fall_short(f"{growth:.0f} times the data hardly lowered it", score)
         return is_stalled
 
@@ -175,10 +181,12 @@ def _growth(excess: float) -> float:
 
 def _is_worse(model: Model, before: Score | None) -> bool:
     """Than the last one, even on runs that only this one has learned from."""
-    if before is None:
-        return False
+    return before is not None and worst_error(_score_beside(model, before)) > worst_error(before)
+
+
+def _score_beside(model: Model, other: Score) -> Score:
     with warnings.catch_warnings(action="ignore"):
-        return worst_error(model.score(before.data, math.inf)) > worst_error(before)
+        return model.score(other.data, math.inf)
 
 
 def _is_usable(run: Run) -> bool:

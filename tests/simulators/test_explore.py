@@ -18,6 +18,8 @@ import pyrolpv
 from pyrolpv import DataWarning, FitError, FitWarning, OptionError
 from pyrolpv.data.disk import DiskArray
 from pyrolpv.simulators import archive, rounds
+from pyrolpv.simulators.exploration import Round
+from pyrolpv.simulators.goal import Goal
 from pyrolpv.simulators.pilot import Pace
 from pyrolpv.simulators.planner import Planner
 
@@ -120,6 +122,32 @@ def test_it_says_so_if_the_last_runs_miss_an_error_that_the_deciding_ones_met():
 
     with pytest.warns(FitWarning, match="not reached.*met on other runs"):
         assert explored(lag(output=output), samples=None, error=0.01).errors[-1] > 0.01
+
+
+@pytest.mark.filterwarnings("ignore::pyrolpv.FitWarning")
+@pytest.mark.parametrize("has_hard_run", [False, True])
+def test_a_narrow_pass_has_to_be_repeated(has_hard_run):
+    calls, rng = [], np.random.default_rng(0)
+
+    def output(x):
+        calls.append(1)
+        return 2 * x + 0.007 * rng.normal() + has_hard_run * (3_400 < len(calls) < 3_410)
+
+    found = explored(lag(output=output), samples=20_000, error={"y1": 0.01})
+    assert (len(found.samples) > 1) == has_hard_run
+
+
+@pytest.mark.parametrize(("earlier_gain", "is_stalled"), [(1.0, False), (1.78, True)])
+def test_progress_is_judged_on_the_same_runs(earlier_gain, is_stalled):
+    data = explored(lag()).data
+    earlier, later = (
+        explored(lag(output=lambda x, gain=gain: gain * x)) for gain in (earlier_gain, 1.8)
+    )
+    campaign = SimpleNamespace(workers=SimpleNamespace(plant=None))
+    state = rounds.Rounds(campaign, 10_000, Goal(0.01), {})
+    # The earlier model did better on its own test runs than the later one does on these.
+    state.done = [Round(earlier.model, 1_000, (), earlier.score), Round(later.model, 4_000, ())]
+    assert state._is_done(later.model.score(data)) == is_stalled
 
 
 def test_it_stops_at_the_error_and_scores_on_runs_that_did_not_decide_that():
