@@ -85,8 +85,9 @@ def test_a_record_under_feedback_gives_the_pendulums_bode_plot(tmp_path, monkeyp
     assert (tmp_path / "output" / "under_feedback.png").exists()
 
 
-def test_mpc_keeps_its_limits_on_the_true_chain(tmp_path, monkeypatch, shorten_fits):
-    shorten_fits(0.3)
+def test_mpc_keeps_its_limits_on_the_true_chain(tmp_path, monkeypatch, model):
+    # The demo has fitted these sizes to these records.
+    monkeypatch.setattr(pyrolpv, "fit", lambda data, order, n_scheduling: model)
     found = example("mpc.py", tmp_path, monkeypatch)
     assert found["position"][49::50] == pytest.approx([0.5, 0.85, 0.2], abs=0.015)
     assert found["position"].max() < 0.86
