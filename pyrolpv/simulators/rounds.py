@@ -71,7 +71,8 @@ class Rounds:
         size = max(_FIRST_ROUND, 8 * self.planner.length) if self.goal else _FIRST_SHARE * most
         while _FIRST_ROUND / 2 <= size <= most / (1 + _TESTED):
             score = self._round(size)
-            if self.goal and _NARROW < self.goal.excess(score) <= 1:
+            affords_two_tests = self.budget - campaign.samples >= 2 * _TESTED * size
+            if self.goal and _NARROW < self.goal.excess(score) <= 1 and affords_two_tests:
                 score = self._tested()
             if self._is_done(score):
                 # Those runs have chosen where to stop, so the score needs others.

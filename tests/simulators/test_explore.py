@@ -137,6 +137,15 @@ def test_a_narrow_pass_has_to_be_repeated(has_hard_run):
     assert (len(found.samples) > 1) == has_hard_run
 
 
+@pytest.mark.parametrize("samples", range(3_200, 3_700, 100))
+def test_repeating_a_narrow_pass_leaves_runs_for_the_score(samples):
+    rng = np.random.default_rng(0)
+    noisy = lag(output=lambda x: 2 * x + 0.007 * rng.normal())
+    found = explored(noisy, samples=samples, error={"y1": 0.01})
+    assert found.notes == ()
+    assert len(found.score.runs) >= 4
+
+
 @pytest.mark.parametrize(("earlier_gain", "is_stalled"), [(1.0, False), (1.78, True)])
 def test_progress_is_judged_on_the_same_runs(earlier_gain, is_stalled):
     data = explored(lag()).data
