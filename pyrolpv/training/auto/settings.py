@@ -80,8 +80,8 @@ REST_SHARE = 10.0
 STEPS, RATE = 2000, 0.03
 #: Both fall with these powers of the horizon, since a longer segment says more and costs more.
 STEP_FALL, RATE_FALL = 0.4, 0.15
-#: Steps grow with this power of the number of samples, from 4,000 to 100,000.
-STEP_GROWTH = 0.4
+#: Steps grow with this power of the number of samples, between these two numbers.
+STEP_GROWTH, FEW_SAMPLES, MANY_SAMPLES = 0.4, 4_000, 100_000
 #: The most steps times horizon times entries of M, which keeps a training to some 20 s.
 MOST_WORK = 2e9
 #: A linear model needs this share of the steps.
@@ -107,8 +107,6 @@ PROBE = 0.25
 RIDGE_FACTOR, RIDGE_ROUNDS = 5.0, 3
 #: The last training has so many times the usual steps, and once more unless only noise is left.
 FINAL_LENGTH = 2
-#: It is so many times longer for a start that no search could improve.
-UNSEARCHED = 2.5
 #: The share of the rate that keeps what a model has learned.
 GENTLE_RATE = 0.3
 

@@ -64,11 +64,13 @@ def tried_start_suffices(contest: Contest) -> bool:
     is_done = best.is_good_enough or (best.leaves_only_noise and not best.task.predicts)
     if is_done or (best.task.predicts and best.error < settings.NOTICEABLE * before):
         return True
-    if first.error < settings.CLEAR_GAIN * best.error and not neighbours.larger(first):
-        # A search would compare such short trainings, which only spoil this start. The last
-        # training makes better use of its time.
-        effort = settings.UNSEARCHED * best.recipe.effort
-        contest.best = replace(best, recipe=replace(best.recipe, effort=effort))
+    surplus = best.candidate.samples.surplus
+    if surplus > 1 and best.task.noise == "white" and not neighbours.larger(first):
+        # The search's trainings are too short for so much data, and spoil a model as often as they
+        # improve it. Their time goes to the last training.
+        contest.climb(neighbours.longer, share=1)
+        recipe = contest.best.recipe
+        contest.best = replace(contest.best, recipe=replace(recipe, effort=surplus * recipe.effort))
         return True
     contest.best = first
     return False

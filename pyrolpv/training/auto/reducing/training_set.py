@@ -68,7 +68,13 @@ class TrainingSet:
     @property
     def effort_factor(self) -> float:
         """How many times as much training these samples can use as a short record."""
-        return float(np.clip(len(self.trained_rows) / 4_000, 1, 25) ** settings.STEP_GROWTH)
+        count = np.clip(len(self.trained_rows), settings.FEW_SAMPLES, settings.MANY_SAMPLES)
+        return float((count / settings.FEW_SAMPLES) ** settings.STEP_GROWTH)
+
+    @property
+    def surplus(self) -> float:
+        """How many times more they could use than `effort_factor` gives, which has a limit."""
+        return float(max(len(self.trained_rows) / settings.MANY_SAMPLES, 1) ** settings.STEP_GROWTH)
 
     @cached_property
     def data(self) -> KernelArrays:
