@@ -52,21 +52,30 @@ def _given_scheduling(task: Task) -> int | None:
 
 def _ample(task: Task, order: int) -> int:
     """The given n_p, or one that is seldom too few at this order."""
+    # One step ahead, spare variables overfit by as much as a state gains.
+    return _allowed(task, 3 + order // 5 if task.predicts else 1 + math.ceil(0.7 * order))
+
+
+def _allowed(task: Task, count: int) -> int:
+    """The given n_p, or as much of `count` as may be chosen."""
     if (given := _given_scheduling(task)) is not None:
         return given
-    # One step ahead, spare variables overfit by as much as a state gains.
-    count = 3 + order // 5 if task.predicts else 1 + math.ceil(0.7 * order)
     return min(count, MOST_STABLE_SCHEDULING if task.stable else _SCHEDULING[-1])
 
 
 def larger(best: Trial) -> Rounds:
     """The next sizes. A free run's error can stay level and then fall, so it gets two tries."""
-    recipe = best.recipe
+    recipe, task = best.recipe, best.task
     if best.is_good_enough:
         return []
-    sizes = [size for size in ladder(best.views) if size > (recipe.order, recipe.n_scheduling)]
+    sizes = ladder(best.views)
+    if task.order is None and not (task.predicts or best.leaves_only_noise):
+        # A model that has run out of states may still gain from more variables.
+        order, n_p = sizes[-1]
+        sizes.append((order, _allowed(task, 2 * n_p)))
+    sizes = sorted({size for size in sizes if size > (recipe.order, recipe.n_scheduling)})
     is_poor = best.error > settings.DISTURBED and not best.leaves_only_noise
-    tries = 2 if is_poor and not best.task.predicts else 1
+    tries = 2 if is_poor and not task.predicts else 1
     rounds: Rounds = [(recipe.anew(*size),) for size in sizes[:tries]]
     # Modes can be added up to fit anything, so each has to beat the next new start too.
     return [sum(one_more_mode(best) + rounds[:1], ()), *rounds[1:]] if rounds else []
