@@ -19,6 +19,7 @@ from pyrolpv.simulators.planner import Planner
 from pyrolpv.simulators.ranges import in_words
 from pyrolpv.simulators.running import Run, as_dataset
 from pyrolpv.training.fitting import fit
+from pyrolpv.training.options import Autoencoder
 
 #: The test runs have this share of the samples that a model is trained on.
 _TESTED = 0.25
@@ -68,26 +69,41 @@ class Rounds:
             # The step tests are small, and tell only roughly how far large steps go.
             first = self._more(0, fewest=min(_TEST_RUNS, int(most) // (2 * self.planner.length)))
             self.planner = self.planner.after(first, self.plant.envelope) if first else self.planner
-        size = max(_FIRST_ROUND, 8 * self.planner.length) if self.goal else _FIRST_SHARE * most
-        while _FIRST_ROUND / 2 <= size <= most / (1 + _TESTED):
-            score = self._round(size)
-            affords_two_tests = self.budget - campaign.samples >= 2 * _TESTED * size
-            if self.goal and _NARROW < self.goal.excess(score) <= 1 and affords_two_tests:
-                score = self._tested()
-            if self._is_done(score):
-                # Those runs have chosen where to stop, so the score needs others.
-                last = self._tested()
-                if self.goal and self.goal.excess(last) > 1 >= self.goal.excess(score):
-                    self._fall_short("It was met on other runs, so a few runs may decide it", last)
-                return
-            size = size * _growth(self.goal.excess(score)) if self.goal else most
-        score = self._round(most)
-        if self.goal and self.goal.excess(score) > 1:
-            self._fall_short(f"The budget of {self.budget:,} samples ended too soon", score)
+        if self.goal:
+            self._pursue(self.goal, most)
+            return
+        if _FIRST_SHARE * most >= _FIRST_ROUND / 2:
+            self._round(_FIRST_SHARE * most)
+        self._round(most)
 
-    def _round(self, size: float) -> Score:
+    def _pursue(self, goal: Goal, most: float) -> None:
+        """Hold rounds of up to `most` samples, until the goal is met or more data is of no use."""
+        size, keeps_order = float(max(_FIRST_ROUND, 8 * self.planner.length)), False
+        while size <= most / (1 + _TESTED):
+            score = self._round(size, keeps_order)
+            affords_two_tests = self.budget - self.campaign.samples >= 2 * _TESTED * size
+            if _NARROW < goal.excess(score) <= 1 and affords_two_tests:
+                score = self._tested()
+            if goal.excess(score) <= 1:
+                # Those runs have chosen where to stop, so the score needs others.
+                why = "It was met on other runs, so a few runs may decide it"
+                self._note_any_shortfall(goal, self._tested(), why)
+                return
+            is_stalled = self._is_stalled(goal, score)
+            if is_stalled and not keeps_order:
+                self._note_any_shortfall(goal, self._tested(), "More data hardly lowered it")
+                return
+            # What stalls at a kept order needs a higher one, not new runs.
+            growth = 1 + _TESTED if is_stalled else _growth(goal.excess(score))
+            # A larger model costs much time, so data alone gets one chance where it may well do.
+            is_open = self.options.get("order") is None and not keeps_order
+            size, keeps_order = size * growth, is_open and growth < _GROWTH[1]
+        why = f"The budget of {self.budget:,} samples ended too soon"
+        self._note_any_shortfall(goal, self._round(most), why)
+
+    def _round(self, size: float, keeps_order: bool = False) -> Score:
         self._more(size - _size(self.usable_runs()))
-        self._fit()
+        self._fit({"order": self.done[-1].model.order} if keeps_order else {})
         return self._tested()
 
     def usable_runs(self) -> list[Run]:
@@ -114,11 +130,14 @@ class Rounds:
                     "dt, narrower ranges of the inputs or a wider envelope."
                 )
 
-    def _fit(self) -> None:
+    def _fit(self, sizes: dict[str, Any]) -> None:
         data, last = as_dataset(self.plant, self.usable_runs()), self.done[-1:]
         self.campaign.bar.set_postfix_str(f"fitting {data.n_samples:,} samples")
+        # A start would bring its own projection, in place of one that is given.
+        is_learned = isinstance(self.options.get("projection", ""), str | Autoencoder)
+        start = last[0].model if last and is_learned else None
         with warnings.catch_warnings(record=True, action="always") as caught:
-            model = fit(data, start=last[0].model if last else None, progress=False, **self.options)
+            model = fit(data, start=start, progress=False, **self.options | sizes)
         is_whole = INTERRUPTED not in model.training.settings
         if last and is_whole and _is_worse(model, last[0].score):
             model, caught = last[0].model, list(last[0].cautions)
@@ -142,23 +161,21 @@ class Rounds:
         self.campaign.bar.set_postfix_str(f"error {worst_error(score):.2%}")
         return score
 
-    def _is_done(self, score: Score) -> bool:
-        if not self.goal:
+    def _is_stalled(self, goal: Goal, score: Score) -> bool:
+        """Whether it is hardly better than the last model that had much less data."""
+        samples = self.done[-1].samples
+        smaller = [each for each in self.done if 2 * each.samples <= samples]
+        if not smaller:
             return False
-        excess, before = self.goal.excess(score), self.done[-2:][0]
-        growth = self.done[-1].samples / before.samples
-        if excess <= 1 or growth == 1:
-            return excess <= 1
         # On the same runs, since some are much harder than others.
-        earlier = self.goal.excess(_score_beside(before.model, score))
-        if is_stalled := excess * growth**_STALLED > earlier:
-            self._fall_short(f"{growth:.0f} times the data hardly lowered it", score)
-        return is_stalled
+        earlier = goal.excess(_score_beside(smaller[-1].model, score))
+        return goal.excess(score) * (samples / smaller[-1].samples) ** _STALLED > earlier
 
-    def _fall_short(self, why: str, score: Score) -> None:
-        limit = self.done[-1].model.training.settings.get(LIMIT, "")
-        shortfall = self.goal.shortfall(score) if self.goal else ""
-        self.notes.append(f"The error was not reached: {shortfall}. {why}. {limit}".rstrip())
+    def _note_any_shortfall(self, goal: Goal, score: Score, why: str) -> None:
+        if goal.excess(score) > 1:
+            limit = self.done[-1].model.training.settings.get(LIMIT, "")
+            note = f"The error was not reached: {goal.shortfall(score)}. {why}. {limit}"
+            self.notes.append(note.rstrip())
 
     def result(self) -> Exploration:
         failures = self.campaign.failures

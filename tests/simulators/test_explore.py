@@ -156,7 +156,7 @@ def test_progress_is_judged_on_the_same_runs(earlier_gain, is_stalled):
     state = rounds.Rounds(campaign, 10_000, Goal(0.01), {})
     # The earlier model did better on its own test runs than the later one does on these.
     state.done = [Round(earlier.model, 1_000, (), earlier.score), Round(later.model, 4_000, ())]
-    assert state._is_done(later.model.score(data)) == is_stalled
+    assert state._is_stalled(Goal(0.01), later.model.score(data)) == is_stalled
 
 
 def test_it_stops_at_the_error_and_scores_on_runs_that_did_not_decide_that():
@@ -339,6 +339,36 @@ def test_a_round_that_makes_the_model_worse_does_not_replace_it(spoilt, monkeypa
 
     monkeypatch.setattr(rounds, "fit", fit)
     assert explored(lag(), samples=6_000).model is models[1 - spoilt]
+
+
+@pytest.mark.parametrize(
+    ("errors", "orders", "growths"),
+    [
+        ([0.015, 0.004], [None, 1], [3]),
+        ([0.2, 0.004], [None, None], [16]),
+        ([0.015, 0.011, 0.004], [None, 1, None], [3, 3]),
+        ([0.015, 0.015, 0.004], [None, 1, None], [3, 1.25]),
+    ],
+)
+def test_near_the_goal_more_data_gets_one_chance_before_a_higher_order(
+    errors, orders, growths, monkeypatch
+):
+    asked, exact = [], explored(lag()).model
+
+    def fit(data, order, **_):
+        asked.append(order)
+        return replace(exact, M=exact.M * [[1], [1 - errors[len(asked) - 1]]])
+
+    monkeypatch.setattr(rounds, "fit", fit)
+    found = explored(lag(), samples=None, error=0.01, order=None)
+    assert asked == orders
+    assert found.samples[1:] / found.samples[:-1] == pytest.approx(growths, rel=0.1)
+    assert found.notes == ()
+
+
+def test_a_given_basis_serves_every_round():
+    found = explored(lag(), samples=6_000, projection=[[1.0]])
+    assert (len(found.samples), found.notes) == (2, ())
 
 
 def test_a_folder_of_another_plant_is_noticed(tmp_path):

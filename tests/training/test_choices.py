@@ -232,6 +232,22 @@ def test_a_plant_of_few_states_may_have_more_variables_than_states():
     assert neighbours.ladder(views) == [(2, 3), (4, 4), (5, 7)]
 
 
+@pytest.mark.parametrize(
+    ("white_share", "options", "sizes"),
+    [
+        (0.0, {}, [(2, 6)]),
+        (0.95, {}, []),
+        (0.0, dict(n_scheduling=3), []),
+        (0.0, dict(order=2), []),
+    ],
+)
+def test_more_variables_are_tried_when_the_states_run_out(white_share, options, sizes):
+    trial, recipe = opening.first_trial(task_for(lpv_data(), noise="white", **options))
+    trial = replace(trial, recipe=recipe)
+    vars(trial).update(white_share=white_share)
+    assert [(r.order, r.n_scheduling) for (r,) in neighbours.larger(trial)] == sizes
+
+
 def test_a_model_that_is_right_in_segments_but_drifts_off_is_told_from_a_wrong_one():
     u = np.random.default_rng(0).normal(size=(4, 2_000, 1))
     x = lfilter([0, 1], [1, -0.99], u, axis=1)

@@ -1,7 +1,6 @@
 """`fit(start=)` goes on from a model."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ import pyrolpv
 from pyrolpv import Adam, DataError, Dataset, Layers, OptionError
 from pyrolpv.model.record import Training
 from pyrolpv.training.auto import settings
-from pyrolpv.training.auto.choosing import opening, trainings
+from pyrolpv.training.auto.choosing import opening
 from pyrolpv.training.auto.choosing.recipe import Recipe
 from pyrolpv.training.auto.core import assembling
 from pyrolpv.training.fitting import task_for
@@ -78,30 +77,25 @@ def test_a_loaded_model_follows_a_changed_plant_in_fewer_steps(first, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("is_spoilt", "sizes", "is_searched"),
-    [(True, SIZES, False), (False, SIZES, True), (True, QUICK, True)],
+    ("many", "options", "is_searched"),
+    [
+        (200, dict(noise="white", **SIZES), False),
+        (1_000, dict(noise="white", **SIZES), True),
+        (200, dict(noise="white", **QUICK), True),
+        (200, SIZES, True),
+    ],
 )
-def test_a_start_that_short_trainings_spoil_is_trained_longer_unless_it_can_grow(
-    first, is_spoilt, sizes, is_searched, monkeypatch
+def test_a_start_that_cannot_grow_is_trained_longer_on_many_plain_samples(
+    first, many, options, is_searched, monkeypatch
 ):
-    if is_spoilt:
-        monkeypatch.setattr(trainings, "improve", spoiling_if_short(trainings.improve))
-    start = replace(first, M=(0.98 if is_spoilt else 0.8) * first.M)
+    monkeypatch.setattr(settings, "FEW_SAMPLES", many)
+    monkeypatch.setattr(settings, "MANY_SAMPLES", many)
     with warnings.catch_warnings(action="ignore"):
-        model = pyrolpv.fit(lpv_data(dt=0.5), start=start, noise="white", **sizes)
+        model = pyrolpv.fit(lpv_data(1, gain=0.7, dt=0.5), start=first, **options)
     before = [stage for stage in model.training.stages if not stage.name.startswith("all data")]
-    assert (len(before) > 2) == is_searched
+    assert (len(before) > 3) == is_searched
     assert (Recipe.of(model.training).effort > QUICK["optimizer"].effort) != is_searched
-    assert is_searched or model.score(lpv_data(2, dt=0.5)).y.bfr > 99
-
-
-def spoiling_if_short(improve):
-    def spoiling(start, horizon, ridge, effort, *others):
-        model, costs = improve(start, horizon, ridge, effort, *others)
-        is_short = effort < QUICK["optimizer"].effort / 2
-        return model.with_theta(0.7 * model.theta) if is_short else model, costs
-
-    return spoiling
+    assert model.score(lpv_data(2, gain=0.7, dt=0.5)).y.bfr > 99
 
 
 def test_it_grows_for_a_new_mode_unless_the_order_is_given():
