@@ -49,6 +49,7 @@ class Rounds:
         self.plant, self.indices = campaign.workers.plant, count()
         self.done: list[Round] = []
         self.notes: list[str] = []
+        self.limit = ""
 
     def run(self, planned: int, seed: int) -> None:
         campaign = self.campaign
@@ -138,6 +139,8 @@ class Rounds:
         start = last[0].model if last and is_learned else None
         with warnings.catch_warnings(record=True, action="always") as caught:
             model = fit(data, start=start, progress=False, **self.options | sizes)
+        # At a kept order the advice would be to leave out an option that the user never gave.
+        self.limit = "" if sizes else model.training.settings.get(LIMIT, "")
         is_whole = INTERRUPTED not in model.training.settings
         if last and is_whole and _is_worse(model, last[0].score):
             model, caught = last[0].model, list(last[0].cautions)
@@ -173,8 +176,7 @@ class Rounds:
 
     def _note_any_shortfall(self, goal: Goal, score: Score, why: str) -> None:
         if goal.excess(score) > 1:
-            limit = self.done[-1].model.training.settings.get(LIMIT, "")
-            note = f"The error was not reached: {goal.shortfall(score)}. {why}. {limit}"
+            note = f"The error was not reached: {goal.shortfall(score)}. {why}. {self.limit}"
             self.notes.append(note.rstrip())
 
     def result(self) -> Exploration:

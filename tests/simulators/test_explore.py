@@ -366,6 +366,19 @@ def test_near_the_goal_more_data_gets_one_chance_before_a_higher_order(
     assert found.notes == ()
 
 
+def test_what_limits_the_error_is_not_told_from_a_fit_at_a_kept_order(monkeypatch):
+    gains, exact = [0.984, 0.985, 0.9], explored(lag()).model
+
+    def fit(data, order, **_):
+        training = replace(exact.training, settings={"limit": f"Limited at order {order}."})
+        return replace(exact, M=exact.M * [[1], [gains.pop(0)]], training=training)
+
+    monkeypatch.setattr(rounds, "fit", fit)
+    with pytest.warns(FitWarning, match="hardly lowered it. Limited at order None"):
+        found = explored(lag(), samples=None, error=0.01, order=None)
+    assert found.model.training.settings["limit"] == "Limited at order 1."
+
+
 def test_a_given_basis_serves_every_round():
     found = explored(lag(), samples=6_000, projection=[[1.0]])
     assert (len(found.samples), found.notes) == (2, ())
