@@ -28,17 +28,18 @@ class Case(NamedTuple):
     kind: str
     has_x: bool
     seed: tuple[int, int]
+    has_noise: bool = True
 
     @property
     def name(self) -> str:
-        signals = "x" if self.has_x else "y"
+        signals = ("x" if self.has_x else "y") + ("" if self.has_noise else ", noiseless")
         return f"{self.family.__name__} {self.seed[1]}, {self.kind}, from {signals}"
 
     def drawn(self) -> tuple[Plant, Record, Record]:
         """The plant, its training record, and a test record without noise or faults."""
         rng = np.random.default_rng(self.seed)
         plant = _extended(self.family(rng.uniform), self.kind, rng)
-        noise = 10 ** rng.uniform(-2.5, -1.5)
+        noise = self.has_noise * 10 ** rng.uniform(-2.5, -1.5)
         x, u, y = _recorded(plant, self.kind, noise, rng)
         test = _recorded(plant, self.kind if self.kind in LOOKALIKES else "clean", 0, rng)
         # An end stop that is never met would leave nothing to score.

@@ -113,11 +113,14 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the cases")
     parser.add_argument("--fits", type=int, default=1, help="take the median of so many seeds")
     parser.add_argument("--set-aside", action="store_true", help="only for a finished change")
+    parser.add_argument("--noiseless", action="store_true", help="records as from a simulator")
     parser.add_argument("--old-noise", help="the old commit's noise=, such as white")
     parser.add_argument("--only", default="", help="the cases whose names hold this text")
     parser.add_argument("--folder", type=Path, default=ROOT / "build" / "scoreboard")
     given = parser.parse_args()
     chosen = cases(SET_ASIDE if given.set_aside else FAMILIES, given.seed)
+    if given.noiseless:
+        chosen = [case._replace(has_noise=False) for case in chosen if case.kind not in FAULTS]
     if not (chosen := [case for case in chosen if given.only in case.name]):
         parser.error(f"no case has {given.only!r} in its name")
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
