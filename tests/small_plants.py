@@ -46,3 +46,17 @@ def run_of(simulator, u=U, **values):
 
 def explored(simulator, **options):
     return pyrolpv.explore(simulator, **QUICK | dict(samples=1_000, workers=0) | options)
+
+
+def counting(calls, until=np.inf):
+    def step(x, u):
+        calls.append(u)
+        if len(calls) > until:
+            raise KeyboardInterrupt
+        return 0.8 * x + 0.2 * u
+
+    return lag(step=step)
+
+
+def stacked(data, key="u"):
+    return np.vstack([getattr(record, key) for record in data.experiments])
